@@ -1,0 +1,1 @@
+"""Electricity market designs on PyPSA networks."""

@@ -1,0 +1,1 @@
+"""Market designs, clearing and redispatch."""

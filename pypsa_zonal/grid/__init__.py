@@ -1,0 +1,1 @@
+"""Linear physics: PTDFs, LODFs and flows from injections."""

@@ -1,0 +1,1 @@
+"""What a market adds to a network: zones, NTCs, cuts and bids."""

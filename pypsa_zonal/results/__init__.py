@@ -1,0 +1,1 @@
+"""Result objects, welfare and rents."""
