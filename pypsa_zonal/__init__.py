@@ -1,1 +1,46 @@
-"""Electricity market designs on PyPSA networks."""
+"""Nodal, zonal, hybrid and flow-based electricity markets on PyPSA networks."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that the command line starts without importing PyPSA.
+_EXPORTS = {
+    "errors": ["ZonalError", "InputError", "InfeasibleError", "SolverError", "MarketWarning"],
+    "market.zones": ["set_zones"],
+    "market.ntc": ["add_ntc"],
+    "market.cuts": ["add_cut", "relax_cuts"],
+    "market.bids": ["add_bid", "add_bids"],
+    "market.elastic": ["make_elastic", "make_inelastic"],
+    "market.store": ["set_price_cap"],
+    "solve.options": ["Solver"],
+    "results.result": ["Result"],
+    "results.redispatch": ["Redispatch"],
+    "designs.base": ["Design"],
+    "designs.clearing": ["clear"],
+    "designs.redispatching": ["redispatch"],
+    "designs.unconstrained": ["Unconstrained"],
+    "designs.nodal": ["Nodal"],
+    "designs.ntc_zonal": ["NTCZonal"],
+    "designs.hybrid": ["Hybrid"],
+    "designs.losses": ["LossAdjustment"],
+    "ac.check": ["check_ac"],
+    "ac.designs": ["ACNodal", "ACZonal"],
+    "io.load": ["load"],
+    "io.recipe": ["build"],
+    "studies.comparison": ["compare", "Comparison"],
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

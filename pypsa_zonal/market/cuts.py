@@ -1,0 +1,182 @@
+"""Statnett's cuts: one-sided limits on weighted sums of flows, generation and load."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.errors import InputError, require_known
+from pypsa_zonal.market import store
+from pypsa_zonal.market.assets import BRANCHES, active, demand_bids, inelastic_load
+
+
+@dataclass(frozen=True)
+class Cut:
+    """``Σ α·flow + Σ β·generation + Σ γ·load ≤ limit``."""
+
+    name: str
+    limit: store.StoredLimit
+    flows: dict[str, dict[str, float]]
+    """α by component and branch."""
+    generation: dict[str, float] = field(default_factory=dict)
+    load: dict[str, float] = field(default_factory=dict)
+    relaxed: bool = False
+
+
+def add_cut(
+    n: Network,
+    name: str,
+    limit: store.Limit,
+    flows: Mapping[str | tuple[str, str], float] | None = None,
+    generation: Mapping[str, float] | None = None,
+    load: Mapping[str, float] | None = None,
+) -> None:
+    """Add a cut, ``Σ α·flow + Σ β·generation + Σ γ·load ≤ limit``, replacing one of its name.
+
+    This is equation 6 of Bjørndal, Bjørndal and Gribkovskaia, *A Nodal Pricing Model for the
+    Nordic Electricity Market*. It limits one direction only.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    name : str
+    limit : float or Series
+        MW: a number, or a value for each snapshot.
+    flows : mapping, optional
+        α by line, transformer or link, for the flow from its ``bus0`` to its ``bus1``. Where two
+        components share a name, write ``("Line", name)``.
+    generation, load : mapping, optional
+        β and γ by bus. Discharging storage is generation; charging and demand bids are load.
+    """
+    owner = f"The cut {name!r}"
+    by_component: dict[str, dict[str, float]] = {}
+    for key, weight in _weights(flows, owner).items():
+        component, branch = key if isinstance(key, tuple) else _find_branch(n, str(key), owner)
+        by_component.setdefault(component, {})[str(branch)] = weight
+    cut = Cut(
+        str(name),
+        store.pack_limit(n, limit, f"The limit of the cut {name!r}"),
+        by_component,
+        {str(bus): weight for bus, weight in _weights(generation, owner).items()},
+        {str(bus): weight for bus, weight in _weights(load, owner).items()},
+    )
+    if not (cut.flows or cut.generation or cut.load):
+        raise InputError(f"{owner} is empty. Give it weights on flows, generation or load.")
+    _check(n, cut)
+    kept = [entry for entry in store.read(n, "cuts", []) if entry["name"] != cut.name]
+    store.write(n, "cuts", [*kept, asdict(cut)])
+
+
+def relax_cuts(n: Network, names: str | Iterable[str], relaxed: bool = True) -> None:
+    """Stop enforcing the named cuts. Results still report their flows and overloads.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    names : str or list of str
+    relaxed : bool
+        False enforces them again.
+    """
+    chosen, cuts = [names] if isinstance(names, str) else list(names), stated_cuts(n)
+    require_known(chosen, [cut.name for cut in cuts], "cut", "The list of cuts to relax")
+    changed = [replace(cut, relaxed=relaxed) if cut.name in chosen else cut for cut in cuts]
+    store.write(n, "cuts", [asdict(cut) for cut in changed])
+
+
+def stated_cuts(n: Network) -> list[Cut]:
+    """Return the cuts that the network holds, checked against its components."""
+    cuts = [Cut(**entry) for entry in store.read(n, "cuts", [])]
+    for cut in cuts:
+        _check(n, cut)
+    return cuts
+
+
+def cut_weights(n: Network, cuts: Sequence[Cut]) -> dict[str, pd.DataFrame]:
+    """Return, for each model variable, its weights by cut and asset.
+
+    Inelastic load is a constant, `cut_load`; here is only the part of it that is shed.
+    """
+    names = [cut.name for cut in cuts]
+    beta = pd.DataFrame([cut.generation for cut in cuts], names, dtype=float).fillna(0.0)
+    gamma = pd.DataFrame([cut.load for cut in cuts], names, dtype=float).fillna(0.0)
+
+    def at_buses(weights: pd.DataFrame, assets: pd.DataFrame) -> pd.DataFrame:
+        buses = assets["bus"][assets["bus"].isin(weights.columns)]
+        return weights[buses.to_list()].set_axis(buses.index, axis=1)
+
+    def injecting(weights: pd.DataFrame, assets: pd.DataFrame) -> pd.DataFrame:
+        chosen = at_buses(weights, assets)
+        return chosen * assets["sign"][chosen.columns]
+
+    terms = {}
+    for component in BRANCHES:
+        alpha = pd.DataFrame([cut.flows.get(component, {}) for cut in cuts], names, dtype=float)
+        in_service = alpha.columns.isin(active(n, component).index)
+        terms[flow_variable(component)] = alpha.loc[:, in_service].fillna(0.0)
+    if beta.shape[1] or gamma.shape[1]:
+        generators, units, buying = active(n, "Generator"), active(n, "StorageUnit"), demand_bids(n)
+        sides = [
+            injecting(beta, generators.drop(buying)),
+            -injecting(gamma, generators.loc[buying]),
+        ]
+        terms["Generator-p"] = pd.concat(sides, axis=1)
+        terms["StorageUnit-p_dispatch"] = injecting(beta, units)
+        terms["StorageUnit-p_store"] = injecting(gamma, units)
+        terms["Store-p"] = injecting(beta, active(n, "Store"))
+        terms["Load-shed"] = -at_buses(gamma, active(n, "Load"))
+    return {variable: weights for variable, weights in terms.items() if weights.shape[1]}
+
+
+def cut_load(n: Network, cuts: Sequence[Cut]) -> pd.DataFrame:
+    """Return the part of each cut that inelastic load takes if none is shed, by snapshot."""
+    shed = cut_weights(n, cuts).get("Load-shed")
+    if shed is None:
+        return pd.DataFrame(0.0, n.snapshots, [cut.name for cut in cuts])
+    return inelastic_load(n)[shed.columns] @ -shed.T
+
+
+def cut_limits(n: Network, cuts: Sequence[Cut]) -> pd.DataFrame:
+    """Return each cut's limit by snapshot."""
+    limits = {
+        cut.name: store.unpack_limit(cut.limit, n.snapshots, f"The cut {cut.name!r}")
+        for cut in cuts
+    }
+    return pd.DataFrame(limits, n.snapshots, dtype=float)
+
+
+def flow_variable(component: str) -> str:
+    """Return the name of the model variable that holds a branch component's flows."""
+    return "Link-p" if component == "Link" else f"{component}-s"
+
+
+def _weights(weights: Mapping | None, owner: str) -> dict:
+    if weights is not None and not isinstance(weights, Mapping | pd.Series):
+        raise InputError(f"{owner} needs weights as a mapping, such as {{'name': 1.0}}.")
+    return {
+        key: store.finite_number(weight, f"{owner}: the weight of {key!r}")
+        for key, weight in ({} if weights is None else weights).items()
+    }
+
+
+def _find_branch(n: Network, name: str, owner: str) -> tuple[str, str]:
+    known = {component: n.components[component].static.index for component in BRANCHES}
+    homes = [component for component, names in known.items() if name in names]
+    if not homes:
+        require_known(
+            [name], [other for names in known.values() for other in names], "branch", owner
+        )
+    if len(homes) > 1:
+        raise InputError(
+            f"{owner} names {name!r}, which is both a {' and a '.join(homes)}. "
+            f"Write ({homes[0]!r}, {name!r})."
+        )
+    return homes[0], name
+
+
+def _check(n: Network, cut: Cut) -> None:
+    owner = f"The cut {cut.name!r}"
+    require_known(cut.flows, BRANCHES, "branch component", owner)
+    for component, weights in cut.flows.items():
+        require_known(weights, n.components[component].static.index, component.lower(), owner)
+    require_known([*cut.generation, *cut.load], n.c.buses.static.index, "bus", owner)

@@ -1,0 +1,97 @@
+"""Market data in ``n.meta``: plain JSON with a format version."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.errors import InputError, listing
+
+KEY = "pypsa_zonal"
+FORMAT_VERSION = 1
+DEFAULT_PRICE_CAP = 4000.0
+
+Limit = float | pd.Series
+StoredLimit = float | dict[str, float]
+
+
+def read(n: Network, entry: str, default: Any) -> Any:
+    """Return one entry of the market data."""
+    data = n.meta.get(KEY, {"version": FORMAT_VERSION})
+    if data.get("version") != FORMAT_VERSION:
+        raise InputError(
+            f"The network's market data has format version {data.get('version')!r}, but this "
+            f"release reads version {FORMAT_VERSION}. Upgrade pypsa-zonal."
+        )
+    return data.get(entry, default)
+
+
+def write(n: Network, entry: str, value: Any) -> None:
+    """Replace one entry of the market data."""
+    read(n, entry, None)
+    # Fresh dictionaries, because n.copy(snapshots=...) shares meta with its original.
+    n.meta = {**n.meta, KEY: {**n.meta.get(KEY, {}), "version": FORMAT_VERSION, entry: value}}
+
+
+def set_price_cap(n: Network, cap: float) -> None:
+    """Set the price at which inelastic load is valued and curtailed.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    cap : float
+        In currency/MWh. A network without one has 4000.
+    """
+    if (value := finite_number(cap, "The price cap")) <= 0:
+        raise InputError(f"The price cap is {value:g}. Give a positive number.")
+    write(n, "price_cap", value)
+
+
+def price_cap(n: Network) -> float:
+    """Return the network's price cap."""
+    return float(read(n, "price_cap", DEFAULT_PRICE_CAP))
+
+
+def finite_number(value: object, owner: str) -> float:
+    """Return `value` as a float, or raise an `InputError` about `owner`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{owner} is {value!r}. Give a finite number.")
+    return float(value)
+
+
+def pack_limit(n: Network, limit: Limit, owner: str, lowest: float = -math.inf) -> StoredLimit:
+    """Check a constant or hourly limit and turn it into JSON. Infinity means no limit."""
+    packed: StoredLimit
+    if isinstance(limit, pd.Series):
+        if limit.index.has_duplicates:
+            repeated = limit.index[limit.index.duplicated()]
+            raise InputError(f"{owner} has two values for {listing(repeated)}. Keep one.")
+        values = pd.to_numeric(limit, errors="coerce").astype(float)
+        if values.isna().any():
+            raise InputError(
+                f"{owner} is NaN or no number at {listing(limit.index[values.isna()])}."
+            )
+        packed = dict(zip(map(str, limit.index), values.tolist(), strict=True))
+        unpack_limit(packed, n.snapshots, owner)
+        least = values.min()
+    else:
+        least = packed = math.inf if limit == math.inf else finite_number(limit, owner)
+    if least < lowest:
+        raise InputError(f"{owner} is {least:g} MW. Give {lowest:g} or more.")
+    return packed
+
+
+def unpack_limit(stored: StoredLimit, snapshots: pd.Index, owner: str) -> np.ndarray:
+    """Return a stored limit's value in each snapshot."""
+    if not isinstance(stored, dict):
+        return np.full(len(snapshots), float(stored))
+    keys = [str(snapshot) for snapshot in snapshots]
+    if missing := [key for key in keys if key not in stored]:
+        raise InputError(
+            f"{owner} has no value for the snapshot {listing(missing)}. "
+            "Give a number, or a Series whose index holds every snapshot."
+        )
+    return np.array([stored[key] for key in keys], dtype=float)
