@@ -9,15 +9,15 @@ import pypsa
 from pypsa.geo import haversine_pts
 
 _LINE_TYPES = {
-    132: "243-AL1/39-ST1A 110.0",
-    220: "Al/St 240/40 2-bundle 220.0",
-    300: "Al/St 240/40 3-bundle 300.0",
-    380: "Al/St 240/40 4-bundle 380.0",
-    400: "Al/St 240/40 4-bundle 380.0",
+    "light": "243-AL1/39-ST1A 110.0",
+    "single": "490-AL1/64-ST1A 220.0",
+    "twin": "Al/St 240/40 2-bundle 220.0",
+    "triple": "Al/St 240/40 3-bundle 300.0",
+    "quad": "Al/St 240/40 4-bundle 380.0",
 }
 _DETOUR = 1.15
 _SHORTEST_KM = 10.0
-_VOLTAGES = {"v_mag_pu_min": 0.9, "v_mag_pu_max": 1.1, "v_mag_pu_set": 1.0}
+_VOLTAGES = {"v_mag_pu_min": 0.9, "v_mag_pu_max": 1.1, "v_mag_pu_set": 1.02}
 _TRANSFORMER = {"r": 0.003, "x": 0.12}
 
 
@@ -65,7 +65,7 @@ def _bus_at(station: pd.Series, kv: pd.Series, stations: pd.DataFrame) -> pd.Ind
 def _lines(table: pd.DataFrame, stations: pd.DataFrame, types: pd.DataFrame) -> pd.DataFrame:
     """Impedances are written out, as a ``type`` would overrule series compensation."""
     table.index = table["bus0"] + "-" + table["bus1"]
-    kind = types.loc[table["kv"].map(_LINE_TYPES)].set_axis(table.index)
+    kind = types.loc[table["conductor"].map(_LINE_TYPES)].set_axis(table.index)
     ends = [stations.loc[table[end], ["x", "y"]].to_numpy() for end in ("bus0", "bus1")]
     km = np.maximum(_DETOUR * haversine_pts(*ends), _SHORTEST_KM).round()
     circuits, uncompensated = table["circuits"], 1 - table.get("compensation", 0.0)

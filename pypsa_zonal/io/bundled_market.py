@@ -16,7 +16,7 @@ from pypsa_zonal.market.store import set_price_cap
 
 # One generator: its name and attributes, each a constant or an array by snapshot.
 _Unit = dict[str, Any]
-_MVAR_PER_MW = 0.2
+_MVAR_PER_MW = 0.1
 _TRADE_MARGIN = 1.0
 
 
