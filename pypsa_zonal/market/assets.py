@@ -9,6 +9,7 @@ from pypsa import Network
 PASSIVE = ("Line", "Transformer")
 BRANCHES = (*PASSIVE, "Link")
 ELECTRIC_CARRIERS = {"ac", "dc", "electricity", "electric", "elec", "el", "power", ""}
+_IS_DEMAND, _IS_FREE = "_is_demand", "_is_free"
 
 
 def active(n: Network, component: str) -> pd.DataFrame:
@@ -71,6 +72,8 @@ def electric_buses(n: Network) -> pd.Index:
 def demand_bids(n: Network) -> pd.Index:
     """Return the generators in service that can only consume."""
     generators = active(n, "Generator")
+    if _IS_DEMAND in generators:
+        return generators.index[generators[_IS_DEMAND]]
 
     def extreme(attribute: str, how: str) -> pd.Series:
         series = n.c.generators.dynamic[attribute]
@@ -105,6 +108,25 @@ def transmission_links(n: Network) -> pd.Index:
     for port in n.c.links.additional_ports:
         joins &= links[f"bus{port}"].fillna("") == ""
     return links.index[joins]
+
+
+def free_links(n: Network) -> pd.Index:
+    """Return the transmission links that may take any flow within their rating, zero included."""
+    names, links = transmission_links(n), n.c.links.static
+    if _IS_FREE in links:
+        return links.index[links[_IS_FREE]]
+    free = ~links.loc[names, "committable"].astype(bool)
+    for attribute in ("p_set", "ramp_limit_up", "ramp_limit_down"):
+        free &= hourly(n, "Link", attribute, names).isna().all()
+    free &= (hourly(n, "Link", "p_min_pu", names) <= 0).all()
+    free &= (hourly(n, "Link", "p_max_pu", names) >= 0).all()
+    return names[free]
+
+
+def pin_roles(n: Network, like: Network) -> None:
+    """Give a private copy the demand bids and free links of `like`, whatever hours it keeps."""
+    n.c.generators.static[_IS_DEMAND] = n.c.generators.static.index.isin(demand_bids(like))
+    n.c.links.static[_IS_FREE] = n.c.links.static.index.isin(free_links(like))
 
 
 def branches(n: Network) -> pd.DataFrame:

@@ -145,6 +145,16 @@ def cut_limits(n: Network, cuts: Sequence[Cut]) -> pd.DataFrame:
     return pd.DataFrame(limits, n.snapshots, dtype=float)
 
 
+def cut_buses(n: Network, cut: Cut) -> set[str]:
+    """Return the buses that a cut weighs, or at which its branches end."""
+    buses = {*cut.generation, *cut.load}
+    for component, weights in cut.flows.items():
+        buses.update(
+            n.components[component].static.loc[list(weights), ["bus0", "bus1"]].to_numpy().ravel()
+        )
+    return buses
+
+
 def flow_variable(component: str) -> str:
     """Return the name of the model variable that holds a branch component's flows."""
     return "Link-p" if component == "Link" else f"{component}-s"

@@ -12,7 +12,7 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
 from pypsa_zonal.market import store
 from pypsa_zonal.market.assets import branches, ratings
-from pypsa_zonal.market.zones import bus_zones, has_zones
+from pypsa_zonal.market.zones import bus_zones, require_zones
 
 Border = tuple[str, str]
 
@@ -56,8 +56,7 @@ def add_ntc(
     """
     one, other = _side(from_zone), _side(to_zone)
     owner = f"The NTC {Interface(one, other, None).name}"
-    if not has_zones(n):
-        raise InputError(f"{owner} needs zones. Call set_zones first.")
+    require_zones(n, owner)
     require_known(one + other, bus_zones(n), "zone", owner)
     if not one or not other or set(one) & set(other):
         raise InputError(f"{owner} needs different zones on its two sides.")

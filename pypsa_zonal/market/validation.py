@@ -43,6 +43,7 @@ def prepare(n: Network, snapshots: Any = None) -> Network:
     except ValueError as error:
         raise InputError(f"PyPSA cannot derive the impedances: {error}") from error
     _fix_capacities(inputs)
+    _forget_results(inputs)
     bus_zones(inputs)
     stated_cuts(inputs)
     return inputs
@@ -164,6 +165,13 @@ def _impossible_values(n: Network, component: str, assets: pd.DataFrame) -> Iter
     for fault, found in findings.items():
         if found.any():
             yield f"The {component} {listing(found.index[found])} has {fault}. Correct it."
+
+
+def _forget_results(n: Network) -> None:
+    for component in n.components:
+        outputs = component.defaults.index[component.defaults["status"] == "Output"]
+        for attribute in outputs.intersection(list(component.dynamic)):
+            component.dynamic[attribute] = component.dynamic[attribute].iloc[:, :0].copy()
 
 
 def _fix_capacities(n: Network) -> None:

@@ -29,7 +29,7 @@ def set_zones(n: Network, zones: Mapping | pd.Series | str | gpd.GeoDataFrame) -
     zones : mapping, Series, str or polygons
         A zone for each bus; or a list of buses for each zone; or the name of a bus column; or
         polygons, as a mapping from zone to shape, a GeoSeries indexed by zone, or a GeoDataFrame
-        with a column ``zone`` or ``name``. A bus up to 30 km outside all polygons joins the nearest,
+        with a column ``zone`` or ``name``. A bus up to 30 km outside them joins the nearest,
         with a warning. Non-electric buses need no zone.
     """
     buses = n.c.buses.static
@@ -55,6 +55,15 @@ def set_zones(n: Network, zones: Mapping | pd.Series | str | gpd.GeoDataFrame) -
 def has_zones(n: Network) -> bool:
     """Tell whether any bus has a zone."""
     return bool((_stated_zones(n) != "").any())
+
+
+def require_zones(n: Network, owner: str) -> None:
+    """Raise an `InputError` if `owner` is asked for on a network without zones."""
+    if not has_zones(n):
+        raise InputError(
+            f"{owner} needs zones, but the bus {listing(electric_buses(n))} has none. "
+            "Call set_zones, or give --zones on the command line."
+        )
 
 
 def bus_zones(n: Network) -> pd.Series:

@@ -1,0 +1,64 @@
+"""A comparison of designs, printed."""
+
+from typing import TYPE_CHECKING
+
+from pypsa_zonal.cli.printing import print_note, print_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pypsa_zonal.studies.comparison import Comparison
+
+_SECTIONS = {
+    "Surplus against the unconstrained market, before redispatch": {
+        "producers change": "Producers",
+        "consumers change": "Consumers",
+        "storage change": "Storage",
+        "grid change": "Grid",
+        "welfare change": "Total",
+    },
+    "Market": {
+        "cost": "Production cost",
+        "congestion_rent": "Congestion rent",
+        "overloaded_branches": "Overloaded lines and links",
+        "overloaded_cuts": "Overloaded cuts",
+        "unserved": "Load curtailed at the cap, MWh",
+    },
+    "Redispatch": {
+        "redispatch_cost": "Cost",
+        "redispatch_volume": "Up and down, MWh",
+        "curtailed": "Wind and solar curtailed, MWh",
+        "shed": "Load shed, MWh",
+    },
+}
+
+
+def print_comparison(comparison: "Comparison", most_overloads: int = 3) -> None:
+    """Print prices, surpluses, overloads and redispatch with a column for each design."""
+    figures = comparison.table.drop(columns="error").T.astype(float)
+    if comparison.results:
+        result = next(iter(comparison.results.values()))
+        hours = f"{len(result.snapshots)} snapshot(s), {result.weights.sum():g} h"
+        print_note(
+            f"{result.inputs.name}: {len(result.zones)} buses, {hours}. Money is in total.\n"
+        )
+        prices = figures[figures.index.str.startswith("price ")]
+        prices = prices.rename(index=lambda label: label.removeprefix("price "))
+        print_table("Zonal prices per MWh, weighted by consumption", prices, decimals=2)
+    for title, rows in _SECTIONS.items():
+        if len(section := figures.filter(items=list(rows), axis=0)):
+            print_table(title, section.rename(index=rows))
+    for label, result in comparison.results.items():
+        if len(result.violations):
+            print_table(
+                f"Worst overloads under {label}, MW", _worst(result.violations), 0, most_overloads
+            )
+    for label, error in comparison.errors.items():
+        print_note(f"{label}: {error}\n")
+
+
+def _worst(violations: "pd.DataFrame") -> "pd.DataFrame":
+    ranked = violations.sort_values("overload", ascending=False, kind="stable")
+    ranked = ranked.assign(component=ranked["component"].mask(ranked["relaxed"], "Relaxed cut"))
+    worst = ranked.drop_duplicates(["component", "name"]).set_index(["component", "name"])
+    return worst[["snapshot", "flow", "limit", "overload"]]

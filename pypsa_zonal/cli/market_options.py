@@ -1,0 +1,62 @@
+"""The options that say which designs, and how they are solved and redispatched."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pypsa_zonal.errors import require_known
+
+if TYPE_CHECKING:
+    from pypsa_zonal.solve.options import Solver
+
+DESIGN_HELP = (
+    "unconstrained, nodal, ntc, hybrid:PL+CZ, optimal-zonal, area-flow, flow-based, ac-nodal or "
+    "ac-zonal, with parameters as in hybrid:PL,ntc=net."
+)
+DesignList = Annotated[
+    list[str] | None, typer.Option("--design", "-d", help=f"{DESIGN_HELP} Repeat for more.")
+]
+OneDesign = Annotated[str, typer.Option("--design", "-d", help=DESIGN_HELP)]
+
+
+def _option(panel: str, text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel)
+
+
+@dataclass
+class SolveOptions:
+    """How markets are solved."""
+
+    solver: Annotated[str, _option("Solving", "auto, or the name of a linopy solver.")] = "auto"
+    time_limit: Annotated[float | None, _option("Solving", "Seconds for each problem.")] = None
+    window: Annotated[int | None, _option("Solving", "Snapshots in each rolling window.")] = None
+    overlap: Annotated[int, _option("Solving", "Snapshots that a window looks ahead.")] = 0
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the keyword arguments of `clear`."""
+        return {"solver": self.chosen_solver(), "window": self.window, "overlap": self.overlap}
+
+    def chosen_solver(self) -> "Solver":
+        from pypsa_zonal.solve.options import Solver
+
+        return Solver(self.solver, self.time_limit)
+
+
+@dataclass
+class RedispatchOptions:
+    """How results are redispatched."""
+
+    scope: Annotated[
+        str, _option("Redispatch", "zone: keep net positions; system; or none: no redispatch.")
+    ] = "zone"
+    shed_cost: Annotated[float, _option("Redispatch", "Penalty on shed load, per MWh.")] = 500.0
+    curtail_cost: Annotated[
+        float, _option("Redispatch", "Penalty on curtailed wind and solar, per MWh.")
+    ] = 500.0
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the keyword arguments of `compare`."""
+        require_known([self.scope], ["zone", "system", "none"], "scope", "--scope")
+        scope = None if self.scope == "none" else self.scope
+        return {"scope": scope, "shed_cost": self.shed_cost, "curtail_cost": self.curtail_cost}

@@ -1,0 +1,48 @@
+"""An infeasible model, told in the user's terms."""
+
+import re
+
+from pypsa_zonal.errors import InfeasibleError, listing
+from pypsa_zonal.solve.model import Conflict
+
+# What each constraint stands for, the most telling first. Balances are part of every conflict.
+_MEANINGS = {
+    r"Zone-net_position": "the net position of zone",
+    r"Cut-limit": "the cut",
+    r"NTC-limit": "the NTC",
+    r"(Line|Transformer|Link)-(fix-.|tighter)-(upper|lower)": "the limit of {}",
+    r"(\w+)-p-ramp_limit.*": "the ramp limit of {}",
+    r"(\w+)-\w+_set": "the set-point of {}",
+    r"(\w+)-(energy_balance|fix-(e|state_of_charge)-.*|window_end)": "the stored energy of {}",
+    r"(\w+)-fix-p\w*-lower": "the minimum of {}",
+    r"(\w+)-fix-p\w*-upper": "the maximum of {}",
+    r"Load-shed-.*": "the shedding allowed for load",
+    r"Bus.*-nodal_balance": "the balance of bus",
+}
+_PLUMBING = r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
+
+
+def explain(conflict: Conflict) -> InfeasibleError:
+    """Return an error that names the hour and the constraints in conflict."""
+    members = {
+        name: at for name, at in conflict.members.items() if not re.fullmatch(_PLUMBING, name)
+    }
+    known: dict[str, list] = {}
+    for pattern, meaning in _MEANINGS.items():
+        for name in list(members):
+            if match := re.fullmatch(pattern, name):
+                known.setdefault(meaning.format(*match.groups()), []).extend(members.pop(name))
+    others = {
+        f"the constraint {name!r}" + (" at" if at else ""): at for name, at in members.items()
+    }
+    causes = [f"{what} {listing(at)}".strip() for what, at in (others | known).items()]
+    when = f" in snapshot {listing(conflict.steps, most=3)}" if conflict.steps else ""
+    if not causes:
+        return InfeasibleError(
+            f"No feasible schedule exists{when}, though one would with fractions of the integer "
+            "decisions. Check the minimum outputs and up and down times of committable units."
+        )
+    return InfeasibleError(
+        f"No feasible schedule exists{when}. These cannot all hold: {'; '.join(causes)}. "
+        "Loosen one of them."
+    )

@@ -1,0 +1,95 @@
+"""From the values of the model's variables to injections at buses and flows over cuts."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+from scipy import sparse
+
+from pypsa_zonal.market.assets import (
+    BRANCHES,
+    active,
+    inelastic_load,
+    names_of,
+    ports,
+    transmission_links,
+)
+from pypsa_zonal.market.cuts import Cut, cut_load, cut_weights, flow_variable
+
+Operation = Mapping[str, pd.DataFrame]
+"""Values by snapshot and asset under PyPSA's variable names, such as ``Generator-p``."""
+
+
+def values(n: Network, operation: Operation, variable: str) -> pd.DataFrame:
+    """Return a variable for all assets in service, zero where the operation lacks it."""
+    names = active(n, variable.partition("-")[0]).index
+    if variable not in operation:
+        return pd.DataFrame(0.0, n.snapshots, names)
+    frame = operation[variable]
+    return frame if frame.columns.equals(names) else frame.reindex(columns=names, fill_value=0.0)
+
+
+def sum_by(frame: pd.DataFrame, groups: pd.Series, index: pd.Index) -> pd.DataFrame:
+    """Add up columns by the group of each. Groups outside `index` are left out."""
+    target = index.get_indexer(groups.reindex(frame.columns))
+    kept = np.flatnonzero(target >= 0)
+    shape = (frame.shape[1], len(index))
+    membership = sparse.csr_array((np.ones(len(kept)), (kept, target[kept])), shape=shape)
+    return pd.DataFrame(frame.to_numpy(float) @ membership, frame.index, index)
+
+
+def asset_injections(n: Network, operation: Operation) -> dict[str, pd.DataFrame]:
+    """Return the MW that each generator, storage unit, store and load feeds into its bus."""
+    net = {
+        "Generator": values(n, operation, "Generator-p"),
+        "StorageUnit": values(n, operation, "StorageUnit-p_dispatch")
+        - values(n, operation, "StorageUnit-p_store"),
+        "Store": values(n, operation, "Store-p"),
+    }
+    signed = {component: p * active(n, component)["sign"] for component, p in net.items()}
+    return signed | {"Load": values(n, operation, "Load-shed") - inelastic_load(n)}
+
+
+def converters(n: Network) -> dict[str, pd.Index]:
+    """Return the links and processes that convert energy rather than transmit electricity."""
+    links = active(n, "Link").index.difference(transmission_links(n), sort=False)
+    return {"Link": links, "Process": active(n, "Process").index}
+
+
+def port_injections(
+    n: Network, operation: Operation, component: str, names: pd.Index
+) -> pd.DataFrame:
+    """Return what some links or processes feed into each bus."""
+    buses, p = n.c.buses.static.index, values(n, operation, f"{component}-p")
+    total = pd.DataFrame(0.0, n.snapshots, buses)
+    if len(names):
+        for _, at, rate in ports(n, component, names):
+            total += sum_by(p[at.index] * rate, at, buses)
+    return total
+
+
+def bus_injections(n: Network, operation: Operation) -> pd.DataFrame:
+    """Return what each bus feeds into lines, transformers and transmission links."""
+    buses = n.c.buses.static.index
+    total = pd.DataFrame(0.0, n.snapshots, buses)
+    for component, injection in asset_injections(n, operation).items():
+        total += sum_by(injection, active(n, component)["bus"], buses)
+    for component, names in converters(n).items():
+        total += port_injections(n, operation, component, names)
+    return total
+
+
+def cut_flows(
+    n: Network, cuts: Sequence[Cut], operation: Operation, flows: pd.DataFrame
+) -> pd.DataFrame:
+    """Return the left-hand side of each cut under physical `flows`."""
+    total = cut_load(n, cuts)
+    physical = {flow_variable(component): component for component in BRANCHES}
+    for variable, weights in cut_weights(n, cuts).items():
+        amounts = values(n, operation, variable)[weights.columns]
+        if component := physical.get(variable):
+            for name in weights.columns.intersection(names_of(flows.columns, component)):
+                amounts = amounts.assign(**{name: flows[component, name]})
+        total += amounts @ weights.T
+    return total

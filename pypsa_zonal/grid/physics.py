@@ -1,0 +1,181 @@
+"""The lossless linear power flow on the lines and transformers in service."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
+
+from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.market.assets import PASSIVE, active, branches, electric_buses, hourly, is_link
+
+
+class Grid:
+    """Kirchhoff's laws on a network whose dependent values are calculated, as in a result's inputs.
+
+    Attributes
+    ----------
+    buses : Index
+        The electric buses.
+    branches : MultiIndex
+        ``(component, name)`` of the lines and transformers; with `keep`, only those in it.
+    incidence : sparse array
+        Buses by branches: +1 at ``bus0`` and −1 at ``bus1``.
+    impedance : ndarray
+        Per-unit reactance, with taps; resistance on a DC grid.
+    island : ndarray
+        The number of each bus's synchronous area. The first bus of an area is its slack.
+    """
+
+    def __init__(self, n: Network, keep: pd.MultiIndex | None = None) -> None:
+        ends = branches(n)
+        chosen = ~is_link(ends.index) & (True if keep is None else ends.index.isin(keep))
+        data = pd.concat({c: active(n, c)[["x_pu_eff", "r_pu_eff"]] for c in PASSIVE})
+        data, ends = data.reindex(ends.index[chosen]), ends[chosen]
+        direct_current = ends["bus0"].map(n.c.buses.static["carrier"]) == "DC"
+        self.buses = electric_buses(n)
+        self.branches = ends.index
+        self.bus0 = self.buses.get_indexer(ends["bus0"])
+        self.bus1 = self.buses.get_indexer(ends["bus1"])
+        self.incidence = incidence(self.buses, ends)
+        self.resistance = data["r_pu_eff"].to_numpy(float)
+        self.impedance = np.where(direct_current, self.resistance, data["x_pu_eff"].to_numpy(float))
+        if not (finite := np.isfinite(self.impedance)).all():
+            names = listing(self.branches.get_level_values(1)[~finite])
+            raise InputError(
+                f"The branch {names} has no finite impedance. Check x, s_nom and v_nom."
+            )
+        self.island = islands(self.buses, ends)
+        self._not_slack = pd.Series(self.island).duplicated().to_numpy()
+
+    @cached_property
+    def _tree(self) -> tuple[list[int], list[int], list[int]]:
+        """Parent, branch to the parent and depth of each bus in a breadth-first forest."""
+        size = len(self.buses)
+        neighbours: list[list[tuple[int, int]]] = [[] for _ in range(size)]
+        for branch, (one, other) in enumerate(
+            zip(self.bus0.tolist(), self.bus1.tolist(), strict=True)
+        ):
+            neighbours[one].append((other, branch))
+            neighbours[other].append((one, branch))
+        parent, via, depth = [-1] * size, [-1] * size, [-1] * size
+        # Trees grown from well-connected buses have short loops.
+        for root in sorted(range(size), key=lambda bus: -len(neighbours[bus])):
+            if depth[root] >= 0:
+                continue
+            depth[root], queue = 0, [root]
+            for bus in queue:
+                for other, branch in neighbours[bus]:
+                    if depth[other] < 0:
+                        parent[other], via[other], depth[other] = bus, branch, depth[bus] + 1
+                        queue.append(other)
+        return parent, via, depth
+
+    @cached_property
+    def loops(self) -> sparse.csr_array:
+        """A basis of the loops, by branch: +1 where a loop runs along a branch, −1 against it."""
+        parent, via, depth = self._tree
+        chords = sorted(set(range(len(self.branches))) - set(via))
+        entries = []
+        for loop, chord in enumerate(chords):
+            entries.append((1, loop, chord))
+            ahead, behind = self.bus1[chord], self.bus0[chord]
+            while ahead != behind:
+                if depth[ahead] >= depth[behind]:
+                    entries.append((1 if self.bus0[via[ahead]] == ahead else -1, loop, via[ahead]))
+                    ahead = parent[ahead]
+                else:
+                    entries.append(
+                        (1 if self.bus1[via[behind]] == behind else -1, loop, via[behind])
+                    )
+                    behind = parent[behind]
+        signs, rows, columns = np.array(entries, dtype=int).reshape(-1, 3).T
+        shape = (len(chords), len(self.branches))
+        return sparse.csr_array((signs.astype(float), (rows, columns)), shape=shape)
+
+    @cached_property
+    def voltage_law(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Matrices ``X`` and ``S`` with ``X·flow + S·shift = 0``, each row of ``X`` scaled to 1."""
+        drops = sparse.csr_array(self.loops.multiply(self.impedance))
+        largest = abs(drops).max(axis=1).toarray().ravel() if drops.shape[0] else np.empty(0)
+        if (largest == 0).any():
+            members = self.loops[[int(np.argmin(largest))]].indices
+            raise InputError(
+                f"The branches {listing(self.branches.get_level_values(1)[members])} form a loop "
+                "with no reactance, so their flows are undefined. Set x (r on a DC grid)."
+            )
+        scale = sparse.diags_array(1 / largest)
+        return sparse.csr_array(scale @ drops), sparse.csr_array(scale @ self.loops)
+
+    @cached_property
+    def _factor(self) -> SuperLU:
+        # Flows, not angles, are the unknowns, so that a branch of zero reactance does no harm.
+        laws = sparse.vstack([self.incidence[self._not_slack], self.voltage_law[0]])
+        try:
+            return splu(sparse.csc_matrix(laws))
+        except RuntimeError as error:
+            raise InputError("The reactances of some loop add up to zero. Check x.") from error
+
+    def flows(self, injections: np.ndarray, shift: np.ndarray | None = None) -> np.ndarray:
+        """Return flows (cases by branches) for injections (cases by buses) and phase shifts.
+
+        Each area's slack takes up what its injections leave over.
+        """
+        if self.branches.empty:
+            return np.zeros((len(injections), 0))
+        loops = self.voltage_law[1]
+        around = np.zeros((loops.shape[0], len(injections))) if shift is None else -loops @ shift.T
+        return self._factor.solve(np.vstack([injections.T[self._not_slack], around])).T
+
+    def phase_shifts(self, n: Network) -> np.ndarray:
+        """Return the phase shifts of `n` in radians, by snapshot and branch."""
+        shift = np.zeros((len(n.snapshots), len(self.branches)))
+        shifting = self.branches.get_level_values(0) == "Transformer"
+        names = self.branches.get_level_values(1)[shifting]
+        shift[:, shifting] = np.radians(hourly(n, "Transformer", "phase_shift", names))
+        return shift
+
+    def angles(self, flows: np.ndarray, shift: np.ndarray) -> np.ndarray:
+        """Return the voltage angles (cases by buses) behind flows, with each slack at zero."""
+        angles = np.zeros((len(flows), len(self.buses)))
+        if tree := [branch for branch in self._tree[1] if branch >= 0]:
+            differences = (flows * self.impedance + shift)[:, tree]
+            factor = splu(sparse.csc_matrix(self.incidence[self._not_slack][:, tree].T))
+            angles[:, self._not_slack] = factor.solve(differences.T).T
+        return angles
+
+    @cached_property
+    def ptdf(self) -> pd.DataFrame:
+        """The flow on each branch for 1 MW from each bus to the slack of its area."""
+        return pd.DataFrame(self.flows(np.eye(len(self.buses))).T, self.branches, self.buses)
+
+    @cached_property
+    def lodf(self) -> pd.DataFrame:
+        """The share of each column's flow that moves to each row when the column is lost.
+
+        The column of a branch whose loss splits its area is NaN.
+        """
+        transfer = self.ptdf.to_numpy() @ self.incidence
+        remainder = 1 - transfer.diagonal()
+        bridge = (abs(self.loops).sum(axis=0) == 0) | (remainder == 0)
+        factors = transfer / np.where(bridge, 1, remainder)
+        np.fill_diagonal(factors, -1)
+        factors[:, bridge] = np.nan
+        return pd.DataFrame(factors, self.branches, self.branches)
+
+
+def incidence(buses: pd.Index, ends: pd.DataFrame) -> sparse.csr_array:
+    """Return buses by branches: +1 at ``bus0`` and −1 at ``bus1``."""
+    rows = np.r_[buses.get_indexer(ends["bus0"]), buses.get_indexer(ends["bus1"])]
+    columns = np.tile(np.arange(len(ends)), 2)
+    signs = np.repeat([1.0, -1.0], len(ends))
+    return sparse.csr_array((signs, (rows, columns)), shape=(len(buses), len(ends)))
+
+
+def islands(buses: pd.Index, ends: pd.DataFrame) -> np.ndarray:
+    """Number the groups of buses that the given branches connect."""
+    touching = abs(incidence(buses, ends))
+    return connected_components(touching @ touching.T, directed=False)[1]

@@ -1,0 +1,87 @@
+"""The outcome of a redispatch."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.market.assets import demand_bids, weather_driven
+from pypsa_zonal.results import welfare
+from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.solved_network import solved_network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Redispatch(Schedule):
+    """A market result made feasible on the full grid. Tables have a row for each snapshot.
+
+    Attributes
+    ----------
+    market : Result
+        The result that was redispatched.
+    info : dict
+        The scope and the penalties.
+    """
+
+    market: Result
+    info: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def cost(self) -> pd.DataFrame:
+        """The change in generation cost by zone, without penalties."""
+        return self.production_cost - self.market.production_cost
+
+    @cached_property
+    def shed(self) -> pd.DataFrame:
+        """MW by zone that the market served and the redispatch does not."""
+        return self.by_zone((self.market.consumption - self.consumption).clip(lower=0))
+
+    @cached_property
+    def curtailed(self) -> pd.DataFrame:
+        """MW of wind and solar taken down, by zone."""
+        down = -self.moves[weather_driven(self.inputs)].clip(upper=0)
+        return self.by_zone(self.by_bus(down, "Generator"))
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        """The change in each generator's injection in MW; up is positive."""
+        return (self.dispatch - self.market.dispatch) * self.inputs.c.generators.static["sign"]
+
+    @cached_property
+    def volume(self) -> pd.DataFrame:
+        """MW of generation moved, with columns ``("up" | "down", zone)``."""
+        moves = self.moves.drop(columns=demand_bids(self.inputs))
+        sides = {"up": moves.clip(lower=0), "down": (-moves).clip(lower=0)}
+        by_zone = {side: self.by_zone(self.by_bus(mw, "Generator")) for side, mw in sides.items()}
+        return pd.concat(by_zone, axis=1, names=["direction", "zone"])
+
+    @cached_property
+    def accounts(self) -> pd.DataFrame:
+        """Totals of payments, costs and rents after redispatch, with a row for each zone."""
+        return welfare.accounts(self.market, self.cost)
+
+    @cached_property
+    def network(self) -> Network:
+        """A solved network with the final dispatch and the market's prices."""
+        return solved_network(self, self.market.prices)
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """The ``cost`` and the MWh ``up``, ``down``, ``curtailed`` and ``shed``, by zone."""
+        columns = {
+            "cost": self.cost,
+            "up": self.volume["up"],
+            "down": self.volume["down"],
+            "curtailed": self.curtailed,
+            "shed": self.shed,
+        }
+        return pd.DataFrame({label: self.total(frame) for label, frame in columns.items()})
+
+    def __repr__(self) -> str:
+        title = (
+            f"Redispatch of the {self.market.design.name} market, {len(self.snapshots)} snapshot(s)"
+        )
+        return f"{title}\n{self.totals.to_string(float_format='{:z,.1f}'.format)}"

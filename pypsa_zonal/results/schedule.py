@@ -1,0 +1,169 @@
+"""What a market result and a redispatch have in common: an operation on the physical grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.grid.angle_limits import all_cuts
+from pypsa_zonal.grid.operation import asset_injections, bus_injections, cut_flows, sum_by, values
+from pypsa_zonal.market.assets import active, demand_bids, inelastic_load, ratings
+from pypsa_zonal.market.cuts import cut_limits
+from pypsa_zonal.market.ntc import ties
+from pypsa_zonal.market.zones import account_zones
+from pypsa_zonal.results.costs import asset_costs
+
+OVERLOAD_TOLERANCE = 1e-4  # MW
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """Who produces and consumes, and what then flows. Tables have a row for each snapshot.
+
+    Attributes
+    ----------
+    inputs : pypsa.Network
+        A private copy of the network as it was cleared. Do not change it.
+    operation : dict of DataFrame
+        The solved variables under PyPSA's names, such as ``Generator-p`` and ``Load-shed``.
+    flows : DataFrame
+        Physical MW from ``bus0`` to ``bus1``, with columns ``(component, name)``.
+    """
+
+    inputs: Network
+    operation: dict[str, pd.DataFrame]
+    flows: pd.DataFrame
+
+    @property
+    def snapshots(self) -> pd.Index:
+        return self.inputs.snapshots
+
+    @property
+    def weights(self) -> pd.Series:
+        """The hours that each snapshot stands for."""
+        return self.inputs.snapshot_weightings["objective"]
+
+    @cached_property
+    def zones(self) -> pd.Series:
+        """The zone in whose accounts each bus is."""
+        return account_zones(self.inputs)
+
+    @cached_property
+    def dispatch(self) -> pd.DataFrame:
+        """MW by generator, with PyPSA's sign."""
+        names = self.inputs.c.generators.static.index
+        return values(self.inputs, self.operation, "Generator-p").reindex(
+            columns=names, fill_value=0.0
+        )
+
+    @cached_property
+    def injections(self) -> pd.DataFrame:
+        """Net MW that each bus feeds into the grid."""
+        return bus_injections(self.inputs, self.operation)
+
+    @cached_property
+    def net_positions(self) -> pd.DataFrame:
+        """Net MW that each zone feeds into the grid."""
+        return self.by_zone(self.injections)
+
+    @cached_property
+    def consumption(self) -> pd.DataFrame:
+        """MW by bus that loads and demand bids take; storage is not counted."""
+        n, injected = self.inputs, asset_injections(self.inputs, self.operation)
+        served = -injected["Load"].where(inelastic_load(n) > 0, 0.0)
+        bought = -injected["Generator"][demand_bids(n)]
+        return self.by_bus(served, "Load") + self.by_bus(bought, "Generator")
+
+    @cached_property
+    def unserved(self) -> pd.DataFrame:
+        """MW of inelastic load that is curtailed, by bus."""
+        return self.by_bus(values(self.inputs, self.operation, "Load-shed"), "Load")
+
+    @cached_property
+    def asset_costs(self) -> pd.DataFrame:
+        """Money per hour by ``(component, name)``; a demand bid costs minus its value."""
+        return asset_costs(self.inputs, self.operation)
+
+    @cached_property
+    def production_cost(self) -> pd.DataFrame:
+        """Money per hour by zone, demand bids left out. A link counts at its ``bus0``."""
+        costs, buying = self.asset_costs, demand_bids(self.inputs)
+        total = self.by_zone(self.unserved) * 0.0
+        for component in costs.columns.unique(0):
+            own = costs[component].drop(columns=buying if component == "Generator" else [])
+            total += self.by_zone(self.by_bus(own, component))
+        return total
+
+    @cached_property
+    def loading(self) -> pd.DataFrame:
+        """Each branch's flow as a share of its limit in that direction."""
+        lower, upper = ratings(self.inputs)
+        limit = upper.where(self.flows >= 0, -lower)
+        return (self.flows.abs() / limit.abs()).where(self.flows.abs() > OVERLOAD_TOLERANCE, 0.0)
+
+    @cached_property
+    def cut_flows(self) -> pd.DataFrame:
+        """MW over each cut, relaxed ones included."""
+        return cut_flows(self.inputs, all_cuts(self.inputs), self.operation, self.flows)
+
+    @cached_property
+    def violations(self) -> pd.DataFrame:
+        """One row for each branch or cut in each snapshot in which it is overloaded."""
+        cuts, (lower, upper) = all_cuts(self.inputs), ratings(self.inputs)
+        over_cuts = pd.concat({"Cut": self.cut_flows}, axis=1)
+        columns = [*self.flows.columns, *over_cuts.columns]
+        flow = np.hstack([self.flows, over_cuts])
+        allowed = np.hstack(
+            [
+                self.flows.clip(lower, upper),
+                np.minimum(over_cuts.to_numpy(), cut_limits(self.inputs, cuts).to_numpy()),
+            ]
+        )
+        row, column = np.nonzero(np.abs(flow - allowed) > OVERLOAD_TOLERANCE)
+        relaxed = {("Cut", cut.name) for cut in cuts if cut.relaxed}
+        return pd.DataFrame(
+            {
+                "snapshot": self.snapshots[row],
+                "component": pd.array([columns[at][0] for at in column], dtype=object),
+                "name": pd.array([columns[at][1] for at in column], dtype=object),
+                "flow": flow[row, column],
+                "limit": allowed[row, column],
+                "overload": np.abs(flow - allowed)[row, column],
+                "relaxed": np.array([columns[at] in relaxed for at in column], dtype=bool),
+            }
+        )
+
+    @cached_property
+    def physical_exchanges(self) -> pd.DataFrame:
+        """Physical MW by directed border, with columns ``(from, to)``."""
+        return self.by_border(self.flows)
+
+    def by_bus(self, frame: pd.DataFrame, component: str) -> pd.DataFrame:
+        """Add up a table of one component's assets by bus."""
+        assets = active(self.inputs, component)
+        at = assets["bus" if "bus" in assets else "bus0"]
+        return sum_by(frame, at, self.inputs.c.buses.static.index)
+
+    def by_zone(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Add up a table of buses by zone."""
+        return sum_by(frame, self.zones, pd.Index(sorted(set(self.zones)), name="zone"))
+
+    def by_border(self, flows: pd.DataFrame) -> pd.DataFrame:
+        """Add up flows on branches by directed border, each tie in the direction it runs."""
+        tied = ties(self.inputs)
+        along, against = (
+            pd.MultiIndex.from_frame(tied),
+            pd.MultiIndex.from_frame(tied.iloc[:, ::-1]),
+        )
+        borders = along.append(against).set_names(["from", "to"])
+        carried = flows[tied.index].to_numpy()
+        both = pd.DataFrame(np.hstack([carried, -carried]).clip(min=0), flows.index)
+        directed = borders.unique().sort_values()
+        sums = sum_by(both, pd.Series(directed.get_indexer(borders)), pd.RangeIndex(len(directed)))
+        return sums.set_axis(directed, axis=1)
+
+    def total(self, frame: pd.DataFrame | pd.Series) -> pd.Series:
+        """Add up a table over its snapshots with their weights: MW to MWh, money per hour to money."""
+        return self.weights @ frame

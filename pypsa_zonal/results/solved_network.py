@@ -1,0 +1,69 @@
+"""A schedule written into a network, where PyPSA would have put it."""
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal import compat
+from pypsa_zonal.grid.operation import asset_injections, sum_by, values
+from pypsa_zonal.grid.physics import Grid
+from pypsa_zonal.market.assets import BRANCHES, PASSIVE, active, is_link, names_of, ports
+from pypsa_zonal.market.validation import CAPACITIES
+from pypsa_zonal.results.schedule import Schedule
+
+
+def solved_network(
+    schedule: Schedule, prices: pd.DataFrame, shadow_prices: pd.DataFrame | None = None
+) -> Network:
+    """Return a copy of the inputs with dispatch, physical flows, angles and prices."""
+    n, operation, flows = compat.copy_network(schedule.inputs), schedule.operation, schedule.flows
+
+    def write(component: str, attribute: str, frame: pd.DataFrame) -> None:
+        data = n.components[component]
+        full = frame.reindex(columns=data.static.index, fill_value=0.0)
+        data.dynamic[attribute] = full.rename_axis(index="snapshot", columns="name").copy()
+
+    for variable, frame in operation.items():
+        component, attribute = variable.split("-")
+        if attribute in n.components[component].dynamic:
+            write(component, attribute, frame)
+    for component, injection in asset_injections(n, operation).items():
+        write(component, "p", injection / active(n, component)["sign"])
+    for component, nominal in CAPACITIES.items():
+        static = n.components[component].static
+        static[f"{nominal}_opt"] = static[nominal]
+
+    physical = {
+        c: flows[c] if len(names_of(flows.columns, c)) else flows.iloc[:, :0].droplevel(0, axis=1)
+        for c in BRANCHES
+    }
+    for component in PASSIVE:
+        write(component, "p0", physical[component])
+        write(component, "p1", -physical[component])
+    feed_in = schedule.injections.copy()
+    for component in ("Link", "Process"):
+        p = values(n, operation, f"{component}-p")
+        carrying = physical["Link"].columns if component == "Link" else p.columns[:0]
+        # What the second stage adds to a link's schedule is lossless.
+        steered = (physical["Link"][carrying] - p[carrying]).reindex(
+            columns=p.columns, fill_value=0.0
+        )
+        write(component, "p", p + steered)
+        for port, buses, rate in ports(n, component, p.columns) if p.shape[1] else ():
+            delivered = p[buses.index] * rate + steered[buses.index] * (-1 if port == "0" else 1)
+            write(component, f"p{port}", -delivered)
+            feed_in += sum_by(delivered.filter(items=carrying), buses, feed_in.columns)
+
+    grid = Grid(n)
+    angles = grid.angles(flows.loc[:, ~is_link(flows.columns)].to_numpy(), grid.phase_shifts(n))
+    write("Bus", "v_ang", pd.DataFrame(angles, n.snapshots, grid.buses))
+    write("Bus", "p", feed_in)
+    write("Bus", "marginal_price", prices)
+    if shadow_prices is not None:
+        for component in set(PASSIVE) & set(shadow_prices.columns.unique(0)):
+            # PyPSA's are weighted by snapshot, and negative on the upper side.
+            weighted = shadow_prices[component].mul(schedule.weights, axis=0)
+            forward = physical[component][weighted.columns] > 0
+            write(component, "mu_upper", -weighted.where(forward, 0.0))
+            write(component, "mu_lower", weighted.where(~forward, 0.0))
+    compat.set_objective(n, float(schedule.total(schedule.asset_costs).sum()))
+    return n

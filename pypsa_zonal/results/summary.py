@@ -1,0 +1,57 @@
+"""Results boiled down to totals and to long tables."""
+
+import numpy as np
+import pandas as pd
+
+from pypsa_zonal.results.redispatch import Redispatch
+from pypsa_zonal.results.result import Result
+
+_BINDING = 1e-6  # currency/MWh
+
+
+def market_figures(r: Result) -> dict[str, float]:
+    """Return a market's totals in currency and MWh, and how many limits it ever overloads."""
+    overloaded = r.violations.drop_duplicates(["component", "name"])["component"]
+    return {
+        "cost": r.total(r.cost),
+        **r.total(r.welfare).rename({"total": "welfare"}),
+        "congestion_rent": r.total(r.rent).sum(),
+        "overloaded_branches": int((overloaded != "Cut").sum()),
+        "overloaded_cuts": int((overloaded == "Cut").sum()),
+        "unserved": r.total(r.unserved).sum(),
+    }
+
+
+def redispatch_figures(rd: Redispatch) -> dict[str, float]:
+    """Return a redispatch's totals in currency and MWh."""
+    totals = rd.totals.sum()
+    return {
+        "redispatch_cost": totals["cost"],
+        "redispatch_volume": totals["up"] + totals["down"],
+        "curtailed": totals["curtailed"],
+        "shed": totals["shed"],
+    }
+
+
+def border_table(r: Result) -> pd.DataFrame:
+    """Return scheduled, physical and unplanned MW and the rent, by snapshot and directed border."""
+    columns = {
+        "scheduled": r.exchanges,
+        "physical": r.physical_exchanges,
+        "unplanned": r.unplanned_flows,
+        "rent": r.border_rent,
+    }
+    borders = r.exchanges.columns
+    rows = pd.MultiIndex.from_tuples(
+        [(snapshot, *border) for snapshot in r.snapshots for border in borders],
+        names=["snapshot", "from", "to"],
+    )
+    return pd.DataFrame({name: frame.to_numpy().ravel() for name, frame in columns.items()}, rows)
+
+
+def binding_limits(r: Result) -> pd.DataFrame:
+    """Return the shadow prices that are not zero, a row for each."""
+    values = r.shadow_prices.to_numpy()
+    row, column = np.nonzero(values > _BINDING)
+    limits = r.shadow_prices.columns[column].to_frame(index=False)
+    return limits.assign(shadow_price=values[row, column]).set_axis(r.snapshots[row])

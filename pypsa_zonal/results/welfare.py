@@ -1,0 +1,141 @@
+"""Surpluses, congestion rent, and the accounts of the hybrid paper's equations 19 to 24."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pypsa_zonal.grid.operation import asset_injections, converters, sum_by, values
+from pypsa_zonal.market.assets import (
+    active,
+    branches,
+    by_component,
+    demand_bids,
+    hourly,
+    inelastic_load,
+    is_link,
+    names_of,
+    ports,
+    transmission_links,
+)
+from pypsa_zonal.market.ntc import ties
+from pypsa_zonal.market.store import price_cap
+
+if TYPE_CHECKING:
+    from pypsa_zonal.results.result import Result
+
+GROUPS = ["producers", "consumers", "storage", "grid"]
+LOSS_CHARGES = "loss_charges"
+
+
+def agent_surplus(r: Result) -> pd.DataFrame:
+    """Return each participant's money per hour by ``(component, name)``."""
+    n, income = r.inputs, {}
+    for component, injection in asset_injections(n, r.operation).items():
+        income[component] = injection * _prices_at(r, active(n, component)["bus"])
+        if component == "Load":
+            income[component] -= price_cap(n) * injection.where(inelastic_load(n) > 0, 0.0)
+    for component, names in converters(n).items():
+        p = values(n, r.operation, f"{component}-p")[names]
+        income[component] = p * 0.0
+        for _, buses, rate in ports(n, component, names) if len(names) else ():
+            income[component][buses.index] += p[buses.index] * rate * _prices_at(r, buses)
+    surplus = by_component(income)
+    for outlay in (r.asset_costs, r.details.get(LOSS_CHARGES)):
+        if outlay is not None:
+            surplus -= outlay.reindex(columns=surplus.columns, fill_value=0.0)
+    return surplus
+
+
+def zonal_surplus(r: Result) -> pd.DataFrame:
+    """Return money per hour with columns ``(group, zone)``."""
+    n, surplus = r.inputs, r.agent_surplus
+    zero = r.by_zone(r.prices) * 0.0
+    groups = dict.fromkeys(GROUPS, zero)
+
+    def book(group: str, frame: pd.DataFrame, component: str) -> None:
+        groups[group] = groups[group] + r.by_zone(r.by_bus(frame, component))
+
+    for component in surplus.columns.unique(0):
+        own = surplus[component]
+        if component == "Generator":
+            book("consumers", own[demand_bids(n)], component)
+            book("producers", own.drop(columns=demand_bids(n)), component)
+        elif component == "Load":
+            book("consumers", own.where(inelastic_load(n) > 0, 0.0), component)
+            book("producers", own.where(inelastic_load(n) <= 0, 0.0), component)
+        else:
+            book("storage" if component.startswith("Stor") else "producers", own, component)
+
+    groups["grid"] = r.rent["inside"] + r.rent["border"]
+    if len(links := transmission_links(n)):
+        book("grid", -r.asset_costs["Link"][links], "Link")
+    if (charges := r.details.get(LOSS_CHARGES)) is not None:
+        for component in charges.columns.unique(0):
+            book("grid", charges[component], component)
+    return pd.concat(groups, axis=1, names=["group", "zone"])
+
+
+def tie_settlement(r: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return, by tie, the value of what it takes at ``bus0`` and of what it brings to ``bus1``."""
+    index = ties(r.inputs).index
+    ends, sent = branches(r.inputs).loc[index], r.scheduled_flows[index]
+    efficiency = np.ones(sent.shape)
+    efficiency[:, is_link(index)] = hourly(r.inputs, "Link", "efficiency", names_of(index, "Link"))
+    return sent * _prices_at(r, ends["bus0"]), sent * efficiency * _prices_at(r, ends["bus1"])
+
+
+def border_rent(r: Result) -> pd.DataFrame:
+    """Return the rent by directed border."""
+    taken, brought = tie_settlement(r)
+    rent, forward = brought - taken, r.scheduled_flows[taken.columns] >= 0
+    # by_border keeps a tie's direction in its sign, so gains and losses go through it apart.
+    direction = np.where(forward, 1.0, -1.0)
+    return r.by_border(rent.clip(lower=0) * direction) - r.by_border(
+        -rent.clip(upper=0) * direction
+    )
+
+
+def zonal_rent(r: Result) -> pd.DataFrame:
+    """Return equation 24 by zone, with columns ``("inside" | "border", zone)``."""
+    collected, tied = r.by_zone(-r.injections * r.prices), ties(r.inputs)
+    taken, brought = tie_settlement(r)
+
+    def at(frame: pd.DataFrame, side: str) -> pd.DataFrame:
+        return sum_by(frame, tied[side], collected.columns)
+
+    inside = collected + at(taken, "zone0") - at(brought, "zone1")
+    border = (at(brought - taken, "zone0") + at(brought - taken, "zone1")) / 2
+    return pd.concat({"inside": inside, "border": border}, axis=1, names=["kind", "zone"])
+
+
+def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Return equations 19 to 24 and the unit price by zone, as totals over the snapshots."""
+    consumption, demand_cost = (r.total(r.by_zone(r.consumption * p)) for p in (1.0, r.prices))
+    extra = 0.0 * consumption if redispatch_cost is None else r.total(redispatch_cost)
+    surplus, rent = r.surplus["producers"] + r.surplus["storage"], r.total(r.rent)
+    production = r.total(r.production_cost)
+    if len(links := transmission_links(r.inputs)):
+        production -= r.total(r.by_zone(r.by_bus(r.asset_costs["Link"][links], "Link")))
+    congestion_rent = rent["inside"] + rent["border"]
+    return pd.DataFrame(
+        {
+            "consumption": consumption,
+            "demand_cost": demand_cost,
+            "generator_income": surplus + production + extra,
+            "generation_cost": production + extra,
+            "generator_surplus": surplus,
+            "redispatch_cost": extra,
+            "rent_inside": rent["inside"],
+            "rent_border": rent["border"],
+            "congestion_rent": congestion_rent,
+            "unit_price": (demand_cost + extra - congestion_rent)
+            / consumption.where(consumption > 0),
+        }
+    )
+
+
+def _prices_at(r: Result, buses: pd.Series) -> np.ndarray:
+    return r.prices.to_numpy()[:, r.prices.columns.get_indexer(buses)]

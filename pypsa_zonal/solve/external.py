@@ -1,0 +1,72 @@
+"""Any solver that linopy knows."""
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from pypsa_zonal.errors import InputError, SolverError, listing
+from pypsa_zonal.solve.expressions import padded_terms
+from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.program import NoSolution, Point, Program, optimality_error
+
+
+def solve_external(program: Program, solver: Solver) -> Point:
+    """Solve with a named solver, and check what it returns."""
+    if solver.name not in linopy.available_solvers:
+        raise InputError(
+            f"The solver {solver.name!r} is not installed. "
+            f"Choose 'auto' or one of {listing(linopy.available_solvers, most=20)}."
+        )
+    model = linopy.Model()
+    labels = np.empty(len(program.cost), dtype=int)
+    for name, chosen in {"real": ~program.integer, "whole": program.integer}.items():
+        if chosen.any():
+            lower = pd.Series(program.lower[chosen]).rename_axis(name)
+            upper = pd.Series(program.upper[chosen]).rename_axis(name)
+            variable = model.add_variables(lower, upper, name=name, integer=name == "whole")
+            labels[chosen] = variable.labels.to_numpy()
+
+    def expression(matrix: sparse.csr_array, dimension: str) -> linopy.LinearExpression:
+        return padded_terms(model, matrix, labels, [pd.RangeIndex(matrix.shape[0], name=dimension)])
+
+    low, high, filled = program.row_lower, program.row_upper, np.diff(program.matrix.indptr) > 0
+    if (~filled & ((low > 0) | (high < 0))).any():
+        raise NoSolution
+    sides = {
+        "equal": ("=", low, filled & (low == high)),
+        "above": (">=", low, filled & (low < high) & np.isfinite(low)),
+        "below": ("<=", high, filled & (low < high) & np.isfinite(high)),
+    }
+    for name, (sign, bound, rows) in sides.items():
+        if rows.any():
+            lhs = expression(program.matrix[rows], name)
+            model.add_constraints(lhs, sign, xr.DataArray(bound[rows], dims=name), name=name)
+    identity = sparse.eye_array(len(labels), format="csr")
+    objective = (expression(identity, "column") * xr.DataArray(program.cost, dims="column")).sum()
+    if program.quadratic is not None and program.is_quadratic:
+        terms = sparse.coo_array(program.quadratic)
+        left = expression(
+            sparse.csr_array(identity[terms.row].multiply(terms.data[:, None] / 2)), "term"
+        )
+        objective = (left * expression(identity[terms.col], "term")).sum() + objective
+    model.add_objective(objective)
+
+    options = {"output_flag": False} if solver.name == "highs" else {}
+    _, condition = model.solve(solver.name, progress=False, **{**options, **solver.options})
+    if condition == "infeasible":
+        raise NoSolution
+    if condition != "optimal":
+        raise SolverError(f"The solver {solver.name!r} stopped: {condition}.")
+    x = np.concatenate([variable.solution.to_numpy() for _, variable in model.variables.items()])
+    point = Point(np.nan_to_num(x)[labels], np.zeros(len(low)))
+    if not program.integer.any():
+        for name, constraint in model.constraints.items():
+            point.duals[sides[name][2]] += np.asarray(constraint.data.get("dual", np.nan))
+        if not optimality_error(program, point) <= 1e-6 * max(1e3, np.abs(program.cost).max()):
+            raise SolverError(
+                f"The solver {solver.name!r} gave no valid duals, so there are no prices. "
+                "Switch off its presolve, tighten its tolerances, or choose another."
+            )
+    return point

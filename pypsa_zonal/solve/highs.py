@@ -1,0 +1,117 @@
+"""Linear programs on one HiGHS instance that stays warm from program to program."""
+
+from dataclasses import replace
+
+import highspy
+import numpy as np
+
+from pypsa_zonal.errors import SolverError
+from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
+
+Status = highspy.HighsModelStatus
+
+
+class WarmHighs:
+    """Solves linear and mixed-integer programs, sending only what differs from the last one."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("mip_rel_gap", solver.mip_gap)
+        self.loaded: Program | None = None
+
+    def solve(self, program: Program, presolve: bool = True) -> Point:
+        """Solve without the quadratic costs. A program with integers has no duals."""
+        self.highs.setOptionValue("presolve", "choose" if presolve else "off")
+        warm = self._load(program)
+        status = self._run()
+        if warm and status not in (Status.kOptimal, Status.kTimeLimit):
+            self.highs.clearSolver()
+            status = self._run()
+        if status == Status.kUnboundedOrInfeasible:
+            self.solve(replace(program, cost=np.zeros_like(program.cost)))
+            status = Status.kUnbounded
+        if status == Status.kInfeasible:
+            raise NoSolution
+        if status != Status.kOptimal:
+            remedy = {
+                Status.kTimeLimit: " Raise the time limit or the MIP gap.",
+                Status.kUnbounded: " Look for assets of infinite capacity that trade at a profit.",
+            }
+            reason = self.highs.modelStatusToString(status)
+            raise SolverError(f"HiGHS stopped: {reason.lower()}.{remedy.get(status, '')}")
+        solution = self.highs.getSolution()
+        return Point(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def bound(self) -> float:
+        """Return the proven lower bound of the last mixed-integer program."""
+        return self.highs.getInfo().mip_dual_bound
+
+    def certificate(self, program: Program) -> np.ndarray | None:
+        """Return row weights that prove the continuous relaxation infeasible, if it is."""
+        zeros = np.zeros_like(program.cost)
+        try:
+            self.solve(replace(program, cost=zeros, integer=zeros.astype(bool)), presolve=False)
+        except NoSolution:
+            _, found, ray = self.highs.getDualRay()
+            return np.array(ray) if found else None
+        except SolverError:
+            return None
+        return None
+
+    def _run(self) -> Status:
+        if self.solver.time_limit is not None:
+            # HiGHS counts time over all runs of an instance.
+            self.highs.setOptionValue(
+                "time_limit", self.highs.getRunTime() + self.solver.time_limit
+            )
+        self.highs.run()
+        return self.highs.getModelStatus()
+
+    def _load(self, new: Program) -> bool:
+        old, self.loaded = self.loaded, new
+        if (
+            old is None
+            or not same_matrix(old.matrix, new.matrix)
+            or old.integer.any()
+            or new.integer.any()
+        ):
+            self._pass(new)
+            return False
+        if len(at := _changed((old.cost, new.cost))):
+            self.highs.changeColsCost(len(at), at, new.cost[at])
+        if len(at := _changed((old.lower, new.lower), (old.upper, new.upper))):
+            self.highs.changeColsBounds(len(at), at, new.lower[at], new.upper[at])
+        if len(at := _changed((old.row_lower, new.row_lower), (old.row_upper, new.row_upper))):
+            self.highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
+        return True
+
+    def _pass(self, program: Program) -> None:
+        matrix = program.matrix
+        status = self.highs.passModel(
+            matrix.shape[1],
+            matrix.shape[0],
+            matrix.nnz,
+            highspy.MatrixFormat.kRowwise,
+            highspy.ObjSense.kMinimize,
+            0.0,
+            program.cost,
+            program.lower,
+            program.upper,
+            program.row_lower,
+            program.row_upper,
+            matrix.indptr[:-1].astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            program.integer.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError(
+                "HiGHS refused the model. Look for infinite or huge values in the data."
+            )
+
+
+def _changed(*pairs: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    return np.flatnonzero(np.any([old != new for old, new in pairs], axis=0)).astype(np.int32)

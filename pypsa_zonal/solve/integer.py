@@ -1,0 +1,70 @@
+"""The integer values of a mixed-integer program, with or without quadratic costs."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_zonal.errors import SolverError
+from pypsa_zonal.solve.highs import WarmHighs
+from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.program import Program
+from pypsa_zonal.solve.quadratic import solve_quadratic
+
+_MOST_ROUNDS = 100
+
+
+def choose_integers(program: Program, solver: Solver) -> np.ndarray:
+    """Return a solution within the solver's gap."""
+    if not program.is_quadratic:
+        return WarmHighs(solver).solve(program).x
+    return _outer_approximation(program, solver)
+
+
+def _outer_approximation(program: Program, solver: Solver) -> np.ndarray:
+    """HiGHS takes no quadratic costs with integers, so tangents bound them from below.
+
+    Each choice of integers is valued exactly and adds tangents at its optimum, so a choice
+    that comes up twice is the best.
+    """
+    assert program.quadratic is not None
+    curvature, size = program.quadratic.diagonal(), len(program.cost)
+    if program.quadratic.count_nonzero() > np.count_nonzero(curvature):
+        raise SolverError("Products of variables with integers need a solver such as 'gurobi'.")
+    relaxed = solve_quadratic(replace(program, integer=np.zeros(size, bool)), solver).x
+    ends = [np.where(np.isfinite(end), end, relaxed) for end in (program.lower, program.upper)]
+    touching = [relaxed, *np.linspace(ends[0], ends[1], 5)]
+    best, least, tried = relaxed, np.inf, set()
+    for _ in range(_MOST_ROUNDS):
+        highs = WarmHighs(solver)
+        guess = highs.solve(_with_tangents(program, curvature, touching)).x[:size]
+        if (choice := guess[program.integer].round().astype(int).tobytes()) in tried:
+            return best
+        tried.add(choice)
+        exact = solve_quadratic(program.with_integers_at(guess), solver).x
+        if program.objective(exact) < least:
+            best, least = exact, program.objective(exact)
+        if least - highs.bound() <= solver.mip_gap * abs(least):
+            return best
+        touching += [exact, guess]
+    raise SolverError(f"The integers did not settle in {_MOST_ROUNDS} rounds. Raise the MIP gap.")
+
+
+def _with_tangents(program: Program, curvature: np.ndarray, points: list[np.ndarray]) -> Program:
+    """Replace each ``½qx²`` by a variable ``t`` with ``t − q·a·x ≥ −½qa²`` at every point ``a``."""
+    curved = np.flatnonzero(curvature)
+    q, count = curvature[curved], len(curved)
+    pick = sparse.eye_array(len(curvature), format="csr")[curved]
+    tangents = [
+        [sparse.diags_array(-q * a[curved]) @ pick, sparse.eye_array(count)] for a in points
+    ]
+    return Program(
+        sparse.block_array([[program.matrix, None], *tangents], format="csr"),
+        np.concatenate([program.row_lower, *(-q * a[curved] ** 2 / 2 for a in points)]),
+        np.r_[program.row_upper, np.full(count * len(points), np.inf)],
+        np.r_[program.lower, np.zeros(count)],
+        np.r_[program.upper, np.full(count, np.inf)],
+        np.r_[program.cost, np.ones(count)],
+        np.r_[program.integer, np.zeros(count, bool)],
+        np.r_[program.tie_break, np.zeros(count)],
+    )

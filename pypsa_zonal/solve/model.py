@@ -1,0 +1,204 @@
+"""A linopy model as a program, split into independent steps where it can be, and solved."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
+from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.program import NoSolution, Point, Program
+from pypsa_zonal.solve.session import Session
+
+STEP = "snapshot"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Values by variable name and duals by constraint name; masked entries are zero.
+
+    What has the step dimension and at most one more is a frame with a row for each step.
+    """
+
+    primal: dict[str, pd.DataFrame]
+    dual: dict[str, pd.DataFrame]
+
+
+class Conflict(InfeasibleError):
+    """An infeasible model, with the steps and the members of each constraint that conflict."""
+
+    def __init__(self, steps: list, members: dict[str, list]) -> None:
+        super().__init__(steps, members)
+        self.steps, self.members = steps, members
+
+    def __str__(self) -> str:
+        return f"No solution meets the constraints {', '.join(self.members)}."
+
+
+class ModelArrays:
+    """The program of a linopy model, and the position of every variable and constraint in it."""
+
+    def __init__(
+        self, model: linopy.Model, tie_break: Mapping[str, pd.Series] | None = None
+    ) -> None:
+        matrices = model.matrices
+        _refuse_special(model, matrices)
+        self.steps = next(
+            (v.indexes[STEP] for _, v in model.variables.items() if STEP in v.dims), pd.Index([])
+        )
+        self.columns = _positions(model.variables, matrices.vlabels)
+        self.rows = _positions(model.constraints, matrices.clabels)
+        self.sense, size = matrices.sense, len(matrices.vlabels)
+        matrix = sparse.csr_array((0, size) if matrices.A is None else matrices.A)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        second = np.zeros(size + 1)
+        for name, weights in (tie_break or {}).items():
+            at = self.columns[name]
+            second[at.to_numpy()] = weights.reindex(at.indexes[at.dims[-1]], fill_value=0.0)
+        self.program = Program(
+            matrix,
+            np.where(matrices.sense == "<", -np.inf, matrices.b),
+            np.where(matrices.sense == ">", np.inf, matrices.b),
+            matrices.lb,
+            matrices.ub,
+            matrices.c,
+            np.isin(matrices.vtypes, ["B", "I"]),
+            second[:-1],
+            None if matrices.Q is None else sparse.csr_array(matrices.Q),
+        )
+
+    def blocks(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
+        """Return the rows and columns of each step, or None if anything joins two steps."""
+        height, width = self.program.matrix.shape
+        row_step, column_step = _steps(self.rows, height), _steps(self.columns, width)
+        entries = sparse.coo_array(self.program.matrix)
+        products = sparse.coo_array(self.program.quadratic if self.program.is_quadratic else (1, 1))
+        if (
+            (row_step < 0).any()
+            or (column_step < 0).any()
+            or (row_step[entries.row] != column_step[entries.col]).any()
+            or (column_step[products.row] != column_step[products.col]).any()
+        ):
+            return None
+
+        def grouped(step: np.ndarray) -> list[np.ndarray]:
+            sizes = np.bincount(step, minlength=len(self.steps))
+            return np.split(np.argsort(step, kind="stable"), sizes.cumsum()[:-1])
+
+        return list(zip(grouped(row_step), grouped(column_step), strict=True))
+
+    def solve_block(
+        self, session: Session, program: Program, rows: np.ndarray, step: object
+    ) -> Point:
+        """Solve a program made of the given rows; errors name `step` unless it is None."""
+        try:
+            return session.solve(program)
+        except NoSolution:
+            steps, members = self._describe(rows[session.conflict(program)])
+            raise Conflict(steps if step is None else [step], members) from None
+        except SolverError as error:
+            where = "" if step is None else f" (in {STEP} {step})"
+            raise SolverError(f"{error}{where}") from None
+
+    def _describe(self, rows: np.ndarray) -> tuple[list, dict[str, list]]:
+        steps, members = set(), {}
+        for name, positions in self.rows.items():
+            found = np.argwhere(np.isin(positions.to_numpy(), rows))
+            for axis, dimension in enumerate(positions.dims if len(found) else ()):
+                labels = positions.get_index(dimension)[np.unique(found[:, axis])]
+                if dimension == STEP:
+                    steps.update(labels)
+                else:
+                    members[name] = list(labels)
+            if len(found):
+                members.setdefault(name, [])
+        return [step for step in self.steps if step in steps], members
+
+
+def solve(
+    model: linopy.Model,
+    solver: Solver | None = None,
+    tie_break: Mapping[str, pd.Series] | None = None,
+) -> Solution:
+    """Solve a linopy model, step by step on a warm solver if its steps are independent.
+
+    Parameters
+    ----------
+    model : linopy.Model
+    solver : Solver, optional
+    tie_break : mapping, optional
+        Weights by variable name and last coordinate, to be minimised among optimal solutions.
+
+    Raises
+    ------
+    Conflict, SolverError
+    """
+    arrays, session = ModelArrays(model, tie_break), Session(solver or Solver())
+    height, width = arrays.program.matrix.shape
+    # Position −1, of masked entries, reads the extra zero.
+    x, duals = np.zeros(width + 1), np.zeros(height + 1)
+    for step, rows, columns, program in _parts(arrays):
+        point = arrays.solve_block(session, program, rows, step)
+        x[columns], duals[rows] = point.x, point.duals
+    return Solution(_labelled(arrays.columns, x), _labelled(arrays.rows, duals))
+
+
+def _parts(arrays: ModelArrays) -> Iterator[tuple[object, np.ndarray, np.ndarray, Program]]:
+    program, blocks = arrays.program, arrays.blocks()
+    if blocks is None:
+        yield None, np.arange(program.matrix.shape[0]), np.arange(len(program.cost)), program
+    else:
+        for step, (rows, columns) in zip(arrays.steps, blocks, strict=True):
+            yield step, rows, columns, program.part(rows, columns)
+
+
+def _refuse_special(model: linopy.Model, matrices: linopy.matrices.MatrixAccessor) -> None:
+    special = {
+        "a maximised objective": model.objective.sense != "min",
+        "semi-continuous variables": (matrices.vtypes == "S").any(),
+        "indicator constraints": matrices.indicator_A is not None,
+        "special ordered sets": len(model.variables.sos) > 0,
+        "scaled variables": (matrices.var_scaling != 1).any(),
+    }
+    for feature, present in special.items():
+        if present:
+            raise InputError(f"The model has {feature}, which is not supported. Reformulate it.")
+
+
+def _positions(
+    items: linopy.Variables | linopy.Constraints, labels: np.ndarray
+) -> dict[str, xr.DataArray]:
+    found, index = {}, pd.Index(labels)
+    for name, item in items.items():
+        own = item.labels.transpose(STEP, ...) if STEP in item.labels.dims else item.labels
+        found[name] = own.copy(data=index.get_indexer(own.to_numpy().ravel()).reshape(own.shape))
+    return found
+
+
+def _steps(positions: dict[str, xr.DataArray], size: int) -> np.ndarray:
+    step = np.full(size + 1, -1)
+    # Items on a subset of the steps stay at −1, which joins the model into one block.
+    count = max((at.sizes.get(STEP, 0) for at in positions.values()), default=0)
+    for at in positions.values():
+        if at.sizes.get(STEP) == count:
+            step[at.to_numpy().reshape(count, -1)] = np.arange(count)[:, None]
+    return step[:-1]
+
+
+def _labelled(positions: dict[str, xr.DataArray], values: np.ndarray) -> dict[str, pd.DataFrame]:
+    frames = {}
+    for name, at in positions.items():
+        data, indexes = values[at.to_numpy()], [at.get_index(dimension) for dimension in at.dims]
+        rows = indexes.pop(0) if STEP in at.dims else None
+        columns = (
+            pd.MultiIndex.from_product(indexes) if len(indexes) > 1 else next(iter(indexes), None)
+        )
+        frames[name] = pd.DataFrame(
+            data.reshape(1 if rows is None else len(rows), -1), rows, columns
+        )
+    return frames

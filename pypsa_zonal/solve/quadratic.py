@@ -1,0 +1,136 @@
+"""Convex quadratic programs by Clarabel, finished on the active set so that duals are exact."""
+
+from dataclasses import replace
+
+import clarabel
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pypsa_zonal.errors import SolverError
+from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.program import NoSolution, Point, Program, optimality_error
+
+_EXACT = 1e-7
+_ACCEPTABLE = 5e-4
+_POLISH_ROUNDS = 12
+
+
+def solve_quadratic(program: Program, solver: Solver) -> Point:
+    """Return a solution that is checked against the optimality conditions."""
+    # Costs may carry large snapshot weights; errors are judged on the scale of prices.
+    scale = max(1.0, float(np.abs(program.cost).max(initial=0)) / 4000)
+    scaled = _with_costs_divided(program, scale)
+    for tolerance in (1e-10, 1e-13):
+        point, status = _interior_point(scaled, solver, tolerance)
+        if "PrimalInfeasible" in status:
+            raise NoSolution
+        if "DualInfeasible" in status:
+            raise SolverError(
+                "Clarabel stopped: unbounded. "
+                "Look for assets of infinite capacity that trade at a profit."
+            )
+        if status == "MaxTime":
+            raise SolverError("Clarabel stopped: time limit reached. Raise the time limit.")
+        point, error = _polish(scaled, point)
+        if error <= _ACCEPTABLE:
+            return Point(point.x, point.duals * scale)
+    raise SolverError(
+        f"Clarabel stopped ({status}) {error:.1g} away from the optimality conditions. "
+        "Look for huge or tiny values in the data, or choose another solver."
+    )
+
+
+def _with_costs_divided(program: Program, scale: float) -> Program:
+    assert program.quadratic is not None
+    return replace(program, cost=program.cost / scale, quadratic=program.quadratic / scale)
+
+
+def _interior_point(program: Program, solver: Solver, tolerance: float) -> tuple[Point, str]:
+    assert program.quadratic is not None
+    free = program.lower < program.upper
+    x = np.where(free, 0.0, program.lower)
+    # Rows and bounds alike become sides of the form ``a·x ≤ b``.
+    stacked = sparse.vstack([program.matrix[:, free], sparse.eye_array(int(free.sum()))], "csr")
+    settled = program.matrix @ x
+    low = np.r_[program.row_lower - settled, program.lower[free]]
+    high = np.r_[program.row_upper - settled, program.upper[free]]
+    equal = np.flatnonzero(low == high)
+    above = np.flatnonzero(np.isfinite(high) & (low < high))
+    below = np.flatnonzero(np.isfinite(low) & (low < high))
+    sides = np.r_[equal, above, below]
+    signs = np.r_[np.ones(len(equal) + len(above)), -np.ones(len(below))]
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.direct_solve_method = "qdldl"
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.time_limit = solver.time_limit or np.inf
+    solution = clarabel.DefaultSolver(
+        sparse.csc_matrix(sparse.triu(program.quadratic[free][:, free])),
+        program.gradient(x)[free],
+        sparse.csc_matrix(sparse.diags_array(signs) @ stacked[sides]),
+        np.r_[high[equal], high[above], -low[below]],
+        [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))],
+        settings,
+    ).solve()
+    x[free] = solution.x
+    duals = np.bincount(sides, -signs * np.array(solution.z), minlength=len(low))
+    return Point(x, duals[: len(settled)]), str(solution.status)
+
+
+def _polish(program: Program, start: Point) -> tuple[Point, float]:
+    """Guess the active set from `start`, solve on it, and correct the guess.
+
+    An interior point leaves every limit a little slack and a little price.
+    """
+    best, least = start, optimality_error(program, start)
+    rows = program.matrix.shape[0]
+    low, high = np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
+    value, dual = _values_and_duals(program, start)
+    at_low, at_high = (dual > value - low) | (low == high), -dual > high - value
+    for _ in range(_POLISH_ROUNDS):
+        target = np.where(at_low, low, np.where(at_high, high, np.nan))
+        point = _solve_on(program, start, target[:rows], target[rows:])
+        if (error := optimality_error(program, point)) < least:
+            best, least = point, error
+        if least <= _EXACT:
+            break
+        value, dual = _values_and_duals(program, point)
+        margin = _EXACT / 10
+        at_low = (at_low & (dual > -margin)) | (value < low - margin) | (low == high)
+        at_high = (at_high & (dual < margin)) | (value > high + margin)
+    return best, least if np.isfinite(least) else np.inf
+
+
+def _values_and_duals(program: Program, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    reduced = program.gradient(point.x) - program.matrix.T @ point.duals
+    return np.r_[program.matrix @ point.x, point.x], np.r_[point.duals, reduced]
+
+
+def _solve_on(
+    program: Program, start: Point, row_target: np.ndarray, fixed_at: np.ndarray
+) -> Point:
+    """Solve the optimality conditions with some rows and variables held; NaN leaves one free."""
+    assert program.quadratic is not None
+    free, held = np.isnan(fixed_at), ~np.isnan(row_target)
+    x, duals = np.where(free, start.x, fixed_at), np.where(held, start.duals, 0.0)
+    size, block = int(free.sum()), program.matrix[held][:, free]
+    if size + block.shape[0] == 0:
+        return Point(x, duals)
+    # The regularisation keeps what the conditions leave open near the starting point.
+    shift = sparse.diags_array(np.r_[np.full(size, 1e-7), np.full(block.shape[0], -1e-7)])
+    system = (
+        sparse.block_array([[program.quadratic[free][:, free], block.T], [block, None]]) + shift
+    )
+    factor = splu(sparse.csc_matrix(system))
+    for _ in range(10):
+        stationarity = (program.matrix.T @ duals - program.gradient(x))[free]
+        residual = np.r_[stationarity, (row_target - program.matrix @ x)[held]]
+        if np.abs(residual).max() < _EXACT / 1000:
+            break
+        step = factor.solve(residual)
+        x[free] += step[:size]
+        duals[held] -= step[size:]
+    return Point(x, duals)

@@ -1,0 +1,200 @@
+"""Several designs on one network, side by side."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.designs.base import Design
+from pypsa_zonal.designs.clearing import clear, require_design
+from pypsa_zonal.designs.redispatching import check_terms, redispatch
+from pypsa_zonal.designs.unconstrained import Unconstrained
+from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
+from pypsa_zonal.results.redispatch import Redispatch
+from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.summary import (
+    binding_limits,
+    border_table,
+    market_figures,
+    redispatch_figures,
+)
+from pypsa_zonal.solve.options import Solver
+
+Designs = Sequence[Design] | Mapping[str, Design]
+_SURPLUSES = ["producers", "consumers", "storage", "grid", "welfare"]
+
+
+def compare(
+    n: Network,
+    designs: Designs,
+    snapshots: Any = None,
+    *,
+    scope: Literal["zone", "system"] | None = "zone",
+    shed_cost: float = 500.0,
+    curtail_cost: float = 500.0,
+    solver: Solver | str | None = None,
+    window: int | None = None,
+    overlap: int = 0,
+) -> pd.DataFrame:
+    """Clear and redispatch each design, and return a row of totals for each.
+
+    A design that is infeasible or that the solver gives up on has its cause in ``error``, and
+    the others go on. `Comparison.run` takes the same arguments and keeps the full results.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    designs : list of Design, or mapping from label to Design
+    snapshots, solver, window, overlap
+        As for `clear`.
+    scope, shed_cost, curtail_cost
+        As for `redispatch`. A scope of None leaves redispatch out.
+
+    Returns
+    -------
+    DataFrame
+        ``price <zone>``; surpluses and ``welfare``, and each as a ``… change`` from the
+        unconstrained market; ``congestion_rent``; overloads; redispatch cost and volumes.
+    """
+    return Comparison.run(
+        n,
+        designs,
+        snapshots,
+        scope=scope,
+        shed_cost=shed_cost,
+        curtail_cost=curtail_cost,
+        solver=solver,
+        window=window,
+        overlap=overlap,
+    ).table
+
+
+@dataclass(eq=False, repr=False)
+class Comparison:
+    """The results of several designs, by label.
+
+    Attributes
+    ----------
+    labels : list of str
+    results, redispatches : dict
+        Of the designs that have one.
+    errors : dict
+        The `InfeasibleError` or `SolverError` of each design that lacks one.
+    baseline : Result or None
+        The unconstrained market.
+    """
+
+    labels: list[str]
+    results: dict[str, Result] = field(default_factory=dict)
+    redispatches: dict[str, Redispatch] = field(default_factory=dict)
+    errors: dict[str, InfeasibleError | SolverError] = field(default_factory=dict)
+    baseline: Result | None = None
+
+    @classmethod
+    def run(
+        cls,
+        n: Network,
+        designs: Designs,
+        snapshots: Any = None,
+        *,
+        scope: Literal["zone", "system"] | None = "zone",
+        shed_cost: float = 500.0,
+        curtail_cost: float = 500.0,
+        solver: Solver | str | None = None,
+        window: int | None = None,
+        overlap: int = 0,
+    ) -> "Comparison":
+        """Clear and redispatch each design; see `compare` for the parameters."""
+        labelled = label_designs(designs)
+        check_terms(scope or "zone", shed_cost, curtail_cost)
+        comparison = cls(list(labelled))
+
+        def cleared(design: Design) -> Result:
+            return clear(n, design, snapshots, solver=solver, window=window, overlap=overlap)
+
+        for label, design in labelled.items():
+            try:
+                result = comparison.results[label] = cleared(design)
+                if design == Unconstrained():
+                    comparison.baseline = result
+                if scope is not None:
+                    comparison.redispatches[label] = redispatch(
+                        result, scope, shed_cost, curtail_cost, solver=solver
+                    )
+            except (InfeasibleError, SolverError) as error:
+                comparison.errors[label] = error
+        if Unconstrained() not in labelled.values():
+            # Without a baseline the changes are NaN, and each design states its own cause.
+            with suppress(InfeasibleError, SolverError):
+                comparison.baseline = cleared(Unconstrained())
+        return comparison
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row of totals for each design."""
+        baseline = {} if self.baseline is None else market_figures(self.baseline)
+        rows: dict[str, dict[str, Any]] = {label: {} for label in self.labels}
+        for label, result in self.results.items():
+            row = rows[label] = {f"price {zone}": p for zone, p in result.mean_prices.items()}
+            row |= market_figures(result)
+            row |= {
+                f"{name} change": row[name] - baseline.get(name, float("nan"))
+                for name in _SURPLUSES
+            }
+            if label in self.redispatches:
+                row |= redispatch_figures(self.redispatches[label])
+        table = pd.DataFrame(list(rows.values()), pd.Index(self.labels, name="design"))
+        return table.assign(error=[str(self.errors.get(label, "")) for label in self.labels])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return `table` as ``summary``, and the main tables of all designs stacked by label."""
+        final = {**self.results, **self.redispatches}
+
+        def stacked(
+            items: Mapping[str, Any], pick: Callable[[Any], pd.DataFrame]
+        ) -> pd.DataFrame | None:
+            return (
+                pd.concat({k: pick(v) for k, v in items.items()}, names=["design"])
+                if items
+                else None
+            )
+
+        found = {
+            "summary": self.table,
+            "zonal_prices": stacked(self.results, lambda r: r.zonal_prices),
+            "prices": stacked(self.results, lambda r: r.prices),
+            "surplus": stacked(self.results, lambda r: r.surplus),
+            "accounts": stacked(final, lambda r: r.accounts),
+            "borders": stacked(self.results, border_table),
+            "violations": stacked(self.results, lambda r: r.violations.set_index("snapshot")),
+            "binding_limits": stacked(self.results, binding_limits),
+            "redispatch": stacked(self.redispatches, lambda rd: rd.totals),
+        }
+        return {name: table for name, table in found.items() if table is not None}
+
+    def __repr__(self) -> str:
+        figures = self.table.drop(columns="error").T.to_string(float_format="{:z,.2f}".format)
+        return "\n".join([figures, *(f"{label}: {error}" for label, error in self.errors.items())])
+
+
+def label_designs(designs: Designs) -> dict[str, Design]:
+    """Return the designs under distinct labels."""
+    if isinstance(designs, Design | str):
+        designs = [designs]
+    if not designs:
+        raise InputError("There is no design to run. Give at least one, such as [Nodal()].")
+    for design in designs.values() if isinstance(designs, Mapping) else designs:
+        require_design(design)
+    if isinstance(designs, Mapping):
+        return {str(label): design for label, design in designs.items()}
+    labelled: dict[str, Design] = {}
+    for design in designs:
+        name = design.name + " with losses" * (design.losses is not None)
+        numbered = (
+            name if count == 1 else f"{name} #{count}" for count in range(1, len(designs) + 1)
+        )
+        labelled[next(label for label in numbered if label not in labelled)] = design
+    return labelled
