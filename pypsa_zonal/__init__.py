@@ -25,11 +25,19 @@ _EXPORTS = {
     "designs.ntc_zonal": ["NTCZonal"],
     "designs.hybrid": ["Hybrid"],
     "designs.losses": ["LossAdjustment"],
-    "ac.check": ["check_ac"],
+    "designs.optimal_zonal": ["OptimalZonal"],
+    "designs.area_flow": ["AreaFlow"],
+    "designs.flow_based": ["FlowBased"],
+    "ac.check": ["check_ac", "to_pandapower"],
+    "ac.outcome": ["ACCheck"],
+    "ac.losses": ["loss_factors", "LossFactors"],
+    "ac.assessment": ["assess", "Assessment"],
     "ac.designs": ["ACNodal", "ACZonal"],
     "io.load": ["load"],
     "io.recipe": ["build"],
     "studies.comparison": ["compare", "Comparison"],
+    "studies.sweeping": ["sweep"],
+    "studies.zone_search": ["find_zones"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 
