@@ -1,0 +1,1 @@
+"""The AC grid: load flow, optimal power flow and loss factors."""
