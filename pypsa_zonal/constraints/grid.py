@@ -63,7 +63,7 @@ def define_cuts(n: Network, snapshots: pd.Index, cuts: list[Cut] | None = None) 
 
 
 def define_tighter_limits(n: Network, snapshots: pd.Index, limits: pd.DataFrame) -> None:
-    """Hold ``|flow| ≤ limit`` for the branches among the ``(component, name)`` columns of `limits`."""
+    """Hold ``|flow| ≤ limit`` for the branches among the columns of `limits`."""
     for component in BRANCHES:
         if len(names := names_of(limits.columns, component)):
             variable, own = flow_variable(component), limits[component]

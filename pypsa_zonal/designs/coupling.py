@@ -81,7 +81,7 @@ def follows_template(n: Network) -> bool:
 
 
 def step_data(n: Network, modelled: Network) -> StepData:
-    """Return the costs and right-hand sides that the model of `modelled` has in the hours of `n`."""
+    """Return the costs and right-hand sides of the model of `modelled` in the hours of `n`."""
     data, weights = StepData(n.snapshots), n.snapshot_weightings[["objective"]].to_numpy()
     for component in PASSIVE:
         rating = capacity(n, component, "s_max_pu")

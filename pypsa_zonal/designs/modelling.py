@@ -1,5 +1,6 @@
 """PyPSA's model of a private network, on which the builders work."""
 
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,9 @@ from pypsa_zonal import compat
 from pypsa_zonal.constraints.terms import Record
 from pypsa_zonal.designs.settings import Builder
 from pypsa_zonal.grid.angle_limits import restate_as_cuts
+from pypsa_zonal.market import store
 from pypsa_zonal.market.assets import active, hourly, pin_roles
+from pypsa_zonal.market.cuts import stated_cuts
 from pypsa_zonal.market.validation import CAPACITIES
 
 
@@ -33,6 +36,7 @@ def working_copy(inputs: Network, roles: Network | None = None) -> Network:
     """
     n = compat.copy_network(inputs)
     restate_as_cuts(n)
+    _remove_idle_units(n)
     # PyPSA refuses a balance without a variable, and an objective without a cost.
     empty = bare_buses(n)
     if empty.empty and not hourly(n, "Generator", "marginal_cost").all().any():
@@ -43,6 +47,19 @@ def working_copy(inputs: Network, roles: Network | None = None) -> Network:
     pin_roles(n, inputs if roles is None else roles)
     n.__class__ = ModelledNetwork
     return n
+
+
+def _remove_idle_units(n: Network) -> None:
+    """Remove what is out of service, which PyPSA's quadratic costs and ramps stumble over."""
+    cuts = stated_cuts(n)
+    for component in ("Generator", "StorageUnit", "Store", "Link", "Process"):
+        idle = n.components[component].static.index.difference(active(n, component).index)
+        if len(idle):
+            n.remove(component, idle)
+        for cut in cuts:
+            for name in idle.intersection(list(cut.flows.get(component, {}))):
+                del cut.flows[component][name]
+    store.write(n, "cuts", [asdict(cut) for cut in cuts])
 
 
 def bare_buses(n: Network) -> pd.Index:

@@ -25,8 +25,9 @@ def open_cycles(n: Network) -> None:
     for component, (_, initial, cyclic) in LEVELS.items():
         assets = active(n, component)
         if assets[cyclic].any():
+            names = listing(assets.index[assets[cyclic]])
             warnings.warn(
-                f"In rolling windows the cyclic {component} {listing(assets.index[assets[cyclic]])} "
+                f"In rolling windows the cyclic {component} {names} "
                 f"starts from {initial} and need not end there.",
                 MarketWarning,
                 stacklevel=2,

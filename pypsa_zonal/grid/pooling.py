@@ -22,7 +22,7 @@ class Pooling:
     dropped: pd.MultiIndex
     """The branches that the market does not see."""
     routes: pd.DataFrame
-    """``bus0``, ``bus1``, ``zone0``, ``zone1``, and ``link`` where the route is one scheduled link."""
+    """``bus0``, ``bus1``, ``zone0``, ``zone1``, and ``link`` if the route is a scheduled link."""
     ties: pd.DataFrame
     """For each dropped branch between zones, its ``route`` and its ``direction`` on that route."""
 

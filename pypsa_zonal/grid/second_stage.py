@@ -50,7 +50,7 @@ def physical_flows(n: Network, operation: Operation, steered: pd.Index) -> pd.Da
 
 
 class _Steering:
-    """Chooses changes ``δ`` of the links' flows: ``min ½δᵀHδ + gᵀδ`` with ``export·δ = surplus``."""
+    """Chooses changes ``δ`` of link flows: ``min ½δᵀHδ + gᵀδ`` with ``export·δ = surplus``."""
 
     def __init__(self, curvature: np.ndarray, export: np.ndarray, free: np.ndarray) -> None:
         self.scale = np.abs(curvature).max(initial=0) or 1.0

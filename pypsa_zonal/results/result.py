@@ -82,7 +82,7 @@ class Result(Schedule):
 
     @cached_property
     def agent_surplus(self) -> pd.DataFrame:
-        """The surplus of each participant by ``(component, name)``; load is worth the price cap."""
+        """Each participant's surplus by ``(component, name)``; load is worth the price cap."""
         return welfare.agent_surplus(self)
 
     @cached_property
@@ -92,7 +92,7 @@ class Result(Schedule):
 
     @cached_property
     def welfare(self) -> pd.DataFrame:
-        """The surplus of ``producers``, ``consumers``, ``storage`` and ``grid``, and the ``total``."""
+        """Surpluses: ``producers``, ``consumers``, ``storage``, ``grid`` and their ``total``."""
         groups = pd.DataFrame({g: self.zonal_surplus[g].sum(axis=1) for g in welfare.GROUPS})
         return groups.assign(total=groups.sum(axis=1))
 
@@ -123,11 +123,12 @@ class Result(Schedule):
         return solved_network(self, self.prices, self.shadow_prices)
 
     def __repr__(self) -> str:
+        cost, rent = self.total(self.cost), self.total(self.rent).sum()
         lines = [
             f"{self.design.name} market, {len(self.snapshots)} snapshot(s)",
-            f"Production cost {self.total(self.cost):z,.0f}; "
-            f"congestion rent {self.total(self.rent).sum():z,.0f}; "
-            f"{len(self.violations)} overload(s); {self.total(self.unserved).sum():,.1f} MWh unserved",
+            f"Production cost {cost:z,.0f}; congestion rent {rent:z,.0f}; "
+            f"{len(self.violations)} overload(s); "
+            f"{self.total(self.unserved).sum():z,.1f} MWh unserved",
             self.surplus.assign(price=self.mean_prices).to_string(float_format="{:z,.2f}".format),
         ]
         return "\n".join(lines)

@@ -165,5 +165,5 @@ class Schedule:
         return sums.set_axis(directed, axis=1)
 
     def total(self, frame: pd.DataFrame | pd.Series) -> pd.Series:
-        """Add up a table over its snapshots with their weights: MW to MWh, money per hour to money."""
+        """Add up a table over its snapshots with their weights, which turns MW into MWh."""
         return self.weights @ frame

@@ -49,7 +49,7 @@ class BoundRows:
     def restore(
         self, program: Program, reduced: Program, duals: np.ndarray, reduced_costs: np.ndarray
     ) -> np.ndarray:
-        """Return the duals of all rows: a reduced cost goes to the first row that sets its bound."""
+        """Return the duals of all rows: a reduced cost goes to the first row setting its bound."""
         low, high = self._implied(program)
         share = reduced_costs[self.columns]
         sets_lower = (share > 0) & (low >= reduced.lower[self.columns])
