@@ -1,0 +1,169 @@
+"""The variables of a sweep, and how each is read from a result."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from pypsa_zonal.ac.outcome import ACCheck
+from pypsa_zonal.market.assets import active, capacity, demand_bids, electric_buses, weather_driven
+from pypsa_zonal.results.redispatch import Redispatch
+from pypsa_zonal.results.result import Result
+
+Rates = dict[str, pd.Series | pd.DataFrame]
+"""By variable, its value in each snapshot: MW for a total in MWh, and so on."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable of the Dataset. `over_time` says how snapshots are combined."""
+
+    meaning: str
+    units: str
+    dimension: str | None = None
+    over_time: Literal["total", "max", "min", "hourly"] = "total"
+
+
+MONEY, PRICE = "currency", "currency/MWh"
+MARKET = {
+    "cost": Variable("production cost", MONEY),
+    "producers": Variable("producer surplus", MONEY),
+    "consumers": Variable("consumer surplus", MONEY),
+    "storage": Variable("storage surplus", MONEY),
+    "grid": Variable("grid surplus", MONEY),
+    "welfare": Variable("welfare", MONEY),
+    "congestion_rent": Variable("congestion rent", MONEY),
+    "unserved": Variable("load curtailed by the market", "MWh"),
+    "unused_renewables": Variable("wind and solar that the market leaves unused", "MWh"),
+    "price": Variable("price, weighted by consumption", PRICE, "zone"),
+    "base_price": Variable("price, mean over time", PRICE, "zone"),
+    "bus_price": Variable("price, mean over time", PRICE, "bus"),
+    "consumption": Variable("consumption", "MWh", "zone"),
+    "net_position": Variable("net export", "MWh", "zone"),
+    "zonal_welfare": Variable("welfare", MONEY, "zone"),
+    "generation": Variable("generation before redispatch", "MWh", "carrier"),
+    "exchange": Variable("commercial exchange", "MWh", "border"),
+    "physical_exchange": Variable("physical exchange before redispatch", "MWh", "border"),
+    "overloaded_hours": Variable("time overloaded before redispatch", "h", "limit"),
+}
+REDISPATCH = {
+    "redispatch_cost": Variable("redispatch cost", MONEY),
+    "redispatch_volume": Variable("generation moved up and down", "MWh"),
+    "curtailed": Variable("wind and solar curtailed in redispatch", "MWh"),
+    "shed": Variable("load shed in redispatch", "MWh"),
+    "zonal_redispatch_cost": Variable("redispatch cost", MONEY, "zone"),
+    "zonal_curtailed": Variable("wind and solar curtailed in redispatch", "MWh", "zone"),
+    "zonal_shed": Variable("load shed in redispatch", "MWh", "zone"),
+}
+AC = {
+    "ac_converged_hours": Variable("time with an AC solution", "h"),
+    "ac_feasible_hours": Variable("time within all AC limits", "h"),
+    "ac_losses": Variable("AC losses; NaN unless every hour converged", "MWh"),
+    "ac_max_loading": Variable("highest AC loading, of the limit", "1", over_time="max"),
+    "ac_min_voltage": Variable("lowest voltage", "pu", over_time="min"),
+    "ac_max_voltage": Variable("highest voltage", "pu", over_time="max"),
+}
+# The market's tables that can be kept for each snapshot, as ``hourly_<name>``.
+HOURLY: dict[str, tuple[Variable, Callable[[Result], pd.Series | pd.DataFrame]]] = {
+    name: (Variable(meaning, units, dimension, "hourly"), read)
+    for name, meaning, units, dimension, read in [
+        ("price", "zonal price", PRICE, "zone", lambda r: r.zonal_prices),
+        ("bus_price", "bus price", PRICE, "bus", lambda r: r.prices),
+        ("cost", "production cost", f"{MONEY}/h", None, lambda r: r.cost),
+        ("net_position", "net export", "MW", "zone", lambda r: r.net_positions),
+        ("exchange", "commercial exchange", "MW", "border", lambda r: _joined(r.exchanges, "->")),
+        ("dispatch", "dispatch before redispatch", "MW", "generator", lambda r: r.dispatch),
+        (
+            "flow",
+            "physical flow before redispatch",
+            "MW",
+            "branch",
+            lambda r: _joined(r.flows, " "),
+        ),
+    ]
+}
+COUNTS = {
+    "overloaded_branches": Variable("branches overloaded in any snapshot", "1"),
+    "overloaded_cuts": Variable("cuts overloaded in any snapshot", "1"),
+}
+VARIABLES = MARKET | REDISPATCH | AC | {f"hourly_{k}": kept[0] for k, kept in HOURLY.items()}
+RESERVED_NAMES = {"design", "snapshot", "weight", "status", "error", *VARIABLES, *COUNTS} | {
+    variable.dimension for variable in VARIABLES.values()
+}
+
+
+def market_rates(r: Result, hourly: Collection[str]) -> Rates:
+    """Read a market. Prices are added up like the rest, and divided when all parts are in."""
+    n, prices = r.inputs, r.zonal_prices
+    supply = active(n, "Generator").drop(demand_bids(n))
+    output = r.dispatch[supply.index] * supply["sign"]
+    renewables = weather_driven(n)
+    unused = capacity(n, "Generator", "p_max_pu", renewables) - r.dispatch[renewables]
+    consumption = r.by_zone(r.consumption[electric_buses(n)])[prices.columns]
+    return {
+        "cost": r.cost,
+        **dict(r.welfare.rename(columns={"total": "welfare"}).items()),
+        "congestion_rent": r.rent.sum(axis=1),
+        "unserved": r.unserved.sum(axis=1),
+        "unused_renewables": (unused.clip(lower=0) * supply["sign"][renewables]).sum(axis=1),
+        "price": prices * consumption,
+        "base_price": prices,
+        "bus_price": r.prices,
+        "consumption": consumption,
+        "net_position": r.net_positions,
+        "zonal_welfare": r.zonal_surplus.T.groupby(level=1).sum().T,
+        "generation": output.T.groupby(supply["carrier"]).sum().T,
+        "exchange": _joined(r.exchanges, "->"),
+        "physical_exchange": _joined(r.physical_exchanges, "->"),
+        "overloaded_hours": _overloads(r),
+        **{f"hourly_{name}": HOURLY[name][1](r) for name in hourly},
+    }
+
+
+def redispatch_rates(rd: Redispatch) -> Rates:
+    """Read a redispatch."""
+    by_zone = {"redispatch_cost": rd.cost, "curtailed": rd.curtailed, "shed": rd.shed}
+    return {
+        "redispatch_volume": rd.volume.sum(axis=1),
+        **{name: frame.sum(axis=1) for name, frame in by_zone.items()},
+        **{f"zonal_{name}": frame for name, frame in by_zone.items()},
+    }
+
+
+def ac_rates(check: ACCheck) -> Rates:
+    """Read an AC check. The extremes are those of the hours that converged."""
+    summary = check.summary()
+    return {
+        "ac_converged_hours": summary["converged"],
+        "ac_feasible_hours": summary["feasible"],
+        **{f"ac_{k}": summary[k] for k in ("losses", "max_loading", "min_voltage", "max_voltage")},
+    }
+
+
+def condense(name: str, rate: pd.Series | pd.DataFrame, weights: np.ndarray) -> np.ndarray:
+    """Return an array by scenario, snapshot if hourly, and label. `weights` is of one scenario."""
+    table = rate.to_frame() if isinstance(rate, pd.Series) else rate
+    shape = (len(table) // len(weights), len(weights), table.shape[1])
+    values = table.to_numpy(float).reshape(shape)
+    match VARIABLES[name].over_time:
+        case "total":
+            return (values * weights[:, None]).sum(axis=1)
+        case "max":
+            return np.fmax.reduce(values, axis=1)
+        case "min":
+            return np.fmin.reduce(values, axis=1)
+    return values
+
+
+def _joined(frame: pd.DataFrame, separator: str) -> pd.DataFrame:
+    return frame.set_axis([separator.join(column) for column in frame.columns], axis=1)
+
+
+def _overloads(r: Result) -> pd.DataFrame:
+    found = r.violations
+    column, limits = pd.factorize(found["component"] + " " + found["name"])
+    overloaded = np.zeros((len(r.snapshots), len(limits)))
+    overloaded[r.snapshots.get_indexer(found["snapshot"]), column] = 1.0
+    return pd.DataFrame(overloaded, r.snapshots, limits)

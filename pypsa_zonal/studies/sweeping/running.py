@@ -1,0 +1,211 @@
+"""`sweep`: check the study, share out its parts, and gather what comes back."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from numbers import Integral
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import xarray as xr
+from pypsa import Network
+from rich import progress as bars
+from rich.console import Console
+
+from pypsa_zonal.ac.engines import choose_engine
+from pypsa_zonal.designs.settings import Settings
+from pypsa_zonal.errors import InputError, MarketWarning, require_known
+from pypsa_zonal.market.validation import prepare
+from pypsa_zonal.solve.options import Solver, as_solver
+from pypsa_zonal.studies.comparison import Designs, label_designs
+from pypsa_zonal.studies.sweeping import workers as pools
+from pypsa_zonal.studies.sweeping.axes import read_axes, scenario_network
+from pypsa_zonal.studies.sweeping.dataset import Layout, assemble
+from pypsa_zonal.studies.sweeping.figures import HOURLY
+from pypsa_zonal.studies.sweeping.folder import Folder
+from pypsa_zonal.studies.sweeping.study import Block, Part, Study, redispatch_terms
+
+_DIED = "The worker died each time it ran this scenario. It may have run out of memory."
+
+
+def sweep(
+    n: Network,
+    designs: Designs,
+    snapshots: Any = None,
+    *,
+    redispatch: bool | str | Mapping[str, Any] = False,
+    ac: bool | str = False,
+    hourly: Sequence[str] = ("price",),
+    solver: Solver | str | None = None,
+    window: int | None = None,
+    overlap: int = 0,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    **axes: Any,
+) -> xr.Dataset:
+    """Clear each design in every combination of the axes. The network is left untouched.
+
+    A scenario that fails has its cause in ``error``, and the others go on.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    designs : list of Design, or mapping from label to Design
+    snapshots, solver, window, overlap
+        As for `clear`.
+    redispatch : bool, {"zone", "system"} or mapping
+        Whether to redispatch; or the scope; or ``scope``, ``shed_cost`` and ``curtail_cost``.
+    ac : bool or {"pandapower", "pypsa"}
+        Whether to put the final dispatch through `check_ac`, or with which engine.
+    hourly : list of str
+        The tables to keep for each snapshot: ``price``, ``bus_price``, ``cost``, ``net_position``,
+        ``exchange``, ``dispatch`` and ``flow``.
+    out : str or Path, optional
+        A folder to which results go as they finish. The same call resumes from it.
+    workers : int, optional
+        Local processes; by default one for each core. With 1, all runs in this process.
+    client : distributed.Client or str, optional
+        A Dask client, or a scheduler's address, to run on instead.
+    progress : bool, optional
+        Whether to show a progress bar; by default in a terminal or a notebook.
+    **axes
+        ``wind`` and ``solar`` take shares of capacity that are available. ``wind_profile``,
+        ``wind_capacity``, ``solar_profile``, ``solar_capacity``, ``load`` and ``ntc`` take
+        factors, and ``elasticity`` elasticities. An axis of your own is ``name=(function, values)``
+        for ``function(n, value)``, or ``name={label: function}`` for ``function(n)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        With a dimension for ``design`` and for each axis, and ``units`` on every figure.
+
+    Raises
+    ------
+    InputError
+        If the input is wrong for all scenarios, or `out` is another sweep's or cannot be written.
+    """
+    _check_workers(workers, client)
+    tables = [hourly] if isinstance(hourly, str) else list(dict.fromkeys(hourly or ()))
+    require_known(tables, HOURLY, "table", "hourly")
+    study = Study(
+        prepare(n, snapshots),
+        label_designs(designs),
+        read_axes(axes),
+        Settings(as_solver(solver), None, window, overlap),
+        redispatch_terms(redispatch),
+        choose_engine(None if ac is True else ac) if ac else None,
+        tables,
+    )
+    _rehearse(study)
+    folder = None if out is None else Folder.claim(Path(out).expanduser(), study)
+    parts = study.parts() if folder is None else folder.parts
+    stored = {} if folder is None else folder.finished()
+    # Infeasibility is final, but any other cause may have gone away.
+    done = {at: got for at, got in stored.items() if all(b.status != "failed" for b in got)}
+    left = {number: part for number, part in enumerate(parts) if number not in done}
+    pool = _pool(study, len(left), workers, client)
+    with pool as submit, _progress_bar(parts, left, progress) as advance:
+        for number, blocks in _as_finished(submit, left):
+            if folder is not None:
+                folder.save(number, blocks)
+            done[number] = blocks
+            advance(parts[number].size)
+    ds = assemble(Layout.of(study), parts, done)
+    if folder is not None:
+        folder.publish(ds)
+    _warn(ds, [block for number in sorted(done) for block in done[number]])
+    return ds
+
+
+def _check_workers(workers: int | None, client: Any) -> None:
+    if workers is not None and client is not None:
+        raise InputError("Give a number of local workers or a Dask cluster, not both.")
+    if workers is not None and not (isinstance(workers, Integral) and workers > 0):
+        raise InputError(f"The number of workers is {workers!r}. Give 1 or more.")
+
+
+def _rehearse(study: Study) -> None:
+    """Raise now what would fail in every scenario, unless a user's function might mend it."""
+    if all(axis.built_in for axis in study.axes):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MarketWarning)
+            n = scenario_network(study.network, study.axes, 0)
+            for design in study.designs.values():
+                design.pooling(n)
+
+
+def _pool(
+    study: Study, parts: int, workers: int | None, client: Any
+) -> AbstractContextManager[pools.Submit]:
+    if client is not None and parts:
+        return pools.on_dask(study, client)
+    count = min(workers or pools.available_cores(), parts)
+    return pools.in_local_processes(study, count) if count > 1 else pools.in_this_process(study)
+
+
+def _as_finished(
+    submit: pools.Submit, parts: Mapping[int, Part]
+) -> Iterator[tuple[int, list[Block]]]:
+    """Yield each part's blocks. One that kills its worker runs in pieces, to find the culprit."""
+    replies: SimpleQueue[tuple[int, Part, pools.Reply]] = SimpleQueue()
+    gathered: dict[int, list[Block]] = {number: [] for number in parts}
+    missing = {number: part.size for number, part in parts.items()}
+
+    def start(number: int, part: Part) -> None:
+        submit(part, lambda reply: replies.put((number, part, reply)))
+
+    for number, part in parts.items():
+        start(number, part)
+    while gathered:
+        number, part, reply = replies.get()
+        blocks = reply()
+        if blocks is None and len(pieces := part.pieces()) > 1:
+            for piece in pieces:
+                start(number, piece)
+            continue
+        if blocks is None:
+            blocks = [Block(part.designs[0], list(part.scenarios), status="failed", error=_DIED)]
+        gathered[number] += blocks
+        missing[number] -= part.size
+        if not missing[number]:
+            yield number, sorted(gathered.pop(number), key=lambda b: (b.design, b.scenarios))
+
+
+@contextmanager
+def _progress_bar(
+    parts: list[Part], left: Mapping[int, Part], wanted: bool | None
+) -> Iterator[Callable[[int], None]]:
+    console = Console(stderr=True)
+    shown = console.is_terminal or console.is_jupyter if wanted is None else wanted
+    if not shown:
+        yield lambda size: None
+        return
+    columns = [
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("time left"),
+        bars.TimeRemainingColumn(),
+    ]
+    total = sum(part.size for part in parts)
+    ready = total - sum(part.size for part in left.values())
+    # Parts may take long, so the estimate uses all of them and not just the last 30 seconds.
+    with bars.Progress(*columns, console=console, speed_estimate_period=float("inf")) as bar:
+        task = bar.add_task("Resuming" if ready else "Sweeping", total=total, completed=ready)
+        bar.advance(task, 0)
+        yield lambda size: bar.advance(task, size)
+
+
+def _warn(ds: xr.Dataset, blocks: list[Block]) -> None:
+    notes = list(dict.fromkeys(note for block in blocks for note in block.warnings))
+    if len(errors := ds["error"].to_numpy()[ds["status"].to_numpy() != "ok"]):
+        notes.append(
+            f"{len(errors)} of {ds['status'].size} runs failed or are infeasible; 'status' and "
+            f"'error' say which and why. The first: {errors[0]}"
+        )
+    for note in notes:
+        warnings.warn(note, MarketWarning, stacklevel=3)

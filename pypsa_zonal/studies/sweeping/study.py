@@ -1,0 +1,123 @@
+"""What a sweep is to compute, and its division into parts."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+from pypsa import Network
+
+from pypsa_zonal.designs.base import Design
+from pypsa_zonal.designs.coupling import couplings
+from pypsa_zonal.designs.redispatching import check_terms
+from pypsa_zonal.designs.settings import Settings
+from pypsa_zonal.errors import require_known
+from pypsa_zonal.studies.sweeping import figures
+from pypsa_zonal.studies.sweeping.axes import Axis
+from pypsa_zonal.studies.sweeping.stacking import clears_by_the_hour
+
+# A part is large enough to repay building a model, and small enough to lose and to share out.
+_HOURS_IN_PART = 744
+_HOURS_IN_AC_PART = 168
+_SCENARIOS_IN_PART = 64
+_SCENARIOS_THAT_MAY_RUN_ALONE = 12
+
+
+@dataclass(frozen=True)
+class Part:
+    """The unit of work and of storage: positions of designs, scenarios and snapshots."""
+
+    designs: tuple[int, ...]
+    scenarios: range
+    hours: range
+
+    @property
+    def size(self) -> int:
+        return len(self.designs) * len(self.scenarios) * len(self.hours)
+
+    def pieces(self) -> list["Part"]:
+        """Return a part for each design in each scenario."""
+        cases = product(self.designs, self.scenarios)
+        return [Part((design,), range(at, at + 1), self.hours) for design, at in cases]
+
+
+@dataclass
+class Block:
+    """What one solve gave: for each variable, an array by scenario and the labels of its last axis.
+
+    A `status` other than ``ok`` comes with an `error`, and with the variables of the stages before.
+    """
+
+    design: int
+    scenarios: list[int]
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    status: str = "ok"
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """All that decides the results of a sweep."""
+
+    network: Network
+    designs: dict[str, Design]
+    axes: list[Axis]
+    settings: Settings
+    redispatch: dict[str, Any] | None
+    ac_engine: str | None
+    hourly: list[str]
+
+    @property
+    def variables(self) -> list[str]:
+        return [
+            *figures.MARKET,
+            *(figures.REDISPATCH if self.redispatch else ()),
+            *(figures.AC if self.ac_engine else ()),
+            *(f"hourly_{name}" for name in self.hourly),
+        ]
+
+    def parts(self) -> list[Part]:
+        """Divide the work. Workers play no role in it, so the results cannot depend on them."""
+        hours = len(self.network.snapshots)
+        count = math.prod(len(axis.values) for axis in self.axes)
+        independent = not any(couplings(self.network))
+        designs = dict(enumerate(self.designs.values()))
+        stacked = [at for at in designs if independent and clears_by_the_hour(designs[at])]
+        alone = Part(tuple(at for at in designs if at not in stacked), range(count), range(hours))
+        return [*self._stacked_parts(stacked, count, hours), *alone.pieces()]
+
+    def _stacked_parts(self, designs: list[int], count: int, hours: int) -> Iterator[Part]:
+        # A user's function may add storage, or change the grid.
+        foreseeable = all(axis.built_in for axis in self.axes)
+        room = _HOURS_IN_AC_PART if self.ac_engine else _HOURS_IN_PART
+        stacks_well = foreseeable and not self.ac_engine
+        most = _SCENARIOS_IN_PART if stacks_well else _SCENARIOS_THAT_MAY_RUN_ALONE
+        batches = even_ranges(count, max(1, min(most, room // hours)))
+        for scenarios, span in product(batches, even_ranges(hours, room if foreseeable else hours)):
+            together = max(1, room // (len(scenarios) * len(span)))
+            for some in even_ranges(len(designs), together):
+                yield Part(tuple(designs[at] for at in some), scenarios, span)
+
+
+def even_ranges(length: int, most: int) -> list[range]:
+    """Cut ``range(length)`` into the fewest ranges of at most `most`, all about as long."""
+    count = math.ceil(length / most)
+    return [range(length * at // count, length * (at + 1) // count) for at in range(count)]
+
+
+def redispatch_terms(wanted: bool | str | Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """Return the checked arguments of `redispatch`, or None if there is to be none."""
+    if not wanted:
+        return None
+    terms: dict[str, Any] = {"scope": "zone", "shed_cost": 500.0, "curtail_cost": 500.0}
+    if isinstance(wanted, Mapping):
+        require_known(wanted, terms, "term", "redispatch")
+        terms |= wanted
+    elif wanted is not True:
+        terms["scope"] = wanted
+    check_terms(**terms)
+    return terms

@@ -1,0 +1,222 @@
+"""Where parts are solved: in this process, in local processes, or on a Dask cluster."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from queue import SimpleQueue
+from typing import IO, Any
+
+import cloudpickle
+
+from pypsa_zonal.errors import InputError, SolverError
+from pypsa_zonal.studies.sweeping.solving import solve_part
+from pypsa_zonal.studies.sweeping.study import Block, Part, Study
+
+Reply = Callable[[], list[Block] | None]
+"""Returns the blocks of a part, or None if it keeps killing its worker."""
+Submit = Callable[[Part, Callable[[Reply], None]], None]
+"""Starts a part, and hands its reply to a callback once that is ready."""
+
+_ATTEMPTS = 2
+_CONNECT_SECONDS = 10
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Replies go over the original stdout, so anything printed has to go to stderr.
+_WORKER = (
+    "import os; replies = os.fdopen(os.dup(1), 'wb'); os.dup2(2, 1); "
+    f"from {__name__} import serve; serve(replies)"
+)
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def in_this_process(study: Study) -> Iterator[Submit]:
+    """Solve each part when its reply is asked for."""
+    yield lambda part, deliver: deliver(lambda: solve_part(study, part))
+
+
+@contextmanager
+def in_local_processes(study: Study, count: int) -> Iterator[Submit]:
+    """Solve parts in fresh interpreters.
+
+    Unlike those of `multiprocessing`, they never run the user's script again, and the death of
+    one leaves the others working.
+    """
+    payload = _packed(study)
+    processes = [_Process(payload) for _ in range(count)]
+    idle: SimpleQueue[_Process] = SimpleQueue()
+    for process in processes:
+        idle.put(process)
+
+    def run(part: Part) -> list[Block] | None:
+        process = idle.get()
+        try:
+            return process.solve(part)
+        finally:
+            idle.put(process)
+
+    with ThreadPoolExecutor(count) as threads:
+        try:
+            yield lambda part, deliver: threads.submit(run, part).add_done_callback(
+                lambda future: deliver(future.result)
+            )
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+            for process in processes:
+                process.close()
+
+
+@contextmanager
+def on_dask(study: Study, client: Any) -> Iterator[Submit]:
+    """Solve parts on the cluster of a Dask client or of a scheduler's address."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError as error:
+        raise InputError("A cluster needs Dask: pip install 'pypsa-zonal[cluster]'.") from error
+    running = set()
+
+    def reply(future: Any) -> list[Block] | None:
+        try:
+            return future.result()
+        except KilledWorker:
+            return None
+        except CancelledError as error:
+            raise SolverError("The Dask scheduler is gone, or cancelled the sweep.") from error
+        finally:
+            running.discard(future)
+            future.release()
+
+    def submit(part: Part, deliver: Callable[[Reply], None]) -> None:
+        future = client.submit(_solve_packed, payload, part, pure=False)
+        running.add(future)
+        future.add_done_callback(lambda done: deliver(lambda: reply(done)))
+
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                client = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise InputError(f"No Dask scheduler answers at {client}: {error}") from error
+            stack.enter_context(client)
+        elif not isinstance(client, Client):
+            raise InputError(f"The client is {client!r}. Give a Dask Client, or an address.")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # As a task the study outlives any worker; scattered data would die with it.
+            payload = client.submit(bytes, _packed(study), pure=False)
+        try:
+            yield submit
+        finally:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.cancel([*running, payload])
+
+
+class _Process:
+    """A worker process that starts when it is needed, and again after it has died."""
+
+    def __init__(self, payload: bytes) -> None:
+        self.payload = payload
+        self.child: Any = None
+        self.closed = False
+        self.lock = threading.Lock()
+
+    def solve(self, part: Part) -> list[Block] | None:
+        for attempt in range(1, _ATTEMPTS + 1):
+            started = self.child is not None
+            try:
+                if not started:
+                    self._start()
+                    started = self._ask(self.payload)
+                return self._ask(part)
+            except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+                self._stop()
+            if not started and attempt == _ATTEMPTS:
+                raise SolverError("The worker processes do not start. Run with one worker.")
+        return None
+
+    def close(self) -> None:
+        self.closed = True
+        self._stop()
+
+    def _start(self) -> None:
+        with self.lock:
+            if self.closed:
+                raise CancelledError
+            path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+            self.child = subprocess.Popen(
+                [sys.executable, "-P", "-c", _WORKER],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**_ONE_THREAD, **os.environ, "PYTHONPATH": path},
+                # Ctrl-C is for the parent, which ends its workers.
+                start_new_session=True,
+            )
+
+    def _ask(self, message: Any) -> Any:
+        if (child := self.child) is None:
+            raise EOFError
+        _send(message, child.stdin)
+        return pickle.load(child.stdout)
+
+    def _stop(self) -> None:
+        with self.lock:
+            child, self.child = self.child, None
+        if child is not None:
+            with suppress(OSError), child:
+                child.kill()
+
+
+def serve(replies: IO[bytes]) -> None:
+    """Be a worker process: take the study, then solve parts until the parent goes away."""
+    requests: SimpleQueue[Any] = SimpleQueue()
+
+    def listen() -> None:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        study = pickle.loads(requests.get())
+        _send(True, replies)
+        while True:
+            _send(solve_part(study, requests.get()), replies)
+    except (BrokenPipeError, SystemExit):
+        pass
+    except Exception:
+        traceback.print_exc()
+    # An orderly exit would wait for the listener's hold on stdin.
+    os._exit(1)
+
+
+def _send(message: Any, pipe: IO[bytes]) -> None:
+    pickle.dump(message, pipe)
+    pipe.flush()
+
+
+def _packed(study: Study) -> bytes:
+    try:
+        return cloudpickle.dumps(study)
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"The sweep cannot be sent to other processes: {error}. Keep open files and the like "
+            "out of its functions, or run with workers=1."
+        ) from error
+
+
+def _solve_packed(payload: bytes, part: Part) -> list[Block]:
+    return solve_part(pickle.loads(payload), part)
