@@ -1,0 +1,1 @@
+"""One price for each zone on the full grid: the hours, the search and its diagnosis."""

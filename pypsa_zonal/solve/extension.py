@@ -1,0 +1,54 @@
+"""Programs with further columns and rows, which come after their own."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_zonal.solve.program import Program
+
+
+def curvature_of(program: Program) -> np.ndarray:
+    """Return the diagonal of a program's quadratic costs."""
+    quadratic = program.quadratic
+    return np.zeros(len(program.cost)) if quadratic is None else quadratic.diagonal()
+
+
+def with_costs(program: Program, cost: np.ndarray, curvature: np.ndarray) -> Program:
+    """Return the program with the objective ``Σ cost·x + ½·curvature·x²``."""
+    quadratic = sparse.diags_array(curvature, format="csr") if curvature.any() else None
+    return replace(program, cost=cost, quadratic=quadratic)
+
+
+def with_columns(
+    program: Program,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    cost: np.ndarray,
+    entries: sparse.sparray | None = None,
+) -> Program:
+    """Add continuous variables with linear costs to a separable program."""
+    zeros = np.zeros(len(cost))
+    if entries is None:
+        entries = sparse.csr_array((program.matrix.shape[0], len(cost)))
+    wider = replace(
+        program,
+        matrix=sparse.hstack([program.matrix, entries], format="csr"),
+        lower=np.r_[program.lower, lower],
+        upper=np.r_[program.upper, upper],
+        integer=np.r_[program.integer, zeros.astype(bool)],
+        tie_break=np.r_[program.tie_break, zeros],
+    )
+    return with_costs(wider, np.r_[program.cost, cost], np.r_[curvature_of(program), zeros])
+
+
+def with_rows(
+    program: Program, matrix: sparse.sparray, lower: np.ndarray, upper: np.ndarray
+) -> Program:
+    """Add the constraints ``lower ≤ matrix·x ≤ upper``."""
+    return replace(
+        program,
+        matrix=sparse.vstack([program.matrix, matrix], format="csr"),
+        row_lower=np.r_[program.row_lower, lower],
+        row_upper=np.r_[program.row_upper, upper],
+    )
