@@ -1,0 +1,153 @@
+"""Whose trade each flow is, and flows that run against prices: chapter 5 of the thesis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_zonal.economics.limits import NOTHING, Limits, require_result
+from pypsa_zonal.economics.rights import link_based_rents
+from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.grid.physics import incidence
+from pypsa_zonal.market.assets import branches
+from pypsa_zonal.market.validation import select_snapshots
+from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
+
+KINDS = ["internal", "loop", "export", "import", "transit"]
+_SAME_PRICE = 1e-3
+
+
+def split_flows(result: Schedule, snapshots: Any = None) -> pd.DataFrame:
+    """Split each branch's flow by the zone that the power comes from, and by the kind of trade.
+
+    A zone's generation serves its own load pro rata; the rest goes to the importing zones, in
+    proportion to their imports.
+
+    - ``internal``: a zone's own trade on a branch inside it. ``loop``: on any other branch.
+    - ``export``: a trade between zones on a branch with an end in the zone of origin; otherwise
+      ``import`` if it has an end in the zone of destination, and ``transit`` if in neither.
+    - ``steered``: what ``links`` and ``phase shifts`` drive around the grid beyond any trade.
+
+    Parameters
+    ----------
+    result : Result or Redispatch
+    snapshots : optional
+        The default is all.
+
+    Returns
+    -------
+    DataFrame
+        MW from ``bus0`` to ``bus1`` by ``(snapshot, component, name)``, with columns
+        ``(kind, origin)``. Each row adds up to the flow.
+    """
+    if not isinstance(result, Schedule):
+        raise InputError(
+            f"split_flows takes a result or redispatch, not a {type(result).__name__}."
+        )
+    hours, limits = select_snapshots(result.inputs, snapshots), Limits(result.inputs)
+    splitter = _Splitter(limits, bus_zones(result.inputs))
+    flows, consumption = result.flows.loc[hours], result.consumption.loc[hours, limits.buses]
+    shifted = limits.offset[result.snapshots.get_indexer(hours), : flows.shape[1]]
+    parts = np.array(
+        [
+            np.column_stack([splitter.split(flow, consumed), shift])
+            for flow, consumed, shift in zip(
+                flows.to_numpy(), consumption.to_numpy(), shifted, strict=True
+            )
+        ]
+    )
+    if (wrong := (np.abs(parts.sum(axis=2) - flows) > 10 * OVERLOAD_TOLERANCE).any()).any():
+        raise InputError(
+            f"The flow on {listing(name for _, name in wrong.index[wrong])} is not that of the "
+            "linear power flow, so it cannot be split. Give the result of a DC design."
+        )
+    columns = [(kind, zone) for kind in KINDS for zone in splitter.zones]
+    columns += [("steered", "links"), ("steered", "phase shifts")]
+    rows = [(hour, *branch) for hour in hours for branch in flows.columns]
+    return pd.DataFrame(
+        parts.reshape(len(rows), len(columns)) + 0.0,
+        pd.MultiIndex.from_tuples(rows, names=["snapshot", "component", "name"]),
+        pd.MultiIndex.from_tuples(columns, names=["kind", "origin"]),
+    )
+
+
+def adverse_flows(result: Result) -> pd.DataFrame:
+    """List the physical flows that run from a high price to a low one.
+
+    Returns
+    -------
+    DataFrame
+        By ``(snapshot, component, name)``: the buses ``from`` and ``to``, the ``mw``, the
+        ``price_drop`` and the branch's ``rent`` per hour.
+    """
+    require_result(result, "adverse_flows")
+    ends, flows = branches(result.inputs), result.flows.to_numpy()
+    rise = result.prices[ends["bus1"]].to_numpy() - result.prices[ends["bus0"]].to_numpy()
+    drop = -np.sign(flows) * rise
+    hour, at = np.nonzero((drop > _SAME_PRICE) & (np.abs(flows) > OVERLOAD_TOLERANCE))
+    forward, chosen = flows[hour, at] > 0, ends.iloc[at]
+    table = pd.DataFrame(
+        {
+            "snapshot": result.snapshots[hour],
+            "from": np.where(forward, chosen["bus0"], chosen["bus1"]),
+            "to": np.where(forward, chosen["bus1"], chosen["bus0"]),
+            "mw": np.abs(flows[hour, at]),
+            "price_drop": drop[hour, at],
+            "rent": link_based_rents(result).to_numpy()[hour, at],
+        },
+        chosen.index,
+    )
+    return table.reset_index().set_index(["snapshot", "component", "name"])
+
+
+class _Splitter:
+    def __init__(self, limits: Limits, zones: pd.Series) -> None:
+        self.limits, self.zones = limits, sorted(set(zones))
+        self.incidence = incidence(limits.buses, limits.ends)
+        # Parts of a zone that nothing connects cannot trade, so each is a pool of its own.
+        pool, pools = pd.MultiIndex.from_arrays([zones, limits.system]).factorize()
+        self.members = (pool[:, None] == np.arange(len(pools))).astype(float)
+        zone, system = (np.asarray(pools.get_level_values(level)) for level in (0, 1))
+        self.connected = system[:, None] == system
+        self.by_zone = (zone[:, None] == np.array(self.zones, dtype=object)).astype(float)
+        one, other = (zones[limits.ends[end]].to_numpy()[:, None] == zone for end in limits.ends)
+        self.inside, self.touching = one & other, one | other
+
+    def split(self, flows: np.ndarray, consumption: np.ndarray) -> np.ndarray:
+        """Return branches by parts: each kind for each zone, then what links steer."""
+        limits, size = self.limits, len(flows)
+        # Injections are read from the flows, which makes a link's losses a load at its end.
+        net = self.incidence @ flows
+        supply = np.maximum(net + consumption, np.maximum(net, 0))
+        fed, taken = (self.members * side[:, None] for side in (supply, supply - net))
+        produced, consumed = fed.sum(axis=0), taken.sum(axis=0)
+        own = np.minimum(produced, consumed)
+        wanted = self.connected * (consumed - own)
+        trade = (produced - own)[:, None] * _shares(wanted.T).T
+
+        # Between synchronous areas a trade uses the links in proportion to what they carry.
+        on_links = flows[limits.link_rows]
+        root = np.sqrt(np.abs(on_links) + NOTHING)
+        routes = root[:, None] * np.linalg.pinv(limits.link_export * root, 1e-10) @ limits.area
+        factors = limits.by_injection[:size] + limits.by_link[:size] @ routes
+        source, sink = factors @ _shares(fed), factors @ _shares(taken)
+
+        domestic = (source - sink) * own
+        abroad = source * trade.sum(axis=1) - sink @ trade.T
+        arriving = source * (self.touching @ trade.T) - (sink * self.touching) @ trade.T
+        parts = [
+            domestic * self.inside,
+            domestic * ~self.inside,
+            abroad * self.touching,
+            arriving * ~self.touching,
+            (abroad - arriving) * ~self.touching,
+        ]
+        steered = limits.by_link[:size] @ (on_links - routes @ net)
+        return np.column_stack([*(part @ self.by_zone for part in parts), steered])
+
+
+def _shares(amounts: np.ndarray) -> np.ndarray:
+    total = amounts.sum(axis=0)
+    return amounts / np.where(total > 0, total, 1.0)
