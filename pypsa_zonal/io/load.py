@@ -3,6 +3,7 @@
 import logging
 import os
 import tomllib
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,8 @@ from pypsa_zonal.io.bundled import bundled_files, bundled_names
 from pypsa_zonal.io.bundled_case import build_case
 from pypsa_zonal.io.bundled_grid import add_wires
 from pypsa_zonal.io.bundled_market import add_market
+from pypsa_zonal.io.from_pandapower import from_pandapower, read_pandapower_json
+from pypsa_zonal.io.matpower import read_matpower
 from pypsa_zonal.io.pypsa_files import read_csv_folder, read_excel, read_netcdf
 from pypsa_zonal.market.ntc import add_ntc
 
@@ -23,6 +26,8 @@ _Reader = tuple[str, Callable[[Path], pypsa.Network]]
 _FOLDER: _Reader = ("a PyPSA CSV folder", read_csv_folder)
 _READERS: dict[str, _Reader] = {
     ".nc": ("a PyPSA netCDF file", read_netcdf),
+    ".m": ("a MATPOWER case", read_matpower),
+    ".json": ("a pandapower network", read_pandapower_json),
     ".xlsx": ("a PyPSA workbook", read_excel),
     ".xlsm": ("a PyPSA workbook", read_excel),
 }
@@ -55,6 +60,8 @@ def load(source: str | os.PathLike[str] | Any) -> pypsa.Network:
             return _build_bundled(source)
         if isinstance(source, str | os.PathLike):
             return _read_path(os.fspath(source))
+        if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
+            return from_pandapower(source)
     raise InputError(
         f"Cannot load a {type(source).__name__}: give a bundled name, a path or a pandapower net."
     )
@@ -135,7 +142,10 @@ def _quietly() -> Iterator[None]:
     logger = logging.getLogger("pypsa.network.io")
     logger.addFilter(is_news)
     try:
-        with pypsa.option_context("general.allow_network_requests", False):
+        offline = pypsa.option_context("general.allow_network_requests", False)
+        with offline, warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)
             yield
     finally:
         logger.removeFilter(is_news)
