@@ -14,6 +14,8 @@ _EXPORTS = {
     "market.bids": ["add_bid", "add_bids"],
     "market.elastic": ["make_elastic", "make_inelastic"],
     "market.store": ["set_price_cap"],
+    "market.net_export": ["add_net_export_curve"],
+    "grid.outages": ["Security"],
     "solve.options": ["Solver"],
     "results.result": ["Result"],
     "results.redispatch": ["Redispatch"],
@@ -34,17 +36,24 @@ _EXPORTS = {
     "ac.assessment": ["assess", "Assessment"],
     "ac.designs": ["ACNodal", "ACZonal"],
     "io.load": ["load"],
+    "io.synthetic": ["with_synthetic_profiles"],
     "io.recipe": ["build"],
     "studies.comparison": ["compare", "Comparison"],
-    "studies.sweeping": ["sweep"],
-    "studies.zone_search": ["find_zones"],
+    "studies.sweeping": ["sweep", "open_sweep"],
+    "studies.zone_search": ["find_zones", "ZoneSearch"],
+    "studies.security": ["check_security", "add_security_cuts"],
+    "studies.grid_ntcs": ["add_grid_ntcs"],
+    "studies.congestion": ["congestion_cost"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+_SUBPACKAGES = ["constraints", "economics"]
 
-__all__ = sorted(_HOME)
+__all__ = sorted([*_HOME, *_SUBPACKAGES])
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"{__name__}.{name}")
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)

@@ -9,6 +9,9 @@ from pypsa_zonal.solve.model import Conflict
 _MEANINGS = {
     r"Zone-net_position": "the net position of zone",
     r"Cut-limit": "the cut",
+    r"Contingency-limit": "the limit of",
+    r"Domain-limit": "the margin of",
+    r"Corridor-(upper|lower)": "the limit of the corridor",
     r"NTC-limit": "the NTC",
     r"(Line|Transformer|Link)-(fix-.|tighter)-(upper|lower)": "the limit of {}",
     r"(\w+)-p-ramp_limit.*": "the ramp limit of {}",
@@ -19,7 +22,10 @@ _MEANINGS = {
     r"Load-shed-.*": "the shedding allowed for load",
     r"Bus.*-nodal_balance": "the balance of bus",
 }
-_PLUMBING = r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
+_PLUMBING = (
+    r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
+    r"|Hub-definition|Corridor-load_flow|Area-reference"
+)
 
 
 def explain(conflict: Conflict) -> InfeasibleError:

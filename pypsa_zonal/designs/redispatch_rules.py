@@ -60,7 +60,15 @@ class Rules:
     limits: pd.DataFrame
 
     def solve(self, settings: Settings) -> Redispatch:
-        inputs = self.market.inputs
+        market, inputs = self.market, self.market.inputs
+        terms = {
+            "scope": self.scope,
+            "shed_cost": self.shed_cost,
+            "curtail_cost": self.curtail_cost,
+        }
+        # An AC optimum has bought its losses, which a lossless redispatch would seem to save.
+        if market.info.get("optimum") == "local" and not self.overloaded.any():
+            return Redispatch(inputs, market.operation, market.flows, market, terms)
         try:
             solution = solve_network(self.network(), self.define, settings, True, roles=inputs)
         except InfeasibleError as error:
@@ -72,11 +80,7 @@ class Rules:
             operation=read_operation(inputs, solution),
             flows=read_flows(inputs, solution),
             market=self.market,
-            info={
-                "scope": self.scope,
-                "shed_cost": self.shed_cost,
-                "curtail_cost": self.curtail_cost,
-            },
+            info=terms,
         )
 
     def define(self, n: Network, snapshots: pd.Index) -> None:

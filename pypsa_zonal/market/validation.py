@@ -126,6 +126,8 @@ def _gaps(n: Network, component: str, assets: pd.DataFrame) -> Iterator[str]:
         static = assets[attribute].drop(series.columns)
         if component in PASSIVE and attribute in ("r", "x", "s_nom"):
             static = static[(assets["type"] == "") | (component == "Line" and attribute == "s_nom")]
+        if (port := attribute.removeprefix("efficiency").removeprefix("rate")).isdecimal():
+            static = static[assets[f"bus{port}"].fillna("") != ""]
         if static.isna().any():
             names = listing(static.index[static.isna()])
             yield f"The {component} {names} has NaN in {attribute}. Give it a number."

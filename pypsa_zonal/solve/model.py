@@ -198,7 +198,6 @@ def _labelled(positions: dict[str, xr.DataArray], values: np.ndarray) -> dict[st
         columns = (
             pd.MultiIndex.from_product(indexes) if len(indexes) > 1 else next(iter(indexes), None)
         )
-        frames[name] = pd.DataFrame(
-            data.reshape(1 if rows is None else len(rows), -1), rows, columns
-        )
+        shape = [1 if index is None else len(index) for index in (rows, columns)]
+        frames[name] = pd.DataFrame(data.reshape(shape), rows, columns)
     return frames

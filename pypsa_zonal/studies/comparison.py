@@ -13,6 +13,7 @@ from pypsa_zonal.designs.clearing import clear, require_design
 from pypsa_zonal.designs.redispatching import check_terms, redispatch
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
+from pypsa_zonal.grid.outages import Secured
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.summary import (
@@ -35,6 +36,7 @@ def compare(
     scope: Literal["zone", "system"] | None = "zone",
     shed_cost: float = 500.0,
     curtail_cost: float = 500.0,
+    security: Secured | None = None,
     solver: Solver | str | None = None,
     window: int | None = None,
     overlap: int = 0,
@@ -50,7 +52,7 @@ def compare(
     designs : list of Design, or mapping from label to Design
     snapshots, solver, window, overlap
         As for `clear`.
-    scope, shed_cost, curtail_cost
+    scope, shed_cost, curtail_cost, security
         As for `redispatch`. A scope of None leaves redispatch out.
 
     Returns
@@ -66,6 +68,7 @@ def compare(
         scope=scope,
         shed_cost=shed_cost,
         curtail_cost=curtail_cost,
+        security=security,
         solver=solver,
         window=window,
         overlap=overlap,
@@ -103,6 +106,7 @@ class Comparison:
         scope: Literal["zone", "system"] | None = "zone",
         shed_cost: float = 500.0,
         curtail_cost: float = 500.0,
+        security: Secured | None = None,
         solver: Solver | str | None = None,
         window: int | None = None,
         overlap: int = 0,
@@ -122,7 +126,7 @@ class Comparison:
                     comparison.baseline = result
                 if scope is not None:
                     comparison.redispatches[label] = redispatch(
-                        result, scope, shed_cost, curtail_cost, solver=solver
+                        result, scope, shed_cost, curtail_cost, security=security, solver=solver
                     )
             except (InfeasibleError, SolverError) as error:
                 comparison.errors[label] = error
