@@ -21,7 +21,8 @@ def solve_quadratic(program: Program, solver: Solver) -> Point:
     # Costs may carry large snapshot weights; errors are judged on the scale of prices.
     scale = max(1.0, float(np.abs(program.cost).max(initial=0)) / 4000)
     scaled = _with_costs_divided(program, scale)
-    for tolerance in (1e-10, 1e-13):
+    # Clarabel can stall on its way to a tight tolerance and still reach a looser one.
+    for tolerance in (1e-10, 1e-8, 1e-13, 1e-6):
         point, status = _interior_point(scaled, solver, tolerance)
         if "PrimalInfeasible" in status:
             raise NoSolution

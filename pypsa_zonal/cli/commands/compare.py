@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import pypsa_zonal as pz
+from pypsa_zonal.cli.ac_options import ACOptions, ac_tables
 from pypsa_zonal.cli.comparison_view import print_comparison
 from pypsa_zonal.cli.market_options import DesignList, RedispatchOptions, SolveOptions
 from pypsa_zonal.cli.network_options import NetworkOptions
@@ -15,6 +16,7 @@ def command(
     source: NetworkOptions,
     solving: SolveOptions,
     redispatching: RedispatchOptions,
+    checking: ACOptions,
     design: DesignList = None,
     out: Annotated[Path | None, typer.Option(help="Write the tables to this folder.")] = None,
 ) -> None:
@@ -27,8 +29,9 @@ def command(
         n, choose_designs(n, design), **solving.arguments(), **redispatching.arguments()
     )
     print_comparison(comparison)
+    checks = checking.run(comparison)
     if out is not None:
-        write_tables(comparison.tables(), out)
+        write_tables(comparison.tables() | ac_tables(checks), out)
     # An infeasible design is a finding, as long as there is something to compare it with.
     for error in comparison.errors.values():
         if isinstance(error, pz.SolverError) or not comparison.results:
