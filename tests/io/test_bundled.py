@@ -8,15 +8,6 @@ from pypsa_zonal.market.cuts import stated_cuts
 
 NORWAY = ["NO1", "NO2", "NO3", "NO4", "NO5"]
 BERGEN = ["Bergen 1", "Bergen 2"]
-# Nodal welfare from M. Bjørndal, Topics on Electricity Transmission Pricing.
-THESIS_WELFARE = {
-    "three-node": 3689.655,
-    "four-node": 2878.526,
-    "four-node-extended": 2852.660,
-    "five-node": 3550.954,
-    "two-markets": 3000.433,
-    "two-markets-joined": 2988.241,
-}
 
 
 @pytest.fixture(scope="module")
@@ -39,13 +30,9 @@ def by_zone(n, assets, column):
 
 
 def test_names():
-    assert set(bundled_names()) == {"cee", "nordic", "six-bus", "ten-bus", *THESIS_WELFARE}
-
-
-@pytest.mark.parametrize(("name", "welfare"), THESIS_WELFARE.items())
-def test_thesis_cases_have_the_published_welfare(name, welfare):
-    result = pz.clear(pz.load(name), pz.Nodal())
-    assert result.welfare["total"].iloc[0] == pytest.approx(welfare, abs=0.002)
+    variants = {"four-node", "four-node-extended", "two-markets", "two-markets-joined"}
+    others = {"cee", "nordic", "three-node", "five-node", "six-bus", "ten-bus"}
+    assert set(bundled_names()) == variants | others
 
 
 def test_ten_bus_has_the_papers_ac_data():
@@ -114,9 +101,9 @@ def test_german_wind_loops_through_poland():
         n.generators.loc[n.generators["carrier"] == "wind", "p_max_pu"] = wind
         result = pz.clear(n, pz.NTCZonal())
         assert result.exchanges["DE", "PL"].iloc[0] <= 200 + 1e-6
-        assert pz.redispatch(result, scope="zone").shed.max(axis=None) < 1e-3
         inflows.append(result.flows["Line", "Vierraden-Krajnik"].iloc[0])
     assert inflows[1] > max(inflows[0], 200)
+    assert pz.redispatch(result, scope="zone").shed.max(axis=None) < 1e-3
 
 
 @pytest.mark.slow

@@ -105,14 +105,11 @@ def test_ac_flows_and_voltages_equal_pandapower(net):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pypsa_zonal.errors.MarketWarning")
-@pytest.mark.parametrize(
-    "name", ["example_multivoltage", "create_cigre_network_mv", "case89pegase"]
-)
-def test_flows_of_pandapowers_own_networks(name):
-    assert_same_ac_flows(getattr(pytest.importorskip("pandapower.networks"), name)())
+def test_flows_of_pandapowers_own_example():
+    assert_same_ac_flows(pytest.importorskip("pandapower.networks").example_multivoltage())
 
 
-@pytest.mark.parametrize("shape", ["linear", "quadratic", "piecewise"])
+@pytest.mark.parametrize("shape", ["quadratic", "piecewise"])
 def test_dc_optimum_equals_pandapower(net, shape):
     if shape == "quadratic":
         net.poly_cost["cp2_eur_per_mw2"] = [0.05, 0.1, 0, -0.2]

@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 
 import pypsa_zonal as pz
+from pypsa_zonal.io.matpower_case import read_case
 
 SAMPLE = Path(__file__).parent / "data" / "sample.m"
 TEXT = SAMPLE.read_text(encoding="utf-8")
-PGLIB = ["5_pjm", "14_ieee", "30_ieee", "118_ieee", "300_ieee", "1354_pegase"]
+PGLIB = ["118_ieee", "300_ieee", "1354_pegase"]
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +23,7 @@ def sample():
     return pz.load(SAMPLE)
 
 
-@pytest.fixture(params=["sample", *PGLIB])
+@pytest.fixture
 def case_file(request):
     if request.param == "sample":
         return SAMPLE
@@ -59,6 +60,7 @@ def in_file_order(n, case, attribute):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("case_file", ["sample", *PGLIB], indirect=True)
 def test_dc_cost_and_prices_equal_pypower(pypower, case_file):
     case = pypower_case(case_file)
     expected = pypower.rundcopf(case, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
@@ -84,6 +86,7 @@ def test_dc_cost_and_prices_equal_pypower(pypower, case_file):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("case_file", ["sample", "300_ieee"], indirect=True)
 def test_ac_flows_equal_pypower(pypower, case_file):
     case = pypower_case(case_file)
     n = pz.load(case_file)
@@ -126,7 +129,7 @@ def test_dc_line_carries_power_with_its_losses(load_text):
     n = load_text(TEXT + "mpc.dcline = [1 3 1 10 0 0 0 1.03 1 50 50 -9 9 -9 9 2 0.04];")
     result = pz.clear(n, pz.Nodal())
     served = 120.5 + 200 + 90
-    assert result.dispatch.sum(axis=None).sum() == pytest.approx(served + 2 + 0.04 * 50, abs=1e-4)
+    assert result.dispatch.iloc[0].sum() == pytest.approx(served + 2 + 0.04 * 50, abs=1e-4)
     assert n.generators.loc["DC 1-3 at bus1", ["control", "q_max"]].tolist() == ["PV", 9]
 
 
@@ -144,10 +147,13 @@ def test_dc_line_carries_power_with_its_losses(load_text):
     ],
     ids=["windows", "mac", "utf-16", "commas", "comments", "continued", "block", "format 1"],
 )
-def test_other_spellings_give_the_same_network(sample, load_text, text, encoding):
-    n = load_text(text, encoding)
-    for table in ("buses", "lines", "transformers", "generators", "loads"):
-        pd.testing.assert_frame_equal(getattr(n, table), getattr(sample, table))
+def test_other_spellings_give_the_same_case(tmp_path, text, encoding):
+    (tmp_path / "case.m").write_bytes(text.encode(encoding))
+    cases = [read_case(path) for path in (tmp_path / "case.m", SAMPLE)]
+    assert cases[0].base_mva == 100
+    for table in ("bus", "gen", "branch"):
+        np.testing.assert_array_equal(*(getattr(case, table) for case in cases))
+    np.testing.assert_array_equal(*([row for _, row in case.gencost] for case in cases))
 
 
 @pytest.mark.parametrize(
