@@ -1,12 +1,19 @@
 """Nodal pricing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.constraints import define_cuts, define_grid
+from pypsa_zonal.constraints import define_cuts, define_grid, define_load_shedding
+from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT, define_contingencies
 from pypsa_zonal.designs.base import Design
+from pypsa_zonal.designs.limit_prices import with_shadow_prices
+from pypsa_zonal.designs.pipeline import solve_network
+from pypsa_zonal.designs.securing import CONTINGENCIES, solve_securely
+from pypsa_zonal.designs.settings import Settings
+from pypsa_zonal.grid.outages import Outages, Secured, as_security
+from pypsa_zonal.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -14,10 +21,46 @@ class Nodal(Design):
     """A price at every bus: maximum welfare on the full grid, with its cuts.
 
     Equations 1 to 6 of the Nordic paper.
+
+    Parameters
+    ----------
+    security : bool, list of branches or Security
+        Whether the grid must also survive any one outage, or any one of those listed. The result's
+        ``details`` then hold the ``contingencies`` that were added and the ``skipped_outages``.
     """
 
+    security: Secured = False
+
     records_hourly_data = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "security", as_security(self.security) or False)
+
+    @property
+    def name(self) -> str:
+        return super().name + "(N-1)" * bool(self.security)
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_grid(n, snapshots)
         define_cuts(n, snapshots)
+        if security := as_security(self.security):
+            define_contingencies(n, snapshots, security)
+
+    def clear(self, inputs: Network, settings: Settings) -> Result:
+        if (security := as_security(self.security)) is None:
+            return super().clear(inputs, settings)
+        intact, outages = replace(self, security=False), Outages(inputs, security)
+
+        def solve(enforced: pd.DataFrame) -> Result:
+            def define(n: Network, snapshots: pd.Index) -> None:
+                define_load_shedding(n, snapshots)
+                intact.define(n, snapshots)
+                define_contingencies(n, snapshots, enforced)
+
+            solution = solve_network(inputs, define, settings, self.records_hourly_data)
+            result = self.read(inputs, solution, settings)
+            return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
+
+        result, enforced = solve_securely(outages, solve, outages.heaviest(0))
+        tables = {CONTINGENCIES: enforced, "skipped_outages": outages.skipped.to_frame(index=False)}
+        return replace(result, details=result.details | tables)

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.designs.redispatch_rules import Rules
+from pypsa_zonal.designs.securing import redispatch_securely
 from pypsa_zonal.designs.settings import Builder, Settings
 from pypsa_zonal.errors import InputError, require_known
+from pypsa_zonal.grid.outages import Secured, as_security
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
@@ -20,6 +22,7 @@ def redispatch(
     shed_cost: float = 500.0,
     curtail_cost: float = 500.0,
     *,
+    security: Secured | None = None,
     limits: pd.DataFrame | None = None,
     solver: Solver | str | None = None,
     extra_functionality: Builder | None = None,
@@ -39,6 +42,8 @@ def redispatch(
         in those, it is shed rather than served at a higher cost.
     curtail_cost : float
         The penalty on curtailed wind and solar.
+    security : bool, list of branches or Security, optional
+        Whether the grid must also survive any one outage. The default is as in the market.
     limits : DataFrame, optional
         Tighter limits in MW by snapshot, with columns ``(component, name)`` or ``("Cut", name)``.
         NaN leaves a limit as it is.
@@ -54,7 +59,12 @@ def redispatch(
         raise InputError(f"redispatch takes a result of clear, not a {type(result).__name__}.")
     check_terms(scope, shed_cost, curtail_cost)
     rules = Rules(result, scope, shed_cost, curtail_cost, _checked(result, limits))
-    return rules.solve(Settings(as_solver(solver), extra_functionality, result.info.get("window")))
+    settings = Settings(as_solver(solver), extra_functionality, result.info.get("window"))
+    if security is None:
+        security = getattr(result.design, "security", None)
+    if criterion := as_security(security):
+        return redispatch_securely(rules, criterion, settings)
+    return rules.solve(settings)
 
 
 def check_terms(scope: str, shed_cost: float, curtail_cost: float) -> None:

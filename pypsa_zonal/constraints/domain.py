@@ -1,0 +1,56 @@
+"""Builders for flow-based coupling: the net positions of hubs, and the domain that limits them."""
+
+import pandas as pd
+import xarray as xr
+from pypsa import Network
+
+from pypsa_zonal.constraints.terms import add_constraint, add_variables, entries, weighted_sum
+from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
+from pypsa_zonal.grid.areas import corridors
+from pypsa_zonal.grid.domain import Domain, link_rates
+from pypsa_zonal.grid.pooling import Pooling
+from pypsa_zonal.market.cuts import cut_load, cut_weights
+
+POSITION, DOMAIN_LIMIT = "Hub-position", "Domain-limit"
+
+
+def define_domain(n: Network, snapshots: pd.Index, pooling: Pooling, domain: Domain) -> None:
+    """Hold ``Σ ptdf·position ≤ ram`` for each critical element. Call `define_trade` first.
+
+    A virtual hub's ``Hub-position`` is what its link feeds in. A zone's is its net export to the
+    other hubs of the domain, over lines and through the virtual hubs that lie in it.
+    """
+    _define_positions(n, snapshots, pooling, domain.hubs)
+    elements = domain.ram.columns
+    if elements.empty:
+        return
+    positions = n.model.variables[POSITION]
+    coords = [positions.indexes["snapshot"], elements, positions.indexes["hub"]]
+    lhs = (positions * xr.DataArray(domain.ptdf_in(snapshots), coords)).sum("hub")
+    if domain.cuts:
+        weights = {v: w for v, w in cut_weights(n, domain.cuts).items() if v in n.model.variables}
+        lhs += weighted_sum(n, elements, weights)
+
+    def margins(n: Network) -> pd.DataFrame:
+        taken = cut_load(n, domain.cuts).reindex(columns=elements, fill_value=0.0)
+        return domain.ram.loc[n.snapshots] - taken
+
+    add_constraint(n, DOMAIN_LIMIT, lhs, "<=", margins)
+
+
+def _define_positions(
+    n: Network, snapshots: pd.Index, pooling: Pooling, hubs: pd.DataFrame
+) -> None:
+    names, virtual, routes = hubs.index, hubs[hubs["link"] != ""], corridors(pooling)
+    routes = routes[routes["pool0"].isin(names) & routes["pool1"].isin(names)]
+    add_variables(n, snapshots, POSITION, names)
+    export = pd.concat(
+        [entries(routes["pool0"], routes.index, 1.0), entries(routes["pool1"], routes.index, -1.0)]
+    )
+    own = pd.concat([entries(names, names, 1.0), entries(virtual["pool"], virtual.index, 1.0)])
+    lhs = weighted_sum(n, names, {POSITION: own, FORWARD: -export, BACKWARD: export})
+    if len(virtual):
+        carried = weighted_sum(n, names, {"Link-p": entries(virtual.index, virtual["link"], 1.0)})
+        rates = link_rates(n, hubs).loc[snapshots].to_numpy()
+        lhs -= carried * xr.DataArray(rates, [carried.indexes["snapshot"], names])
+    add_constraint(n, "Hub-definition", lhs, "=", 0.0)

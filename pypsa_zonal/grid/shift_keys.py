@@ -1,0 +1,106 @@
+"""Generation shift keys: where in an area a change of its net position is fed in."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.errors import InputError, listing, require_known
+from pypsa_zonal.grid.operation import Operation, asset_injections, converters, sum_by
+from pypsa_zonal.market.assets import active, demand_bids, ports, weather_driven
+
+ShiftKeys = str | Mapping[str, float] | pd.Series | pd.DataFrame
+
+
+def check_shift_keys(
+    keys: object, rules: Sequence[str] = ("capacity", "flat", "generation")
+) -> None:
+    """Raise an `InputError` unless `keys` is one of the `rules` or a table of weights."""
+    if not isinstance(keys, Mapping | pd.Series | pd.DataFrame):
+        require_known([str(keys)], rules, "rule", "shift_keys")
+
+
+def shift_keys(
+    n: Network, pools: pd.Series, keys: ShiftKeys, operation: Operation | None = None
+) -> np.ndarray:
+    """Return each bus's share of its pool, in one row or, if it varies, in one for each snapshot.
+
+    The rule ``"generation"`` needs the `operation` of a base case. Where a rule finds nothing in
+    a pool, its buses share equally.
+    """
+    if not isinstance(keys, str):
+        weights = _given(n, pools, keys)
+    elif keys == "generation":
+        assert operation is not None
+        weights = _generation(n, operation)[pools.index]
+    else:
+        weights = (_capacity(n) if keys == "capacity" else pd.Series(1.0, pools.index)).to_frame().T
+        weights = weights.reindex(columns=pools.index, fill_value=0.0)
+    names = pd.Index(pools.unique())
+
+    def in_pool(values: np.ndarray) -> np.ndarray:
+        totals = sum_by(pd.DataFrame(values, columns=pools.index), pools, names)
+        return totals.to_numpy()[:, names.get_indexer(pools)]
+
+    values = weights.to_numpy(float)
+    values = np.where(in_pool(np.isinf(values)) > 0, np.isinf(values), values)
+    values = np.where(in_pool(values) > 1e-9, values, 1.0)
+    shares = values / in_pool(values)
+    return shares[:1] if (shares == shares[0]).all() else shares
+
+
+def rows_for(n: Network, table: pd.DataFrame, owner: str) -> pd.DataFrame:
+    """Return the rows of a user's table for the snapshots of `n`, which it must hold once each."""
+    if table.index.has_duplicates:
+        twice = listing(table.index[table.index.duplicated()])
+        raise InputError(f"{owner} has two rows for the snapshot {twice}. Keep one.")
+    if len(missing := n.snapshots[~n.snapshots.isin(table.index)]):
+        raise InputError(f"{owner} lacks the snapshot {listing(missing)}. Give a row for each.")
+    return table.reindex(n.snapshots)
+
+
+def _capacity(n: Network) -> pd.Series:
+    """Return the MW by bus that can be dispatched: wind and solar do not follow the market."""
+    plants = active(n, "Generator").drop([*demand_bids(n), *weather_driven(n)])
+    units = active(n, "StorageUnit")
+    sizes = [assets["p_nom"].set_axis(assets["bus"]) for assets in (plants, units)]
+    for component, names in converters(n).items():
+        for _, buses, rate in ports(n, component, names) if len(names) else ():
+            output = rate.mean()[lambda mean: mean > 0]
+            size = active(n, component)["p_nom"][output.index] * output
+            sizes.append(size.set_axis(buses[output.index]))
+    return pd.concat(sizes).groupby(level=0).sum()
+
+
+def _generation(n: Network, operation: Operation) -> pd.DataFrame:
+    buses, injected = n.c.buses.static.index, asset_injections(n, operation)
+    total = pd.DataFrame(0.0, n.snapshots, buses)
+    for component in ("Generator", "StorageUnit", "Store"):
+        total += sum_by(injected[component].clip(lower=0), active(n, component)["bus"], buses)
+    for component, names in converters(n).items():
+        for _, at, rate in ports(n, component, names) if len(names) else ():
+            total += sum_by((operation[f"{component}-p"][at.index] * rate).clip(lower=0), at, buses)
+    return total
+
+
+def _given(n: Network, pools: pd.Series, keys: ShiftKeys) -> pd.DataFrame:
+    if isinstance(keys, pd.DataFrame):
+        table = rows_for(n, keys, "The table of shift keys")
+    else:
+        table = pd.Series(keys).to_frame().T
+    table = table.rename(columns=str).apply(pd.to_numeric, errors="coerce").astype(float)
+    require_known(table.columns, pools.index, "electric bus", "The table of shift keys")
+    if (faulty := ~(np.isfinite(table) & (table >= 0)).all()).any():
+        raise InputError(
+            f"The shift key of the bus {listing(faulty.index[faulty])} is negative or no finite "
+            "number. Give zero or more."
+        )
+    sizes = pools.value_counts()
+    empty = (sum_by(table, pools, sizes.index) == 0).any() & (sizes > 1)
+    if empty.any():
+        raise InputError(
+            f"The shift keys of {listing(empty.index[empty])} add up to zero. "
+            "Give some bus there a positive key in every snapshot."
+        )
+    return table.reindex(columns=pools.index, fill_value=0.0)

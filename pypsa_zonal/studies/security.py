@@ -1,0 +1,89 @@
+"""The N-1 criterion as a check on a result, and restated as cuts."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.designs.clearing import clear
+from pypsa_zonal.designs.nodal import Nodal
+from pypsa_zonal.designs.securing import CONTINGENCIES
+from pypsa_zonal.errors import InputError
+from pypsa_zonal.grid.outages import Outages, Secured, Security, as_security, contingency_limits
+from pypsa_zonal.market import store
+from pypsa_zonal.market.cuts import Cut
+from pypsa_zonal.market.validation import prepare
+from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
+
+
+def check_security(result: Schedule, security: Secured = True) -> pd.DataFrame:
+    """Return the overloads that single outages would cause.
+
+    Parameters
+    ----------
+    result : Result or Redispatch
+    security : bool, list of branches or Security
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``snapshot``, overloaded branch and ``outage``, with the ``flow``, the
+        ``limit`` and the ``overload`` in MW. It is empty if the result is secure.
+    """
+    if not isinstance(result, Schedule):
+        raise InputError(
+            f"check_security takes a result of clear or redispatch, not a {type(result).__name__}."
+        )
+    return Outages(result.inputs, _required(security)).overloads(result.flows, OVERLOAD_TOLERANCE)
+
+
+def add_security_cuts(
+    n: Network, security: Secured = True, snapshots: Any = None, *, loading: float = 0.9
+) -> pd.DataFrame:
+    """Add cuts in Statnett's form, ``flow + LODF·flow of another branch ≤ limit``, for N-1.
+
+    They are the contingencies that a secure nodal market needs in the chosen snapshots, so that
+    ``Nodal()`` with them reaches its welfare there, and those that come close to their limits.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    security : bool, list of branches or Security
+    snapshots : optional
+        The hours to study; the default is all. The cuts hold in every snapshot.
+    loading : float
+        A branch that some outage loads above this share of its limit gets a cut for the worst one.
+
+    Returns
+    -------
+    DataFrame
+        The branch, outage, direction and factor of each cut, by its name.
+    """
+    criterion = _required(security)
+    if not 0 <= store.finite_number(loading, "loading") <= 1:
+        raise InputError(f"loading is {loading:g}. Give a share from 0 to 1.")
+    secure = clear(n, Nodal(criterion), snapshots)
+    needed = secure.details[CONTINGENCIES]
+    close = Outages(secure.inputs, criterion).worst(secure.flows, loading)
+    table = pd.concat([needed, close.drop(needed.index, errors="ignore")]).rename_axis("cut")
+    limits, cuts = contingency_limits(prepare(n), table), []
+    for name, row in table.iterrows():
+        weights = {row["component"]: {row["name"]: float(row["direction"])}}
+        lost = weights.setdefault(row["outage_component"], {})
+        lost[row["outage"]] = lost.get(row["outage"], 0.0) + row["direction"] * row["factor"]
+        cuts.append(Cut(name, store.pack_limit(n, condensed(limits[name]), name), weights))
+    kept = [cut for cut in store.read(n, "cuts", []) if cut["name"] not in table.index]
+    store.write(n, "cuts", kept + [asdict(cut) for cut in cuts])
+    return table
+
+
+def condensed(limit: pd.Series) -> store.Limit:
+    """Return an hourly limit as a number if it never changes."""
+    return float(limit.iloc[0]) if limit.nunique() == 1 else limit
+
+
+def _required(security: Secured) -> Security:
+    if (criterion := as_security(security)) is None:
+        raise InputError("There is no outage to study. Give security=True, or a list of branches.")
+    return criterion
