@@ -163,7 +163,7 @@ def _units(n: Network) -> Iterator[tuple[str, pd.DataFrame]]:
     electric = electric_buses(n)
 
     def labelled(assets: pd.DataFrame, feeds: object) -> pd.DataFrame:
-        labels = assets.reindex(columns=["carrier", "bid"]).fillna("")
+        labels = assets.reindex(columns=["carrier", "bid"], fill_value="")
         return labels.assign(unit=assets.index, feeds=feeds).astype({"feeds": float})
 
     for variable, direction in _FEEDS.items():
@@ -188,7 +188,7 @@ def _markups(units: pd.DataFrame, markup: Markup, owner: str) -> pd.Series:
 def _by_label(units: pd.DataFrame, given: Mapping, owner: str) -> pd.Series:
     """Give each unit the value of its own name, else of its bid, else of its carrier, else zero."""
     labels = units[["unit", "bid", "carrier"]]
-    known = [label for label in labels.to_numpy().ravel() if label]
+    known = [label for label in labels.to_numpy().ravel() if isinstance(label, str) and label]
     require_known(given, known, "unit, bid or carrier", f"The argument {owner}")
     found = pd.DataFrame({column: labels[column].map(given.get) for column in labels}, dtype=float)
     return found.bfill(axis=1)["unit"].fillna(0.0)

@@ -38,13 +38,17 @@ class Operator:
     def _by_solver(self, offers: Offers) -> Point:
         hour, rows, size = self.hour, self._watched, len(offers.cost)
         matrix = hour.matrix[rows]
+        # Solving for the change keeps the objective small, on which the solver's accuracy depends.
+        origin = (offers.lower if self._last is None else self._last.x).clip(
+            offers.lower, offers.upper
+        )
         program = Program(
             sparse.csr_array(np.where(np.abs(matrix) < 1e-12, 0.0, matrix)),
-            hour.row_lower[rows],
-            hour.row_upper[rows],
-            offers.lower,
-            offers.upper,
-            offers.cost,
+            hour.row_lower[rows] - matrix @ origin,
+            hour.row_upper[rows] - matrix @ origin,
+            offers.lower - origin,
+            offers.upper - origin,
+            offers.cost + offers.slope * origin,
             np.zeros(size, dtype=bool),
             np.zeros(size),
         )
@@ -52,7 +56,7 @@ class Operator:
             program = replace(program, quadratic=sparse.diags_array(offers.slope, format="csr"))
         point, duals = self._session.solve(program), np.zeros(len(rows))
         duals[rows] = point.duals
-        return Point(point.x, duals)
+        return Point(origin + point.x, duals)
 
     def _by_active_set(self, offers: Offers) -> Point | None:
         """Start from the limits that held last time, which is many times faster than a solver.
