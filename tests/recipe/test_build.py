@@ -1,11 +1,14 @@
 """The detailed grids, against figures that the recipe does not read."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import pypsa_zonal as pz
+from pypsa_zonal.cli.app import build_app
 from pypsa_zonal.io.recipe import quality
 from pypsa_zonal.market.cuts import stated_cuts
 from pypsa_zonal.market.ntc import stated_interfaces, ties
@@ -54,15 +57,15 @@ def test_the_bergen_cuts_enclose_bergen_and_point_into_it(detailed):
         assert cut.flows["Line"] == lines.bus1.isin(inside).map({True: 1, False: -1}).to_dict()
 
 
-def test_the_year_chooses_plants_and_links(detailed, sources):
-    early, later = pz.build("nordic", year=2010, source=sources), detailed["nordic"]
-    assert set(later.links.index) - set(early.links.index) == {"Skagerrak 4", "Fenno-Skan 2"}
-    limits = {interface.name: interface.limit for interface in stated_interfaces(early)}
-    assert limits["NO2->DK1"] == 940
-    assert (
-        early.generators.p_nom["Oskarshamn nuclear"] > later.generators.p_nom["Oskarshamn nuclear"]
-    )
-    assert early.generators.groupby("carrier").p_nom.sum()["wind"] == pytest.approx(5382)
+@both
+def test_an_ordinary_hour_sheds_nothing_and_converges_in_ac(detailed, name):
+    r = pz.clear(detailed[name], pz.Nodal())
+    assert r.unserved.sum().sum() == 0
+    assert r.prices.max().max() < 100
+    ac = pz.check_ac(r)
+    assert ac.converged.all()
+    assert ac.voltages.min().min() > 0.9 and ac.voltages.max().max() < 1.1
+    assert 0.005 < ac.losses.item() / r.consumption.sum().sum() < 0.03
 
 
 def test_the_2011_fleet_is_that_of_the_hybrid_papers_table_2(sources):
@@ -74,13 +77,8 @@ def test_the_2011_fleet_is_that_of_the_hybrid_papers_table_2(sources):
     )
 
 
-def test_hourly_tables_add_up_by_country(shared, sources):
-    load, factors = (
-        pd.read_csv(shared / "series-2016" / file, index_col=0, parse_dates=True)
-        for file in ("load_mw.csv", "capacity_factors.csv")
-    )
-    load = load.loc["2016-06-01"]
-    n = pz.build("cee", source=sources, load=load, availability=factors, prices={"gas": 40})
+def test_hourly_tables_add_up_by_country(evening):
+    n, load, factors = evening.network, evening.load, evening.factors
     country = n.buses["country"]
     by_country = n.loads_t.p_set.T.groupby(n.loads.bus.map(country)).sum().T
     np.testing.assert_allclose(by_country, load[by_country.columns])
@@ -88,17 +86,44 @@ def test_hourly_tables_add_up_by_country(shared, sources):
     power = n.generators_t.p_max_pu[solar.index] * solar.p_nom
     german = power.loc[:, solar.bus.map(country) == "DE"].sum(axis=1)
     np.testing.assert_allclose(german, 40677 * factors.loc[load.index, "DE|PHOT"])
-    assert n.generators.query("carrier == 'CCGT'").marginal_cost.min() > 40 / 0.6
+    gas = n.generators_t.marginal_cost["Irsching CCGT"]
+    step = 10 / n.generators.efficiency["Irsching CCGT"]
+    assert gas.diff().fillna(0).to_numpy() == pytest.approx(step * (gas.index == "2016-11-01"))
 
 
-def test_credits_and_report_survive_saving(detailed, tmp_path):
-    detailed["nordic"].export_to_netcdf(tmp_path / "nordic.nc")
-    before, after = quality(detailed["nordic"]), quality(pz.load(tmp_path / "nordic.nc"))
-    assert after.notes.equals(before.notes)
-    assert set(after.notes["kind"]) == {"dropped", "mended", "assumed"}
-    assert after.sources["licence"].str.contains("Do not redistribute").any()
-    assert after.sources["credit"].str.contains("OpenStreetMap").any()
-    assert after.zones["mean load"].sum() == pytest.approx(44000)
+def test_the_command_reports_and_stores_its_sources(sources, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("load.csv").write_text("time,NO,SE,FI,DK\n2010-03-01 08:00,16000,17000,10000,4000\n")
+    arguments = [
+        "build",
+        "nordic",
+        "--year",
+        "2010",
+        "--source",
+        str(sources),
+        "--load",
+        "load.csv",
+    ]
+    run = CliRunner().invoke(build_app(), arguments)
+    assert run.exit_code == 0, run.output
+    n = pz.load("nordic-2010.nc")
+    report = quality(n)
+    assert set(report.notes["kind"]) == {"dropped", "mended", "assumed"}
+    for text in [*report.notes["text"], *report.sources["credit"], *report.sources["licence"]]:
+        assert text in run.output
+    assert "Do not redistribute" in run.output and "OpenStreetMap" in run.output
+    assert report.zones["mean load"].sum() == pytest.approx(47000)
+    # The year chooses the plants and the links, and with them an NTC.
+    assert report.capacity["wind"].sum() == pytest.approx(423 + 1854 + 171 + 2934)
+    assert n.generators.p_nom["Oskarshamn nuclear"] == 2510
+    assert not {"Skagerrak 4", "Fenno-Skan 2"} & set(n.links.index)
+    assert {each.name: each.limit for each in stated_interfaces(n)}["NO2->DK1"] == 940
+
+
+@pytest.mark.parametrize(("option", "message"), [("--out=x.csv", ".nc"), ("--year=1990", "2010")])
+def test_the_command_explains_bad_options(tmp_path, option, message):
+    run = CliRunner().invoke(build_app(), ["build", "cee", f"--source={tmp_path}", option])
+    assert run.exit_code == 2 and message in run.output
 
 
 def test_only_built_grids_have_a_report():

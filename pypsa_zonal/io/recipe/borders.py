@@ -36,3 +36,8 @@ def add_cuts(n: pypsa.Network, recipe: Recipe) -> None:
             ends = n.buses.loc[n.lines.loc[line, ["bus0", "bus1"]], "gridkit_id"]
             flows["Line", line] = dict(zip(ends, (-1.0, 1.0), strict=True))[towards]
         add_cut(n, name, cut["limit"], flows)
+        recipe.note(
+            "assumed",
+            f"The cut {name} holds {cut['limit']} MW in every year. At winter loads it can force "
+            "load shedding; relax_cuts lifts it.",
+        )

@@ -1,0 +1,63 @@
+"""``pypsa-zonal build``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import pypsa_zonal as pz
+from pypsa_zonal.cli.printing import print_note, print_table
+
+if TYPE_CHECKING:
+    from pypsa_zonal.io.recipe import Quality
+
+
+def command(
+    name: Annotated[str, typer.Argument(help="The region: nordic or cee.")],
+    year: Annotated[int, typer.Option(help="The year of the plants and fuel prices.")] = 2016,
+    source: Annotated[
+        str | None, typer.Option(help="A folder or mirror with the source files.")
+    ] = None,
+    load: Annotated[Path | None, typer.Option(help="CSV: hourly MW by country or zone.")] = None,
+    availability: Annotated[
+        Path | None, typer.Option(help="CSV: hourly shares of capacity, such as 'DE wind'.")
+    ] = None,
+    prices: Annotated[
+        Path | None, typer.Option(help="CSV: fuel and carbon prices and water values by date.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The netCDF file; by default NAME-YEAR.nc.")
+    ] = None,
+) -> None:
+    """Build a grid at substation level from public data."""
+    from pypsa_zonal import compat
+    from pypsa_zonal.io.output import replacing
+    from pypsa_zonal.io.recipe import quality
+    from pypsa_zonal.io.tables import read_series
+
+    out = out or Path(f"{name}-{year}.nc")
+    if out.suffix != ".nc":
+        raise pz.InputError(f"The network is written as netCDF. Let {out} end in .nc.")
+    files = {"load": load, "availability": availability, "prices": prices}
+    tables = {table: read_series(file) for table, file in files.items() if file is not None}
+    n = pz.build(name, year=year, source=source, **tables)
+    with replacing(out) as draft, compat.quiet():
+        n.export_to_netcdf(draft)
+    _print_report(quality(n))
+    print_note(
+        f"Wrote {out}: {len(n.buses)} buses, {len(n.lines)} lines, {len(n.transformers)} "
+        f"transformers, {len(n.links)} HVDC links, {len(n.snapshots)} snapshot(s)."
+    )
+
+
+def _print_report(report: "Quality") -> None:
+    print_table("Zones, MW", report.zones)
+    print_table("Installed capacity, MW", report.capacity.T)
+    print_table("Synchronous islands", report.islands)
+    sources = report.sources
+    lists = {
+        **{kind.capitalize(): notes["text"] for kind, notes in report.notes.groupby("kind")},
+        "Sources": sources["what"] + ": " + sources["credit"] + ". Licence: " + sources["licence"],
+    }
+    for title, lines in lists.items():
+        print_note("\n- ".join([title, *lines]) + "\n")
