@@ -14,6 +14,7 @@ from pypsa_zonal.economics.system_operator import Operator
 from pypsa_zonal.solve.program import NoSolution, Point
 
 _NARROW = 1e-7  # of an owner's range of output
+_PATIENCE = 8  # rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,14 +132,15 @@ class Game:
             return np.inf
 
     def settle(self, x: np.ndarray, owners: list[np.ndarray], rounds: int) -> np.ndarray:
-        """Let the owners respond in turn, until they come to rest or run in a circle."""
-        x, seen = x.copy(), [x[self.units]]
+        """Let the owners respond in turn, until they rest, run in a circle or stop slowing down."""
+        x, seen, moves = x.copy(), [x[self.units]], []
         for _ in range(rounds):
             for own in owners:
                 x[own] = self.best_response(x, own).outputs
             distance = np.abs(np.array(seen) - x[self.units]).max(axis=1)
             near = NOTHING * max(1.0, np.abs(x[self.units]).max())
-            if distance.min() <= near:
+            moves.append(distance[-1])
+            if distance.min() <= near or len(moves) - np.argmin(moves) > _PATIENCE:
                 break
             seen.append(x[self.units])
         return x

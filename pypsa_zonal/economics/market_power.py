@@ -67,7 +67,7 @@ def cournot(n: Network, owners: Owners, snapshots: Any = None, *, rounds: int = 
         owner bid their costs.
     snapshots : optional
     rounds : int
-        The search gives up after so many turns each, or when it runs in a circle.
+        The search gives up after so many turns each, or when the moves stop shrinking.
     """
     market = HourlyMarket(n, snapshots, "cournot")
     fleets, rows, points, found = _fleets(market, owners), {}, [], []
