@@ -58,12 +58,12 @@ def command(
         raise pz.InputError("--seed and --start are for synthetic profiles. Add --synthetic HOURS.")
     if synthetic is not None and source.snapshot:
         raise pz.InputError("--synthetic makes its own snapshots. Choose them with --start.")
-    varied, terms = axes.arguments(), redispatching.arguments()
+    varied = axes.arguments()
     n = source.open() if synthetic is None else profiles.apply(source.open(), synthetic)
     ds = pz.sweep(
         n,
         choose_designs(n, design),
-        redispatch=terms if terms["scope"] else False,
+        redispatch=redispatching.arguments(),
         ac=ac,
         hourly=[name.strip() for name in hourly.split(",") if name.strip() != "none"],
         out=out,

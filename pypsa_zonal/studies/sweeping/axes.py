@@ -81,6 +81,14 @@ def read_axes(given: Mapping[str, Any]) -> list[Axis]:
     return axes
 
 
+def private_copy(n: Network, snapshots: Any = None) -> Network:
+    """Return prepared inputs without PyPSA's sub-networks, which refer to the original."""
+    n = prepare(n, snapshots)
+    if len(stale := n.c.sub_networks.static.index):
+        n.remove("SubNetwork", stale)
+    return n
+
+
 def scenario_network(base: Network, axes: Sequence[Axis], scenario: int) -> Network:
     """Return a changed copy of `base`. Scenarios are numbered with the last axis fastest."""
     steps = np.unravel_index(scenario, [len(axis.values) for axis in axes]) if axes else ()
@@ -103,7 +111,7 @@ def _apply_own(n: Network, axis: Axis, value: Any) -> Network:
             f"The axis {axis.name!r} changes the snapshots, which all scenarios share. "
             "Change the data in them instead."
         )
-    n = prepare(n)
+    n = private_copy(n)
     after = _reference_loads(n)
     kept = before.columns.intersection(after.columns)
     if (moved := (before[kept] != after[kept]).any()).any():

@@ -35,6 +35,7 @@ class Layout:
     def of(cls, study: Study) -> "Layout":
         n = study.network
         numbered = pd.api.types.is_numeric_dtype(n.snapshots)
+        terms = study.redispatch or {}
         about = {key: n.meta.get(key) for key in ("description", "profiles")}
         return cls(
             list(study.designs),
@@ -46,7 +47,7 @@ class Layout:
             {
                 "network": n.name,
                 **{key: text for key, text in about.items() if isinstance(text, str)},
-                **(study.redispatch or {}),
+                **{key: str(term) if key == "security" else term for key, term in terms.items()},
                 **({"ac_engine": study.ac_engine} if study.ac_engine else {}),
             },
         )

@@ -85,7 +85,7 @@ def _makings(value: Any) -> Any:
         return [value.__func__, value.__self__]
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names]
-    if isinstance(value, FunctionType | type) and _is_library(value):
+    if isinstance(value, FunctionType | type) and is_library(value):
         return value.__qualname__
     if isinstance(value, FunctionType):
         names = _names(value.__code__) & value.__globals__.keys()
@@ -99,7 +99,7 @@ def _makings(value: Any) -> Any:
         # Defaults are left out, so that a release with one more field still resumes.
         given = {f: getattr(value, f.name) for f in fields(value)}
         return [type(value), {f.name: v for f, v in given.items() if not _is_default(f, v)}]
-    if not _is_library(type(value)) and hasattr(value, "__dict__"):
+    if not is_library(type(value)) and hasattr(value, "__dict__"):
         return [type(value), vars(value)]
     try:
         return pickle.dumps(value, protocol=4)
@@ -112,8 +112,9 @@ def _is_default(field: Any, value: Any) -> bool:
     return default is not MISSING and _digest(default, ()) == _digest(value, ())
 
 
-def _is_library(definition: Any) -> bool:
-    package = (definition.__module__ or "").partition(".")[0]
+def is_library(definition: Any) -> bool:
+    """Tell whether a function or class is Python's, ours or an installed package's."""
+    package = (getattr(definition, "__module__", "builtins") or "__main__").partition(".")[0]
     file = getattr(sys.modules.get(package), "__file__", None) or ""
     installed = not {"site-packages", "dist-packages"}.isdisjoint(PurePath(file).parts)
     known = package == "pypsa_zonal" or package in sys.stdlib_module_names

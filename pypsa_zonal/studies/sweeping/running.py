@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from queue import SimpleQueue
@@ -16,11 +17,10 @@ from rich.console import Console
 from pypsa_zonal.ac.engines import choose_engine
 from pypsa_zonal.designs.settings import Settings
 from pypsa_zonal.errors import InputError, MarketWarning, require_known
-from pypsa_zonal.market.validation import prepare
 from pypsa_zonal.solve.options import Solver, as_solver
 from pypsa_zonal.studies.comparison import Designs, label_designs
 from pypsa_zonal.studies.sweeping import workers as pools
-from pypsa_zonal.studies.sweeping.axes import read_axes, scenario_network
+from pypsa_zonal.studies.sweeping.axes import private_copy, read_axes, scenario_network
 from pypsa_zonal.studies.sweeping.dataset import Layout, assemble
 from pypsa_zonal.studies.sweeping.figures import HOURLY
 from pypsa_zonal.studies.sweeping.folder import Folder
@@ -57,7 +57,8 @@ def sweep(
     snapshots, solver, window, overlap
         As for `clear`.
     redispatch : bool, {"zone", "system"} or mapping
-        Whether to redispatch; or the scope; or ``scope``, ``shed_cost`` and ``curtail_cost``.
+        Whether to redispatch; or the scope; or ``scope``, ``shed_cost``, ``curtail_cost`` and
+        ``security`` as for `redispatch`.
     ac : bool or {"pandapower", "pypsa"}
         Whether to put the final dispatch through `check_ac`, or with which engine.
     hourly : list of str
@@ -91,7 +92,7 @@ def sweep(
     tables = [hourly] if isinstance(hourly, str) else list(dict.fromkeys(hourly or ()))
     require_known(tables, HOURLY, "table", "hourly")
     study = Study(
-        prepare(n, snapshots),
+        private_copy(n, snapshots),
         label_designs(designs),
         read_axes(axes),
         Settings(as_solver(solver), None, window, overlap),
@@ -149,29 +150,38 @@ def _pool(
 def _as_finished(
     submit: pools.Submit, parts: Mapping[int, Part]
 ) -> Iterator[tuple[int, list[Block]]]:
-    """Yield each part's blocks. One that kills its worker runs in pieces, to find the culprit."""
+    """Yield each part's blocks.
+
+    A part whose worker dies runs again when nothing else does, as a neighbour may have been to
+    blame. If it dies then too it runs in pieces, so that only the culprit fails.
+    """
     replies: SimpleQueue[tuple[int, Part, pools.Reply]] = SimpleQueue()
     gathered: dict[int, list[Block]] = {number: [] for number in parts}
     missing = {number: part.size for number, part in parts.items()}
-
-    def start(number: int, part: Part) -> None:
-        submit(part, lambda reply: replies.put((number, part, reply)))
-
-    for number, part in parts.items():
-        start(number, part)
+    ready, running = list(parts.items()), 0
+    suspects: list[tuple[int, Part]] = []
     while gathered:
+        if alone := not (ready or running):
+            ready = [suspects.pop(0)]
+        for number, part in ready:
+            submit(part, partial(_post, replies, number, part))
+        ready, running = [], running + len(ready) - 1
         number, part, reply = replies.get()
         blocks = reply()
-        if blocks is None and len(pieces := part.pieces()) > 1:
-            for piece in pieces:
-                start(number, piece)
-            continue
-        if blocks is None:
-            blocks = [Block(part.designs[0], list(part.scenarios), status="failed", error=_DIED)]
-        gathered[number] += blocks
-        missing[number] -= part.size
-        if not missing[number]:
-            yield number, sorted(gathered.pop(number), key=lambda b: (b.design, b.scenarios))
+        if blocks is None and not alone:
+            suspects.append((number, part))
+        elif blocks is None and len(pieces := part.pieces()) > 1:
+            ready = [(number, piece) for piece in pieces]
+        else:
+            lost = Block(part.designs[0], list(part.scenarios), status="failed", error=_DIED)
+            gathered[number] += blocks or [lost]
+            missing[number] -= part.size
+            if not missing[number]:
+                yield number, sorted(gathered.pop(number), key=lambda b: (b.design, b.scenarios))
+
+
+def _post(replies: SimpleQueue, number: int, part: Part, reply: pools.Reply) -> None:
+    replies.put((number, part, reply))
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from pypsa_zonal.designs.coupling import couplings
 from pypsa_zonal.designs.redispatching import check_terms
 from pypsa_zonal.designs.settings import Settings
 from pypsa_zonal.errors import require_known
+from pypsa_zonal.grid.outages import as_security
 from pypsa_zonal.studies.sweeping import figures
 from pypsa_zonal.studies.sweeping.axes import Axis
 from pypsa_zonal.studies.sweeping.stacking import clears_by_the_hour
@@ -111,13 +112,14 @@ def even_ranges(length: int, most: int) -> list[range]:
 
 def redispatch_terms(wanted: bool | str | Mapping[str, Any] | None) -> dict[str, Any] | None:
     """Return the checked arguments of `redispatch`, or None if there is to be none."""
-    if not wanted:
+    if not wanted or (isinstance(wanted, Mapping) and wanted.get("scope", "zone") is None):
         return None
     terms: dict[str, Any] = {"scope": "zone", "shed_cost": 500.0, "curtail_cost": 500.0}
     if isinstance(wanted, Mapping):
-        require_known(wanted, terms, "term", "redispatch")
-        terms |= wanted
+        require_known(wanted, [*terms, "security"], "term", "redispatch")
+        terms |= {name: value for name, value in wanted.items() if value is not None}
     elif wanted is not True:
         terms["scope"] = wanted
-    check_terms(**terms)
+    check_terms(terms["scope"], terms["shed_cost"], terms["curtail_cost"])
+    as_security(terms.get("security"))
     return terms

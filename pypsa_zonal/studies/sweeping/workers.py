@@ -13,18 +13,16 @@ from contextlib import ExitStack, contextmanager, suppress
 from queue import SimpleQueue
 from typing import IO, Any
 
-import cloudpickle
-
 from pypsa_zonal.errors import InputError, SolverError
+from pypsa_zonal.studies.sweeping.packing import pack
 from pypsa_zonal.studies.sweeping.solving import solve_part
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study
 
 Reply = Callable[[], list[Block] | None]
-"""Returns the blocks of a part, or None if it keeps killing its worker."""
+"""Returns the blocks of a part, or None if its worker died."""
 Submit = Callable[[Part, Callable[[Reply], None]], None]
 """Starts a part, and hands its reply to a callback once that is ready."""
 
-_ATTEMPTS = 2
 _CONNECT_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Replies go over the original stdout, so anything printed has to go to stderr.
@@ -54,7 +52,7 @@ def in_local_processes(study: Study, count: int) -> Iterator[Submit]:
     Unlike those of `multiprocessing`, they never run the user's script again, and the death of
     one leaves the others working.
     """
-    payload = _packed(study)
+    payload = pack(study)
     processes = [_Process(payload) for _ in range(count)]
     idle: SimpleQueue[_Process] = SimpleQueue()
     for process in processes:
@@ -115,7 +113,7 @@ def on_dask(study: Study, client: Any) -> Iterator[Submit]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # As a task the study outlives any worker; scattered data would die with it.
-            payload = client.submit(bytes, _packed(study), pure=False)
+            payload = client.submit(bytes, pack(study), pure=False)
         try:
             yield submit
         finally:
@@ -131,21 +129,22 @@ class _Process:
         self.payload = payload
         self.child: Any = None
         self.closed = False
+        self.false_starts = 0
         self.lock = threading.Lock()
 
     def solve(self, part: Part) -> list[Block] | None:
-        for attempt in range(1, _ATTEMPTS + 1):
-            started = self.child is not None
-            try:
-                if not started:
-                    self._start()
-                    started = self._ask(self.payload)
-                return self._ask(part)
-            except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-                self._stop()
-            if not started and attempt == _ATTEMPTS:
-                raise SolverError("The worker processes do not start. Run with one worker.")
-        return None
+        ready = self.child is not None
+        try:
+            if not ready:
+                self._start()
+                ready = self._ask(self.payload)
+            return self._ask(part)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
+            self._stop()
+            self.false_starts = 0 if ready else self.false_starts + 1
+            if self.false_starts > 1:
+                raise SolverError("Worker processes do not start. Run with one worker.") from error
+            return None
 
     def close(self) -> None:
         self.closed = True
@@ -206,16 +205,6 @@ def serve(replies: IO[bytes]) -> None:
 def _send(message: Any, pipe: IO[bytes]) -> None:
     pickle.dump(message, pipe)
     pipe.flush()
-
-
-def _packed(study: Study) -> bytes:
-    try:
-        return cloudpickle.dumps(study)
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"The sweep cannot be sent to other processes: {error}. Keep open files and the like "
-            "out of its functions, or run with workers=1."
-        ) from error
 
 
 def _solve_packed(payload: bytes, part: Part) -> list[Block]:
