@@ -64,12 +64,13 @@ def _print(checks: dict[str, "ACCheck"], comparison: "Comparison") -> None:
     columns = {}
     for label, check in checks.items():
         hours, total = check.summary(), comparison.results[label].total
+        lowest, highest = hours["min_voltage"].min(), hours["max_voltage"].max()
         columns[label] = {
             "Dispatch": "redispatched" if label in comparison.redispatches else "as cleared",
             "Snapshots converged": f"{hours['converged'].sum()} of {len(hours)}",
             "Snapshots within all limits": f"{hours['feasible'].sum()} of {len(hours)}",
             "Losses, MWh": float(total(hours["losses"])),
-            "Voltage, per unit": f"{hours['min_voltage'].min():.3f} to {hours['max_voltage'].max():.3f}",
+            "Voltage, per unit": f"{lowest:.3f} to {highest:.3f}",
             "Highest loading, %": float(100 * hours["max_loading"].max()),
             "Largest error of a DC flow, MW": float(hours["max_dc_error"].max()),
         }

@@ -55,7 +55,8 @@ def _remove_idle_units(n: Network) -> None:
     for component in ("Generator", "StorageUnit", "Store", "Link", "Process"):
         idle = n.components[component].static.index.difference(active(n, component).index)
         if len(idle):
-            n.remove(component, idle)
+            with compat.quiet():
+                n.remove(component, idle)
         for cut in cuts:
             for name in idle.intersection(list(cut.flows.get(component, {}))):
                 del cut.flows[component][name]

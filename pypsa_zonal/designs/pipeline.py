@@ -47,9 +47,11 @@ def solve_network(
         raise explain(conflict) from None
 
 
-def _at_once(n: Network, define: Builder, settings: Settings) -> Solution:
+def _at_once(
+    n: Network, define: Builder, settings: Settings, warm: Session | None = None
+) -> Solution:
     build_model(n, define, settings.extra_functionality)
-    return solve(n.model, settings.solver, n.builder_record.tie_break)
+    return solve(n.model, warm or settings.solver, n.builder_record.tie_break)
 
 
 def _in_batches(n: Network, define: Builder, settings: Settings) -> Iterator[Solution]:
@@ -73,9 +75,10 @@ def _by_template(n: Network, define: Builder, settings: Settings) -> Iterator[So
 
 def _in_windows(n: Network, define: Builder, settings: Settings, window: int) -> Iterator[Solution]:
     rolling.open_cycles(n)
+    session = Session(settings.solver)
     for start in range(0, len(n.snapshots), window):
         hours = n.snapshots[start : start + window + settings.overlap]
-        solution = _at_once(compat.copy_network(n, hours), define, settings)
+        solution = _at_once(compat.copy_network(n, hours), define, settings, session)
         kept = Solution(
             *(_first(frames, hours, window) for frames in (solution.primal, solution.dual))
         )

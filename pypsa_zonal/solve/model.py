@@ -122,7 +122,7 @@ class ModelArrays:
 
 def solve(
     model: linopy.Model,
-    solver: Solver | None = None,
+    solver: Solver | Session | None = None,
     tie_break: Mapping[str, pd.Series] | None = None,
 ) -> Solution:
     """Solve a linopy model, step by step on a warm solver if its steps are independent.
@@ -130,7 +130,8 @@ def solve(
     Parameters
     ----------
     model : linopy.Model
-    solver : Solver, optional
+    solver : Solver or Session, optional
+        A session stays warm from one model to the next.
     tie_break : mapping, optional
         Weights by variable name and last coordinate, to be minimised among optimal solutions.
 
@@ -138,7 +139,8 @@ def solve(
     ------
     Conflict, SolverError
     """
-    arrays, session = ModelArrays(model, tie_break), Session(solver or Solver())
+    arrays = ModelArrays(model, tie_break)
+    session = solver if isinstance(solver, Session) else Session(solver or Solver())
     height, width = arrays.program.matrix.shape
     # Position −1, of masked entries, reads the extra zero.
     x, duals = np.zeros(width + 1), np.zeros(height + 1)
