@@ -61,6 +61,10 @@ class Bids:
     def marginal_cost(self, injection: np.ndarray) -> np.ndarray:
         return self.start + self.slope * (injection - self.lower)
 
+    def cost(self, injection: np.ndarray) -> np.ndarray:
+        """Return the area under each bid from `lower` to an injection."""
+        return (injection - self.lower) * self.marginal_cost((injection + self.lower) / 2)
+
     def wanted(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the least and the most that each bid would choose to inject at a price."""
         is_step = self.end == self.start
@@ -69,6 +73,16 @@ class Bids:
         most = np.where(is_step, price >= self.start - SAME_PRICE, share)
         size = self.upper - self.lower
         return self.lower + size * least, self.lower + size * most
+
+    def allowed(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least and the most that the rule lets each bid inject at a price."""
+        least, most = self.wanted(price)
+        return np.minimum(least, self.unasked), np.maximum(most, self.unpaid)
+
+    def worth(self, value: np.ndarray, price: np.ndarray) -> np.ndarray:
+        """Return the most welfare that each bid adds at a price if its power is worth `value`."""
+        injection = self.wanted(value)[0].clip(*self.allowed(price))
+        return value * injection - self.cost(injection)
 
     def supporting_prices(
         self, injection: np.ndarray, slack: float = 0.0

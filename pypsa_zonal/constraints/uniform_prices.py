@@ -10,9 +10,8 @@ from pypsa_zonal.constraints.price_ladder import Ladder, hull, ladders_of
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.market.zones import bus_zones
-from pypsa_zonal.solve.bounds import BoundRows
 from pypsa_zonal.solve.expressions import padded_terms
-from pypsa_zonal.solve.extension import curvature_of, with_costs
+from pypsa_zonal.solve.extension import curvature_of, rows_as_bounds, with_costs
 from pypsa_zonal.solve.model import ModelArrays
 
 RULES = ("equilibrium", "rationing")
@@ -29,7 +28,8 @@ def define_uniform_prices(n: Network, snapshots: pd.Index, rule: str = "equilibr
     """
     require_known([rule], RULES, "rule", "define_uniform_prices")
     arrays, labels = ModelArrays(n.model), n.model.matrices.vlabels
-    program = BoundRows(arrays.program.matrix).reduce(arrays.program)
+    cuts = np.ravel(arrays.rows.get("Cut-limit", [])).astype(int)
+    program = rows_as_bounds(arrays.program, cuts[cuts >= 0])[0]
     zones, ladders = pd.factorize(bus_zones(n), sort=True)[0], []
     places = {
         v: arrays.columns[v].to_pandas() for v in BID_VARIABLES.values() if v in arrays.columns

@@ -1,6 +1,7 @@
 """Optimal zonal pricing: one price for each zone, on the full grid."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -42,8 +43,8 @@ class OptimalZonal(Design):
     rule : {"equilibrium", "rationing"}
         Whether everyone is on their own bid curve at the zonal price, or merely nobody trades at
         a loss, so that a bid in the money may be held back.
-    gap : float, optional
-        The relative gap at which the search stops. The default is the solver's ``mip_gap``.
+    gap : float
+        The relative gap at which the search stops.
     time_limit : float, optional
         Seconds of search for each snapshot. After them the best feasible prices so far are
         taken, with a warning and their gap.
@@ -53,14 +54,14 @@ class OptimalZonal(Design):
     """
 
     rule: Literal["equilibrium", "rationing"] = "equilibrium"
-    gap: float | None = None
+    gap: float = 1e-8
     time_limit: float | None = None
     storage: Literal["refuse", "nodal"] = "refuse"
 
     def __post_init__(self) -> None:
         require_known([self.rule], RULES, "rule", "OptimalZonal")
         require_known([self.storage], ["refuse", "nodal"], "treatment of storage", "OptimalZonal")
-        if self.gap is not None and not 0 <= finite_number(self.gap, "The gap") < 1:
+        if not 0 <= finite_number(self.gap, "The gap") < 1:
             raise InputError(f"The gap is {self.gap:g}. Give a share, such as 1e-4 for 0.01 %.")
         if self.time_limit is not None and finite_number(self.time_limit, "The time limit") <= 0:
             raise InputError(f"The time limit is {self.time_limit:g}. Give a positive number.")
@@ -77,12 +78,16 @@ class OptimalZonal(Design):
     def clear(self, inputs: Network, settings: Settings) -> Result:
         require_zones(inputs, "OptimalZonal")
         require_simple_bids(inputs, "OptimalZonal", self.storage == "nodal")
-        zones, session = bus_zones(inputs), Session(settings.solver)
+        return self.clear_hours(inputs, read_hours(inputs, settings), settings.solver)
+
+    def clear_hours(self, inputs: Network, hours: Iterable[Hour], solver: Solver) -> Result:
+        """Clear the hours of a prepared network. They do not depend on its zones."""
+        zones, session = bus_zones(inputs), Session(solver)
         numbers = pd.factorize(zones, sort=True)[0]
         settled, unfinished = [], []
-        for hour in read_hours(inputs, settings):
+        for hour in hours:
             ladders = ladders_of(hour.bids(self.rule), numbers)
-            search = self._search(hour, list(ladders.values()), settings.solver)
+            search = self._search(hour, list(ladders.values()), solver)
             settled.append(settle(hour, zones, ladders, search, session))
             if not search.finished:
                 unfinished.append(hour.snapshot)
@@ -92,14 +97,14 @@ class OptimalZonal(Design):
                 f"The time limit ended the search in snapshot {listing(unfinished)}. The prices "
                 f"are feasible, with a gap of up to {result.info['gap']:.2g}.",
                 MarketWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         return result
 
     def _search(self, hour: Hour, ladders: list[Ladder], solver: Solver) -> PriceSearch:
         own, solvers = self.time_limit or np.inf, solver.time_limit or np.inf
-        gap = solver.mip_gap if self.gap is None else self.gap
-        search = PriceSearch(hour.program, ladders, Stop(gap, deadline_in(min(own, solvers))))
+        stop = Stop(self.gap, deadline_in(min(own, solvers)))
+        search = PriceSearch(hour.program, ladders, stop, hour.nodal.x)
         if not search.finished and (search.x is None or solvers < own):
             raise SolverError(
                 f"The time limit ended the search for zonal prices in snapshot "

@@ -1,10 +1,11 @@
-"""Programs with further columns and rows, which come after their own."""
+"""Programs made from others: with new costs, further columns and rows, or fewer rows."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from pypsa_zonal.solve.bounds import BoundRows
 from pypsa_zonal.solve.program import Program
 
 
@@ -52,3 +53,13 @@ def with_rows(
         row_lower=np.r_[program.row_lower, lower],
         row_upper=np.r_[program.row_upper, upper],
     )
+
+
+def rows_as_bounds(program: Program, spared: np.ndarray) -> tuple[Program, np.ndarray]:
+    """Turn the one-variable rows that are not `spared` into bounds; also return the rows left."""
+    others = np.setdiff1d(np.arange(program.matrix.shape[0]), spared)
+    part = program.part(others, np.arange(len(program.cost)))
+    bounds = BoundRows(part.matrix)
+    limits = program.row_lower[spared], program.row_upper[spared]
+    reduced = with_rows(bounds.reduce(part), program.matrix[spared], *limits)
+    return reduced, np.r_[others[bounds.kept], spared]

@@ -1,6 +1,9 @@
 """A separable convex quadratic program as a warm linear one, with tangents added on demand."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import sparse
 
 from pypsa_zonal.errors import SolverError
 from pypsa_zonal.solve.extension import curvature_of, with_columns
@@ -9,6 +12,8 @@ from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Program
 
 _FAR = 1e5  # Stands in for an infinite bound as a point of tangency.
+_HOPELESS = (Status.kInfeasible, Status.kObjectiveBound)
+_DEVEX = 1
 
 
 class TangentHighs(WarmHighs):
@@ -27,52 +32,62 @@ class TangentHighs(WarmHighs):
 
     def __init__(self, program: Program) -> None:
         super().__init__(Solver())
-        self.size = len(program.cost)
-        curvature = curvature_of(program)
+        curvature, self.size = curvature_of(program), len(program.cost)
         self.curved = np.flatnonzero(curvature)
-        self.curvature = curvature[self.curved]
+        self.curvature, count = curvature[self.curved], len(self.curved)
         self.lower, self.upper = program.lower, program.upper
-        self.x, self.value = np.zeros(self.size), -np.inf
-        self._shortfall = np.zeros(len(self.curved))
-        count = len(self.curved)
-        self._pass(with_columns(program, np.zeros(count), np.full(count, np.inf), np.ones(count)))
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        self.x, self.value, self._shortfall = np.zeros(self.size), -np.inf, np.zeros(count)
+        self._ceiling = _dearest(program)
+        # HiGHS's tolerances are absolute, so a share of many MW is handed over in MW.
+        self._unit = np.ones(self.size)
+        np.maximum.at(self._unit, program.matrix.indices, np.abs(program.matrix.data))
+        # These two keep what HiGHS drops as too small an entry below its tolerances.
+        self._unit = self._unit.clip(max=1e4)
+        self.highs.setOptionValue("small_matrix_value", 1e-12)
+        scaled = replace(
+            program,
+            matrix=program.matrix @ sparse.diags_array(1 / self._unit),
+            lower=self.lower * self._unit,
+            upper=self.upper * self._unit,
+            cost=program.cost / self._unit,
+        )
+        self._pass(with_columns(scaled, np.zeros(count), np.full(count, np.inf), np.ones(count)))
+        # Steepest-edge weights would be computed anew after every tangent.
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         ends = np.nan_to_num([self.lower, self.upper], posinf=_FAR, neginf=-_FAR)
         for point in np.linspace(ends[0], ends[1], 3):
-            self.touch(point)
+            self.touch(point, np.flatnonzero(point[self.curved]))
 
-    def touch(self, x: np.ndarray, terms: np.ndarray | None = None) -> None:
-        """Add tangents at `x`, for the given quadratic terms or else for all."""
-        terms = np.arange(len(self.curved)) if terms is None else terms
+    def touch(self, x: np.ndarray, terms: np.ndarray) -> None:
+        """Add tangents at `x` for some of the quadratic terms."""
         if count := len(terms):
-            q, at = self.curvature[terms], x[self.curved[terms]]
+            columns, q = self.curved[terms], self.curvature[terms]
             self.highs.addRows(
                 count,
-                -q * at**2 / 2,
+                -q * x[columns] ** 2 / 2,
                 np.full(count, np.inf),
                 2 * count,
                 np.arange(0, 2 * count, 2, dtype=np.int32),
-                np.c_[self.curved[terms], self.size + terms].ravel().astype(np.int32),
-                np.c_[-q * at, np.ones(count)].ravel(),
+                np.c_[columns, self.size + terms].ravel().astype(np.int32),
+                np.c_[-q * x[columns] / self._unit[columns], np.ones(count)].ravel(),
             )
 
     def restrict(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        """Set the bounds of the variables."""
+        """Set the bounds of the variables, within those of the program."""
         at = np.flatnonzero((lower != self.lower) | (upper != self.upper)).astype(np.int32)
-        self.highs.changeColsBounds(len(at), at, lower[at], upper[at])
+        unit = self._unit[at]
+        self.highs.changeColsBounds(len(at), at, lower[at] * unit, upper[at] * unit)
         self.lower, self.upper = lower, upper
 
-    def run(self) -> None:
-        """Solve, or raise `NoSolution`."""
-        settled = (Status.kOptimal, Status.kInfeasible)
+    def run(self, cutoff: float) -> None:
+        """Solve, or raise `NoSolution` if there is none with a value below `cutoff`."""
+        # Passing the dearest possible value proves infeasibility before the duals grow huge.
+        self.highs.setOptionValue("objective_bound", min(cutoff, self._ceiling))
         status = self._run()
-        for method in ("simplex", "ipm"):
-            if status not in settled:
-                self.highs.clearSolver()
-                self.highs.setOptionValue("solver", method)
-                status = self._run()
-                self.highs.setOptionValue("solver", "choose")
-        if status == Status.kInfeasible:
+        for method, presolve in (("simplex", "off"), ("ipm", "on")):
+            if status != Status.kOptimal and status not in _HOPELESS:
+                status = self._run_afresh(method, presolve)
+        if status in _HOPELESS:
             raise NoSolution
         if status != Status.kOptimal:
             raise SolverError(
@@ -80,20 +95,32 @@ class TangentHighs(WarmHighs):
                 "Look for huge or tiny values in the data."
             )
         solution = np.array(self.highs.getSolution().col_value)
-        self.x, self.value = solution[: self.size], self.highs.getObjectiveValue()
+        self.x, self.value = solution[: self.size] / self._unit, self.highs.getObjectiveValue()
         self._shortfall = self.curvature * self.x[self.curved] ** 2 / 2 - solution[self.size :]
 
-    @property
-    def shortfall(self) -> float:
-        """How far `value` lies below the true objective of `x`."""
-        return float(self._shortfall.sum())
-
     def refine(self, tolerance: float) -> bool:
-        """Add tangents at `x` if its shortfall exceeds `tolerance`, and tell whether it did."""
-        if self.shortfall <= tolerance:
+        """Add tangents at `x` if `value` is over `tolerance` too low, and tell whether it did."""
+        if (shortfall := self._shortfall.sum()) <= tolerance:
             return False
         # HiGHS would take a tangent that is violated by less than 1e-7 as met.
-        worthwhile = max(self.shortfall / (2 * len(self.curved)), 3e-7)
-        terms = np.flatnonzero(self._shortfall > worthwhile)
+        terms = np.flatnonzero(self._shortfall > max(shortfall / (2 * len(self.curved)), 3e-7))
         self.touch(self.x, terms)
         return len(terms) > 0
+
+    def _run_afresh(self, method: str, presolve: str) -> Status:
+        self.highs.clearSolver()
+        self.highs.setOptionValue("solver", method)
+        self.highs.setOptionValue("presolve", presolve)
+        status = self._run()
+        self.highs.setOptionValue("solver", "choose")
+        return status
+
+
+def _dearest(program: Program) -> float:
+    """Return a value that the objective cannot reach within the bounds of the variables."""
+    curvature = curvature_of(program)
+    costly = (program.cost != 0) | (curvature != 0)
+    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))[costly]
+    if np.isinf(reach).any():
+        return np.inf
+    return 1.0 + float((np.abs(program.cost[costly]) + curvature[costly] * reach) @ reach)

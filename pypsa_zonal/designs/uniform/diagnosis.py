@@ -14,7 +14,7 @@ _MOST_NAMED = 8
 
 def least_overloads(hour: Hour, ladders: list[Ladder]) -> pd.Series | None:
     """Return MW by ``(kind, name)`` for the prices that overload the least, if any balance."""
-    search = PriceSearch(hour.softened(), ladders, Stop(1e-3, deadline_in(_SECONDS)))
+    search = PriceSearch(hour.softened, ladders, Stop(1e-3, deadline_in(_SECONDS)))
     if search.x is None:
         return None if search.finished else pd.Series(dtype=float)
     names = hour.overloads[0]

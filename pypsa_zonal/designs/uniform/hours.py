@@ -24,8 +24,7 @@ from pypsa_zonal.grid.operation import Operation, converters
 from pypsa_zonal.market.assets import BRANCHES, electric_buses
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
-from pypsa_zonal.solve.bounds import BoundRows
-from pypsa_zonal.solve.extension import curvature_of, with_columns, with_costs
+from pypsa_zonal.solve.extension import curvature_of, rows_as_bounds, with_columns, with_costs
 from pypsa_zonal.solve.model import Conflict, ModelArrays
 from pypsa_zonal.solve.program import Point, Program
 from pypsa_zonal.solve.session import Session
@@ -62,13 +61,19 @@ class Hour:
     price_cap: float
 
     @cached_property
-    def _bound_rows(self) -> BoundRows:
-        return BoundRows(self.full.matrix)
+    def _cuts(self) -> pd.Series:
+        cuts = self.rows.get("Cut-limit", pd.Series(dtype=int))
+        return cuts[cuts >= 0]
 
     @cached_property
+    def _reduced(self) -> tuple[Program, np.ndarray]:
+        # A cut on one variable is still the grid's limit, and no capacity of a bid or branch.
+        return rows_as_bounds(self.full, self._cuts.to_numpy())
+
+    @property
     def program(self) -> Program:
         """The same problem with capacities as bounds."""
-        return self._bound_rows.reduce(self.full)
+        return self._reduced[0]
 
     @property
     def nodal_prices(self) -> np.ndarray:
@@ -87,14 +92,18 @@ class Hour:
 
         return by_asset(self.columns, x), by_asset(self.rows, duals * self.weight)
 
+    def bus_duals(self, duals: np.ndarray) -> np.ndarray:
+        """Return each electric bus's dual among those of `program`; 0 if it has one variable."""
+        return np.r_[duals, 0.0][self._kept(self.balances)]
+
     def _kept(self, rows: np.ndarray) -> np.ndarray:
         """Return where rows of `full` are in `program`; −1 for those that became bounds."""
-        return pd.Index(self._bound_rows.kept).get_indexer(rows)
+        return pd.Index(self._reduced[1]).get_indexer(rows)
 
     @cached_property
     def overloads(self) -> tuple[list[tuple[str, str]], sparse.csr_array]:
         """The limits of the grid, and for each a column of `program` that would exceed it."""
-        names, entries = [], [sparse.csr_array((self.program.matrix.shape[0], 0))]
+        names, entries = [], []
         for component in BRANCHES:
             if (at := self.columns.get(flow_variable(component))) is not None:
                 at = at[at >= 0]
@@ -102,20 +111,18 @@ class Hour:
                     limited = at[np.isfinite(bound[at])]
                     names += [(component, name) for name in limited.index]
                     entries.append(direction * self.program.matrix[:, limited.to_numpy()])
-        if (cuts := self.rows.get("Cut-limit")) is not None:
-            cuts = cuts[self._kept(cuts.to_numpy()) >= 0]
-            names += [("Cut", name) for name in cuts.index]
-            identity = sparse.eye_array(self.program.matrix.shape[0], format="csr")
-            entries.append(-identity[:, self._kept(cuts.to_numpy())])
+        names += [("Cut", name) for name in self._cuts.index]
+        identity = sparse.eye_array(self.program.matrix.shape[0], format="csr")
+        entries.append(-identity[:, self._kept(self._cuts.to_numpy())])
         return names, sparse.hstack(entries, format="csr")
 
-    def softened(self, penalty: float | None = None) -> Program:
-        """Return `program` with `overloads` at a penalty; without one, they are all that costs."""
+    @cached_property
+    def softened(self) -> Program:
+        """`program` with the `overloads`, whose MW are all that it costs."""
         names, entries = self.overloads
-        zeros, program = np.zeros(len(names)), self.program
-        if penalty is None:
-            program = with_costs(program, 0 * program.cost, 0 * program.cost)
-        return with_columns(program, zeros, zeros + np.inf, zeros + (penalty or 1.0), entries)
+        zeros, nothing = np.zeros(len(names)), 0 * self.program.cost
+        free = with_costs(self.program, nothing, nothing)
+        return with_columns(free, zeros, zeros + np.inf, zeros + 1.0, entries)
 
 
 def require_simple_bids(n: Network, owner: str, hold_storage: bool) -> None:

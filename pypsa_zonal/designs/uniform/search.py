@@ -22,7 +22,7 @@ class Stop:
     """When a search ends: at a relative `gap`, at a `deadline` on the monotonic clock, or once
     nothing cheaper than `cutoff` can exist."""
 
-    gap: float = 1e-6
+    gap: float
     deadline: float = np.inf
     cutoff: float = np.inf
 
@@ -35,7 +35,8 @@ class PriceSearch:
     """Finds the cheapest solution of a program that one price in each zone supports.
 
     A node confines each zone to a span of rungs and solves the hull of those spans. If no
-    price supports the solution in some zone, that zone's span is cut in two.
+    price supports the solution in some zone, that zone's span is cut in two. If the
+    program's own optimum is given as `nodal` and prices support it, there is nothing to search.
 
     Attributes
     ----------
@@ -48,15 +49,27 @@ class PriceSearch:
     nodes : int
     """
 
-    def __init__(self, program: Program, ladders: list[Ladder], stop: Stop) -> None:
+    def __init__(
+        self, program: Program, ladders: list[Ladder], stop: Stop, nodal: np.ndarray | None = None
+    ) -> None:
         self.program, self.ladders, self.stop = program, ladders, stop
-        self.relaxed, self.constant = costed_by_rise(hull(program, ladders), ladders)
         self.x: np.ndarray | None = None
         self.objective, self.bound, self.nodes, self.finished = stop.cutoff, np.inf, 0, False
+        if nodal is not None and all(ladder.supports(nodal) for ladder in ladders):
+            self._consider(nodal)
+            self.bound, self.finished = self.objective, True
+            return
+        self.relaxed, self.constant = costed_by_rise(hull(program, ladders), ladders)
         root = tuple((0, len(ladder) - 1) for ladder in ladders)
         lower, upper = self._bounds(root)
         self.highs = TangentHighs(replace(self.relaxed, lower=lower, upper=upper))
+        if nodal is not None:
+            self.highs.touch(nodal, np.flatnonzero(self.highs.curved < len(nodal)))
         self._explore(root)
+
+    def _consider(self, x: np.ndarray) -> None:
+        if (objective := self.program.objective(x)) < self.objective:
+            self.x, self.objective = x, objective
 
     def _explore(self, root: Spans) -> None:
         order = itertools.count()
@@ -91,16 +104,15 @@ class PriceSearch:
         self.highs.restrict(*self._bounds(spans))
         while True:
             try:
-                self.highs.run()
+                self.highs.run(self.objective - self.constant)
             except NoSolution:
                 return np.inf, []
             bound, x = self.highs.value + self.constant, self.highs.x
             if bound >= self._worthwhile():
                 return bound, []
             children = self._split(spans, x)
-            own = x[: len(self.program.cost)]
-            if not children and (objective := self.program.objective(own)) < self.objective:
-                self.x, self.objective = own, objective
+            if not children:
+                self._consider(x[: len(self.program.cost)])
             tolerance = self._allowance(bound) / 2
             if children:
                 # Tangents are worth their rows only where they may close the node.

@@ -1,0 +1,146 @@
+"""`find_zones`: from clusterings, through local search, to a proof where the grid is small."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal import compat
+from pypsa_zonal.designs.nodal import Nodal
+from pypsa_zonal.designs.optimal_zonal import OptimalZonal
+from pypsa_zonal.designs.settings import Settings
+from pypsa_zonal.designs.uniform.hours import Hour, read_hours, require_simple_bids
+from pypsa_zonal.designs.uniform.search import deadline_in
+from pypsa_zonal.errors import InfeasibleError, InputError
+from pypsa_zonal.market.store import finite_number
+from pypsa_zonal.market.validation import prepare
+from pypsa_zonal.market.zones import bus_zones, has_zones, set_zones
+from pypsa_zonal.results.result import Result
+from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.studies.zone_search.clustering import clusterings
+from pypsa_zonal.studies.zone_search.exact import best_of_all
+from pypsa_zonal.studies.zone_search.findings import BEST, NODAL, PRESENT, ZoneSearch
+from pypsa_zonal.studies.zone_search.local import improve
+from pypsa_zonal.studies.zone_search.partitions import Partitions
+from pypsa_zonal.studies.zone_search.scoring import GAP, Scored, Scorer
+
+MOST_BUSES_FOR_PROOF = 20
+
+
+def find_zones(
+    n: Network,
+    k: int,
+    snapshots: Any = None,
+    *,
+    rule: Literal["equilibrium", "rationing"] = "equilibrium",
+    contiguous: bool = False,
+    split: str | Sequence[str] | None = None,
+    time_limit: float | None = 60.0,
+    storage: Literal["refuse", "nodal"] = "refuse",
+) -> ZoneSearch:
+    """Find the `k` bidding zones in which `OptimalZonal` gives the highest welfare.
+
+    Equations 7-7 to 7-18 of Bjørndal, *Topics on Electricity Transmission Pricing*. Clusterings on
+    nodal prices, PTDFs and lost welfare are improved by local search. With up to 20 buses to
+    place, a branch and bound then covers all partitions. The network is left untouched.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    k : int
+        The number of zones; with `split`, the number into which each named zone is cut.
+    snapshots : optional
+        As for `clear`. One partition serves them all, and they count by their weights.
+    rule, storage
+        As for `OptimalZonal`.
+    contiguous : bool
+        Whether each new zone must be connected by its own branches.
+    split : str or list of str, optional
+        Zones of the network to cut up. The others stay as they are.
+    time_limit : float or None
+        Seconds for improving on the clusterings, which are always valued in full.
+
+    Raises
+    ------
+    InputError, InfeasibleError, SolverError
+    """
+    design = OptimalZonal(rule, GAP, storage=storage)
+    split = _checked(k, split, time_limit)
+    inputs = prepare(n, snapshots)
+    partitions = Partitions(inputs, int(k), split, contiguous)
+    require_simple_bids(inputs, "find_zones", storage == "nodal")
+    nodal, hours = Nodal().clear(inputs, Settings()), list(read_hours(inputs, Settings()))
+    scorer = Scorer(hours, rule)
+    starts = clusterings(nodal, scorer, partitions)
+    candidates = {label: partitions.named(zones) for label, zones in starts.items()}
+    if has_zones(inputs):
+        present = candidates[PRESENT] = bus_zones(inputs)
+        numbers = pd.factorize(present)[0]
+        if split is None and present.nunique() == k and partitions.can_complete(numbers):
+            starts[PRESENT] = numbers
+
+    best, exact = _search(list(starts.values()), scorer, partitions, time_limit)
+    candidates = {BEST: partitions.named(best.zones), **candidates}
+    results, errors = {}, {}
+    for label, zones in candidates.items():
+        twin = next((results[other] for other in results if candidates[other].equals(zones)), None)
+        try:
+            results[label] = replace(twin) if twin else _cleared(design, inputs, hours, zones)
+        except InfeasibleError as error:
+            if label == BEST:
+                verdict = "exists" if exact else "was found"
+                raise InfeasibleError(
+                    f"No partition with feasible prices {verdict} for k={k}. "
+                    f"For the closest one found: {error}"
+                ) from None
+            errors[label] = error
+    floor = scorer.floors.sum()
+    reached = results[BEST].total(results[BEST].details["optimality"]["objective"])
+    gap = float(max(reached - floor, 0.0) / max(abs(floor), 1.0))
+    table = pd.DataFrame(candidates).rename_axis(index="bus", columns="candidate")
+    return ZoneSearch(table, results | {NODAL: nodal}, errors, exact, gap, scorer.tried)
+
+
+def _checked(
+    k: int, split: str | Sequence[str] | None, time_limit: float | None
+) -> list[str] | None:
+    if isinstance(k, bool) or not isinstance(k, Integral) or k < 1:
+        raise InputError(f"k is {k!r}. Give a whole number of zones, 1 or more.")
+    if time_limit is not None and finite_number(time_limit, "The time limit") < 0:
+        raise InputError(f"The time limit is {time_limit:g}. Give zero or more seconds.")
+    if split is None:
+        return None
+    if not (names := [split] if isinstance(split, str) else list(map(str, split))):
+        raise InputError("The list of zones to split is empty. Name one, or leave it out.")
+    return names
+
+
+def _search(
+    starts: list[np.ndarray], scorer: Scorer, partitions: Partitions, seconds: float | None
+) -> tuple[Scored, bool]:
+    """Return the best partition, which may be infeasible, and whether none is better."""
+    distinct = np.unique([partitions.canonical(zones) for zones in starts], axis=0)
+    scores = sorted(filter(None, (scorer.better(zones, None, np.inf) for zones in distinct)))
+    best, deadline = min(scores, default=Scored(np.inf, np.inf, starts[0])), deadline_in(seconds)
+    provable = (partitions.region >= 0).sum() <= MOST_BUSES_FOR_PROOF
+    for done, start in enumerate(scores):
+        if not scorer.reaches_nodal(best):
+            share = (deadline - time.monotonic()) / (len(scores) - done + 2 * provable)
+            best = min(best, improve(start, scorer, partitions, deadline_in(share)))
+    if scorer.reaches_nodal(best) or partitions.k == 1:
+        return best, True
+    if not provable:
+        return best, False
+    proven, exact = best_of_all(best if best.feasible else None, scorer, partitions, deadline)
+    return proven or best, exact
+
+
+def _cleared(design: OptimalZonal, inputs: Network, hours: list[Hour], zones: pd.Series) -> Result:
+    zoned = compat.copy_network(inputs)
+    set_zones(zoned, zones)
+    return design.clear_hours(zoned, hours, Solver())
