@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 DESIGN_HELP = (
     "unconstrained, nodal, ntc, hybrid:PL+CZ, optimal-zonal, area-flow, flow-based, ac-nodal or "
-    "ac-zonal, with parameters as in hybrid:PL,ntc=net."
+    "ac-zonal, with parameters as in hybrid:PL,ntc=net, nodal:security=true or "
+    "flow-based:min_ram=0.7."
 )
 DesignList = Annotated[
     list[str] | None, typer.Option("--design", "-d", help=f"{DESIGN_HELP} Repeat for more.")
@@ -54,9 +55,14 @@ class RedispatchOptions:
     curtail_cost: Annotated[
         float, _option("Redispatch", "Penalty on curtailed wind and solar, per MWh.")
     ] = 500.0
+    security: Annotated[
+        bool | None,
+        _option("Redispatch", "Survive any one outage (N-1). The default is as in the market."),
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments of `compare`."""
         require_known([self.scope], ["zone", "system", "none"], "scope", "--scope")
         scope = None if self.scope == "none" else self.scope
-        return {"scope": scope, "shed_cost": self.shed_cost, "curtail_cost": self.curtail_cost}
+        terms = {"scope": scope, "shed_cost": self.shed_cost, "curtail_cost": self.curtail_cost}
+        return terms if self.security is None else terms | {"security": self.security}

@@ -1,13 +1,20 @@
 """linopy builders on PyPSA's model. They also work in ``n.optimize(extra_functionality=…)``."""
 
+from pypsa_zonal.constraints.corridors import define_corridors
+from pypsa_zonal.constraints.domain import define_domain
 from pypsa_zonal.constraints.grid import define_cuts, define_grid
 from pypsa_zonal.constraints.moves import define_moves, define_net_positions
+from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.transport import define_interfaces, define_pools, define_trade
+from pypsa_zonal.grid.areas import pool_areas
 from pypsa_zonal.grid.pooling import pool_grid
 
 __all__ = [
+    "define_contingencies",
+    "define_corridors",
     "define_cuts",
+    "define_domain",
     "define_grid",
     "define_interfaces",
     "define_load_shedding",
@@ -15,5 +22,6 @@ __all__ = [
     "define_net_positions",
     "define_pools",
     "define_trade",
+    "pool_areas",
     "pool_grid",
 ]
