@@ -1,0 +1,177 @@
+"""Results as HTML, for notebooks and the report. Every name is escaped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from pypsa_zonal.results.redispatch import Redispatch
+    from pypsa_zonal.results.result import Result
+    from pypsa_zonal.results.schedule import Schedule
+
+REDISPATCH_COST = "The cost is the change in generation cost, and puts no value on shed load."
+REDISPATCH_COLUMNS = {
+    "cost": "Cost",
+    "up": "Up, MWh",
+    "down": "Down, MWh",
+    "curtailed": "Wind and solar curtailed, MWh",
+    "shed": "Load shed, MWh",
+}
+_FIGURES = {
+    "cost": "Production cost",
+    "producers": "Producer surplus",
+    "consumers": "Consumer surplus",
+    "storage": "Storage surplus",
+    "grid": "Grid surplus",
+    "welfare": "Welfare",
+    "welfare change": "Welfare less the unconstrained market's",
+    "congestion_rent": "Congestion rent",
+    "overloaded_branches": "Overloaded branches",
+    "overloaded_cuts": "Overloaded cuts",
+    "unserved": "Load curtailed at the price cap, MWh",
+    "redispatch_cost": "Redispatch cost, shed load not valued",
+    "redispatch_volume": "Redispatch up and down, MWh",
+    "curtailed": "Wind and solar curtailed, MWh",
+    "shed": "Load shed in redispatch, MWh",
+}
+
+
+def number(value: float) -> str:
+    """Write a figure with the decimals that its size deserves."""
+    if np.isnan(value):
+        return "–"
+    whole = abs(value) >= 1000 or round(value, 3).is_integer()
+    return f"{value:z,.{0 if whole else 3 if abs(value) < 2 else 2}f}"
+
+
+def count(many: float, noun: str) -> str:
+    """Write ``1 branch`` or ``2 branches``."""
+    ending = "" if many == 1 else "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{many:,.0f} {noun}{ending}"
+
+
+def html_table(frame: pd.DataFrame, most_rows: int = 30, most_columns: int = 30) -> str:
+    """Return a table with its index, and say so if it is cut short."""
+    shown, nested = frame.iloc[:most_rows, :most_columns], frame.index.nlevels > 1
+    rows = []
+    for labels, *cells in shown.itertuples(name=None):
+        row = "".join(
+            f"<th>{escape(str(label))}</th>" for label in (labels if nested else [labels])
+        )
+        rows.append(f"<tr>{row}{''.join(map(_cell, cells))}</tr>")
+    head = "".join(
+        f'<th class="label">{escape(str(name or ""))}</th>' for name in shown.index.names
+    )
+    head += "".join(f"<th>{escape(str(name))}</th>" for name in shown.columns)
+    cut = [
+        f"the first {most:,} of {size:,} {what}"
+        for most, size, what in zip(shown.shape, frame.shape, ("rows", "columns"), strict=True)
+        if most < size
+    ]
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
+    return table + (f"<p>Only {' and '.join(cut)} are shown.</p>" if cut else "")
+
+
+def html_summary(title: str, notes: Iterable[str], tables: Mapping[str, pd.DataFrame]) -> str:
+    """Return a title, sentences and the tables that are not empty."""
+    parts = [f"<p><strong>{escape(title)}</strong></p>"]
+    parts += [f"<p>{escape(note)}</p>" for note in notes if note]
+    parts += [
+        f"<p><em>{escape(name)}</em></p>{html_table(table)}"
+        for name, table in tables.items()
+        if not table.empty
+    ]
+    # Jupyter would read what stands between two dollar signs in names as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def extent(schedule: Schedule) -> str:
+    """Say how large a network and how long a run is."""
+    buses, snapshots = count(len(schedule.zones), "bus"), count(len(schedule.snapshots), "snapshot")
+    return f"{buses}, {snapshots}, {number(float(schedule.weights.sum()))} h"
+
+
+def worst_overloads(schedule: Schedule) -> pd.DataFrame:
+    """Return each overloaded limit's worst snapshot, the largest overload first."""
+    found = schedule.violations.sort_values("overload", ascending=False, kind="stable")
+    found = found.assign(component=found["component"].mask(found["relaxed"], "Relaxed cut"))
+    found = found.drop_duplicates(["component", "name"]).set_index(["component", "name"])
+    return found[["snapshot", "flow", "limit", "overload"]]
+
+
+def named_figures(table: pd.DataFrame) -> pd.DataFrame:
+    """Return those columns of a table of totals that a summary shows, under their full names."""
+    return table.filter(items=list(_FIGURES)).rename(columns=_FIGURES)
+
+
+def ac_extremes(summary: pd.DataFrame) -> pd.Series:
+    """Boil the summary of an AC check down to counts, and the extremes of what converged."""
+    return pd.Series(
+        {
+            "Snapshots": len(summary),
+            "Snapshots that converged": summary["converged"].sum(),
+            "Snapshots within all limits": summary["feasible"].sum(),
+            "Lowest voltage, per unit": summary["min_voltage"].min(),
+            "Highest voltage, per unit": summary["max_voltage"].max(),
+            "Highest loading, %": 100 * summary["max_loading"].max(),
+            "Highest losses, MW": summary["losses"].max(),
+            "Largest error of a DC flow, MW": summary["max_dc_error"].max(),
+        }
+    )
+
+
+def result_html(r: Result) -> str:
+    """Summarise a market."""
+    overloads, unserved = worst_overloads(r), r.total(r.unserved).sum()
+    totals = (
+        f"Production cost {number(r.total(r.cost))}; congestion rent "
+        f"{number(r.total(r.rent).sum())}; {count(len(overloads), 'overloaded limit')}; "
+        f"{number(unserved)} MWh of load curtailed at the price cap."
+    )
+    zones = pd.concat(
+        [
+            r.mean_prices.rename("Price per MWh"),
+            r.total(r.net_positions).rename("Net export, MWh"),
+            r.surplus.rename(columns=lambda group: f"Surplus: {group}"),
+        ],
+        axis=1,
+    )
+    return html_summary(
+        f"{r.design.name} market: {extent(r)}",
+        [totals],
+        {"Totals by zone; prices are weighted by consumption": zones, "Overloads, MW": overloads},
+    )
+
+
+def redispatch_html(rd: Redispatch) -> str:
+    """Summarise a redispatch."""
+    totals = rd.totals.rename(columns=REDISPATCH_COLUMNS)
+    return html_summary(
+        f"Redispatch of the {rd.market.design.name} market: {extent(rd)}",
+        [REDISPATCH_COST],
+        {"Totals by zone": pd.concat([totals, totals.sum().to_frame("All zones").T])},
+    )
+
+
+def comparison_html(table: pd.DataFrame) -> str:
+    """Summarise the table of a comparison."""
+    prices = table.filter(regex="^price ").rename(columns=lambda name: name.removeprefix("price "))
+    return html_summary(
+        f"Comparison of {count(len(table), 'design')}",
+        [f"{label}: {error}" for label, error in table["error"].items() if error],
+        {"Totals": named_figures(table).T, "Prices per MWh, weighted by consumption": prices.T},
+    )
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return f"<td>{'yes' if value else 'no'}</td>"
+    if isinstance(value, Real):
+        return f"<td>{number(float(value))}</td>"
+    return f'<td class="text">{escape(str(value))}</td>'
