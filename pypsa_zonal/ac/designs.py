@@ -93,13 +93,18 @@ class ACZonal(ACNodal):
     ----------
     reference : str or list of str, optional
         As for `ACNodal`.
+    thorough : bool
+        Search for a better optimum with other units at their limits, even when the paper's
+        program has one with the same units at their limits as under nodal prices.
     """
+
+    thorough: bool = False
 
     def _hours(self, n: Network, opf: OptimalPowerFlow, references: np.ndarray) -> Iterator[Hour]:
         uniform = UniformPrices(opf, bus_zones(n))
         for hour, snapshot in enumerate(n.snapshots):
             nodal = _optimal(opf, opf.program.solve(uniform.switched_off(opf.data(hour))), snapshot)
-            point = _optimal(opf, uniform.solve(nodal), snapshot)
+            point = _optimal(opf, uniform.solve(nodal, self.thorough), snapshot)
             if len(strays := uniform.strays(point)):
                 raise InfeasibleError(
                     f"No uniform zonal prices were found for {snapshot}: the grid needs "

@@ -10,7 +10,6 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
-from pypsa_zonal import compat
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.market.assets import PASSIVE, active
 
@@ -47,14 +46,10 @@ class ACGrid:
 
     @classmethod
     def of(cls, n: pypsa.Network) -> "ACGrid":
-        """Read the grid of a checked network, which is left untouched."""
-        # PyPSA writes standard types and per-unit values into the network, so it gets a copy.
-        shell = compat.copy_network(n, n.snapshots[:1])
-        with compat.quiet():
-            shell.calculate_dependent_values()
-        buses = shell.buses
+        """Read the grid of a network that `market.validation.prepare` has returned."""
+        buses = n.buses
         table = pd.concat(
-            {name: active(shell, name) for name in PASSIVE},
+            {name: active(n, name) for name in PASSIVE},
             names=["component", "name"],
         )
 
@@ -74,7 +69,7 @@ class ACGrid:
             )
         tap = np.where(column("tap_ratio", 1) == 0, 1.0, column("tap_ratio", 1))
         at_end = column("tap_side", 0) == 1
-        shunts = active(shell, "ShuntImpedance")
+        shunts = active(n, "ShuntImpedance")
         require_known(shunts.bus, buses.index, "bus", "A shunt impedance")
         shunt = np.zeros(len(buses), complex)
         np.add.at(shunt, buses.index.get_indexer(shunts.bus), shunts.g_pu + 1j * shunts.b_pu)

@@ -44,6 +44,7 @@ class Point:
     """
 
     status: str
+    cost: float
     values: Blocks
     multipliers: Blocks
     data: Data
@@ -87,10 +88,10 @@ class Program:
         """Pick entries of a vector expression, as a column whatever the sizes."""
         return vector[positions.tolist(), 0]
 
-    def solve(self, data: Data) -> Point:
+    def solve(self, data: Data, retry: bool = True) -> Point:
         """Run Ipopt, and if it fails once more with the slower, monotone barrier update."""
         point = self._run(data, cautious=False)
-        final = point.optimal or point.status == "Maximum_WallTime_Exceeded"
+        final = point.optimal or not retry or point.status == "Maximum_WallTime_Exceeded"
         return point if final else self._run(data, cautious=True)
 
     def gradient(self, point: Point, weights: Blocks) -> Blocks:
@@ -114,6 +115,7 @@ class Program:
         )  # fmt: skip
         return Point(
             solver.stats()["return_status"],
+            float(found["f"]),
             _split(self.variables, found["x"]) | _split(self.constraints, found["g"]),
             _split(self.variables, found["lam_x"]) | _split(self.constraints, found["lam_g"]),
             data,

@@ -21,6 +21,7 @@ from pypsa_zonal.market.assets import (
     set_hourly,
     transmission_links,
 )
+from pypsa_zonal.market.cuts import stated_cuts
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.solved_network import solved_network
 
@@ -37,6 +38,13 @@ class ACResult(Result):
         loading, apparent = Result.loading.func(self), self.details["apparent_power"]
         loading[apparent.columns] = apparent / ratings(self.inputs)[1][apparent.columns]
         return loading
+
+    @cached_property
+    def violations(self) -> pd.DataFrame:
+        """As for any result, without the linear stand-ins for angle limits."""
+        found = Result.violations.func(self)
+        stated = found["name"].isin([cut.name for cut in stated_cuts(self.inputs)])
+        return found[stated | (found["component"] != "Cut")].reset_index(drop=True)
 
     @cached_property
     def network(self) -> Network:

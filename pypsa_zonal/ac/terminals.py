@@ -45,8 +45,10 @@ class Terminals:
     @classmethod
     def of(cls, n: pypsa.Network) -> "Terminals":
         """List the terminals of a network, with default reactive limits where it has none."""
-        parts = [_one_ports(n, component) for component in ONE_PORTS]
-        parts += [_ports(n, name, port) for name in ("Link", "Process") for port in n.c[name].ports]
+        parts = [_one_ports(n, "Generator")]
+        parts += [_one_ports(n, name) for name in ONE_PORTS[1:] if len(n.c[name].static)]
+        for name in ("Link", "Process"):
+            parts += [_ports(n, name, port) for port in n.c[name].ports if len(n.c[name].static)]
         table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
         if (reversed_ := table.q_min > table.q_max).any():
             raise InputError(

@@ -2,10 +2,12 @@
 
 With the zonal price π, a bid's reduced cost is ``r = linear + 2·quadratic·x − sign·π``. The paper
 sets ``r = 0``, which holds between a unit's limits. At its lower limit a unit needs ``r ≥ 0`` and
-at its upper limit ``r ≤ 0``. Which case applies is found by penalising the profit that bidders
-forgo until none is left; the program is then solved once more with each unit held in its case.
+at its upper limit ``r ≤ 0``. The cases of the nodal optimum are tried first. If they
+do not hold, others are found by penalising the profit that bidders forgo until none is left;
+the program is then solved once more with each unit held in its case.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +32,8 @@ class UniformPrices:
         bids = variables[feeds.decision].isin(["Generator-p", "Load-shed"])
         bids &= self.zone_of_bus[feeds.bus] >= 0
         self.bids = feeds.decision[bids].to_numpy()
-        self.zone = self.zone_of_bus[feeds.bus[bids]]
+        self.bus = feeds.bus[bids].to_numpy()
+        self.zone = self.zone_of_bus[self.bus]
         self.sign = opf.offers.rate[0, bids].real
 
         self.program = program = opf.program
@@ -46,19 +49,71 @@ class UniformPrices:
         forgone = program.casadi.dot(reduced, power - anchor) + program.casadi.dot(scarcity, width)
         program.objective += program.parameter("penalty", 1) * forgone
 
-    def solve(self, nodal: Point) -> Point:
+    def solve(self, nodal: Point, thorough: bool) -> Point:
         """Move from the nodal optimum to a zonal one; `strays` tells whether that succeeded."""
-        point = nodal
+        plain = self._with_nodal_cases(nodal)
+        if plain is not None and not thorough:
+            return plain
+        searched = self._search(nodal)
+        if plain is None or (self._is_equilibrium(searched) and searched.cost < plain.cost):
+            return searched
+        return plain
+
+    def _with_nodal_cases(self, nodal: Point) -> Point | None:
+        """Solve the paper's program for the bids that are marginal at the nodal optimum."""
+        multipliers = nodal.multipliers["p_balance"][self.bus]
+        reduced = self._marginal(nodal) - self.sign * multipliers
+        data = self._settled(self._with_first_prices(nodal), reduced)
+        if np.any(np.greater(*data.bounds["zonal_price"])):
+            return None
+        point = self.program.solve(data, retry=False)
+        # If a bid presses against the edge of its case, the optimum lies beyond that edge.
+        floor, ceiling = data.bounds["zonal_price"]
+        lower, upper, _, _ = self._terms(data)
+        pressing = np.r_[
+            point.multipliers["zonal_price"][floor < ceiling],
+            point.multipliers["power"][self.bids][lower < upper],
+        ]
+        settled = np.abs(pressing).max(initial=0) < _PRICE_TOLERANCE and (floor < ceiling).all()
+        return point if settled and self._is_equilibrium(point) else None
+
+    def _search(self, nodal: Point) -> Point:
+        point = self._with_first_prices(nodal)
         for penalty in PENALTIES:
-            attempt = self.program.solve(self._penalised(point, penalty))
-            if not attempt.optimal:
-                return attempt if point is nodal else point
-            point = attempt
-            if not self.strays(point).size:
-                exact = self.program.solve(self._settled(point))
+            data = self._penalised(point, penalty)
+            attempts = [self.program.solve(data)]
+            if penalty > PENALTIES[1]:
+                attempts += [self.program.solve(jump, False) for jump in self._jumps(point, data)]
+            if not (solved := [attempt for attempt in attempts if attempt.optimal]):
+                return attempts[0] if penalty == PENALTIES[0] else point
+            point = min(solved, key=lambda attempt: attempt.cost)
+            if self._is_equilibrium(point):
+                exact = self.program.solve(self._settled(point, self._reduced(point)))
                 if exact.optimal:
                     return exact
         return point
+
+    def _jumps(self, point: Point, data: Data) -> Iterator[Data]:
+        """Pin the prices of zones where strays remain at the highest, or lowest, of their bids.
+
+        A rising penalty alone tends to ease strays by burning power rather than cross a gap in
+        the bids to the price that they ask for.
+        """
+        astray = np.isin(self.bids, self.strays(point))
+        too_dear = self._reduced(point) > 0
+        for prices in self._price_range(point, astray & too_dear, astray & ~too_dear):
+            if (pinned := np.isfinite(prices)).any():
+                low, high = (np.where(pinned, prices, old) for old in data.bounds["zonal_price"])
+                yield replace(data, bounds=data.bounds | {"zonal_price": (low, high)})
+
+    def _is_equilibrium(self, point: Point) -> bool:
+        return point.optimal and not self.strays(point).size
+
+    def _with_first_prices(self, nodal: Point) -> Point:
+        at = self.zone_of_bus >= 0
+        by_zone = pd.Series(nodal.multipliers["p_balance"][at]).groupby(self.zone_of_bus[at])
+        point = replace(nodal, values=nodal.values | {"zonal_price": by_zone.median().to_numpy()})
+        return replace(point, values=point.values | {"scarcity": -self._reduced(point)})
 
     def switched_off(self, data: Data) -> Data:
         """Return `data` for the nodal program."""
@@ -119,12 +174,6 @@ class UniformPrices:
         lower, upper, _, _ = self._terms(point.data)
         movable, bounded_below, bounded_above = lower < upper, lower > -np.inf, upper < np.inf
         priced = np.bincount(self.zone[movable], minlength=len(self.zones)) > 0
-        start = dict(point.values)
-        if "penalty" not in point.data.parameters:
-            at = self.zone_of_bus >= 0
-            multipliers = pd.Series(point.multipliers["p_balance"][at])
-            start["zonal_price"] = multipliers.groupby(self.zone_of_bus[at]).median().to_numpy()
-            start["scarcity"] = -self._reduced(replace(point, values=start))
         parameters = {
             "penalty": np.array(penalty),
             "anchor": np.select([bounded_below, bounded_above], [lower, upper], 0.0),
@@ -135,12 +184,12 @@ class UniformPrices:
             "scarcity": (0.0, np.where(movable & bounded_above, np.inf, 0.0)),
             "marginal_bid": (np.where(movable, 0.0, -np.inf), np.where(bounded_below, np.inf, 0.0)),
         }
-        return Data(point.data.parameters | parameters, point.data.bounds | bounds, start)
+        return Data(point.data.parameters | parameters, point.data.bounds | bounds, point.values)
 
-    def _settled(self, point: Point) -> Data:
+    def _settled(self, point: Point, reduced: np.ndarray) -> Data:
         """Hold the units that are at a limit there, and the others on their bids."""
         lower, upper, linear, quadratic = self._terms(point.data)
-        reduced, movable = self._reduced(point), lower < upper
+        movable = lower < upper
         at_lower, at_upper = reduced > _PRICE_TOLERANCE, reduced < -_PRICE_TOLERANCE
         marginal = movable & ~at_lower & ~at_upper
         low, high = (np.array(bound) for bound in point.data.bounds["power"])
@@ -160,4 +209,4 @@ class UniformPrices:
             "marginal_bid": (-slack, slack),
         }
         parameters = point.data.parameters | {"penalty": np.array(0.0)}
-        return Data(parameters, point.data.bounds | bounds, dict(point.values))
+        return Data(parameters, point.data.bounds | bounds, point.values)

@@ -33,7 +33,8 @@ class LossAdjustment:
 
     Steps 4 to 7 of Stamtsis and others, *Assessment of the Norwegian Transmission Pricing Rules by
     Using a Modified AC-OPF*. The result's ``details`` hold ``net_prices`` and ``loss_charges`` by
-    participant, and its grid surplus includes the charges.
+    participant, and ``loss_tariff`` in currency/MWh by side and bus. Its grid surplus includes
+    the charges.
 
     Parameters
     ----------
@@ -61,9 +62,10 @@ class Tariff:
     ) -> None:
         self.inputs = n
         feeding = _by_bus(n, losses.factors) * system_price
-        taking = (
-            feeding if losses.withdrawal is None else -_by_bus(n, losses.withdrawal) * system_price
-        )
+        given = losses.withdrawal
+        taking = feeding if given is None else -_by_bus(n, given) * system_price
+        sides = {"injection": feeding, "withdrawal": -taking}
+        self.by_bus = pd.concat(sides, axis=1, names=["side", "bus"]) + 0.0
 
         def at(rate: pd.DataFrame, component: str) -> pd.DataFrame:
             buses = active(n, component)["bus"]
@@ -109,16 +111,26 @@ class Tariff:
             )
         }
         net = {c: result.prices[active(n, c)["bus"]].to_numpy() - rate for c, rate in rates.items()}
-        added = {"net_prices": by_component(net), LOSS_CHARGES: by_component(charges)}
+        added = {
+            "net_prices": by_component(net),
+            LOSS_CHARGES: by_component(charges),
+            "loss_tariff": self.by_bus,
+        }
         return replace(result, inputs=n, details=result.details | added)
 
 
 def _by_bus(n: Network, factors: Factors) -> pd.DataFrame:
+    if not isinstance(factors, Mapping | pd.Series | pd.DataFrame):
+        raise InputError(
+            f"The loss factors are a {type(factors).__name__}. Give a mapping or table by bus, or "
+            "the adjustment() of LossFactors as losses."
+        )
     if not isinstance(factors, pd.DataFrame):
         factors = pd.DataFrame(dict(factors), n.snapshots)
-    buses = n.c.buses.static.index
+    buses, factors = n.c.buses.static.index, factors.rename(columns=str)
     require_known(factors.columns, buses, "bus", "The table of loss factors")
-    table = factors.reindex(index=n.snapshots, columns=electric_buses(n)).astype(float)
+    table = factors.reindex(index=n.snapshots, columns=electric_buses(n))
+    table = table.apply(pd.to_numeric, errors="coerce").astype(float)
     if (gaps := ~np.isfinite(table).all()).any():
         raise InputError(
             f"The bus {listing(gaps.index[gaps])} lacks a loss factor in some snapshot. "

@@ -1,7 +1,13 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
+
+import pypsa_zonal as pz
+from pypsa_zonal.compat import copy_network
 
 
 def build_varied_grid(seed=0, hours=2):
@@ -92,5 +98,21 @@ def radial():
         n.loads_t.p = n.loads_t.p_set.copy()
         n.generators_t.p = n.loads_t.p.set_axis(["plant"], axis=1)
         return n
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def paper_case():
+    """Return the ten-bus network and the printed figures of one of the cases A to D."""
+    cases = json.loads((Path(__file__).parent / "data" / "ten_bus.json").read_text())["cases"]
+    ten_bus = pz.load("ten-bus")
+
+    def build(name):
+        n, case = copy_network(ten_bus), cases[name]
+        n.lines.loc["7-8", "s_nom"] = case["limit"]
+        shared = {bus: f"zone {buses[0]}" for buses in case["zones"] for bus in buses}
+        pz.set_zones(n, {bus: shared.get(bus, bus) for bus in n.buses.index})
+        return n, case
 
     return build

@@ -117,6 +117,9 @@ def test_the_cap_and_the_periods(radial):
     for periods in ("day-night", pd.Series(list("nddn"), times), lambda t: t.hour in (6, 21)):
         assert_allclose(factors.averaged(periods).withdrawal["town"], [night, day, day, night])
     assert_allclose(factors.averaged().withdrawal["town"], (4 * night + 2 * day) / 6)
+    # One set for all hours is by bus only, so that it serves for other hours.
+    assert factors.averaged().adjustment().withdrawal.index.tolist() == ["plant", "town"]
+    assert_allclose(factors.adjustment().factors, factors.injection)
     with pytest.raises(InputError, match="is in no period"):
         factors.averaged(pd.Series({times[0]: "n"}))
 

@@ -1,0 +1,38 @@
+import pandas as pd
+import pytest
+
+import pypsa_zonal as pz
+
+
+def test_the_extra_cost_buys_room_for_losses_and_reactive_power(radial):
+    n = radial([100, 450, 200], r=1.0)
+    n.add("Generator", "local", bus="town", p_nom=400, marginal_cost=50,
+          p_max_pu=pd.Series([1.0, 1.0, 0.0]))  # fmt: skip
+    pz.add_cut(n, "feeder", pd.Series([500, 500, 200]), flows={"line": 1.0})
+    rd = pz.redispatch(pz.clear(n, pz.Unconstrained()))
+    assert pz.check_ac(rd, engine="pypsa").feasible.tolist() == [True, False, False]
+    ac = pz.check_ac(rd, secure=True, engine="pypsa")
+    assert ac.feasible.all() and ac.rounds >= 1
+    assert 0.99 < ac.relative_loading.loc[1, ("Line", "line")] <= 1
+    assert 198 < ac.cut_flows.loc[2, "feeder"] <= 200
+    _, moved, shed = [100, 300, 200] - ac.redispatch.flows["Line", "line"]
+    assert ac.summary()["extra_cost"].tolist() == pytest.approx([0, 40 * moved, -10 * shed])
+    assert ac.summary()["extra_shed"].tolist() == pytest.approx([0, 0, shed])
+    assert ac.limits.loc[0].isna().all()
+
+
+def test_what_a_redispatch_cannot_mend_stays_infeasible(radial):
+    n = radial([299], r=2.0, p_min_pu=299 / 2000)
+    r = pz.clear(n, pz.Nodal())
+    ac = pz.check_ac(r, secure=True, engine="pypsa")
+    assert not ac.feasible.any() and "no redispatch meets tighter limits" in ac.note
+    with pytest.raises(pz.InputError, match="needs a result of clear or redispatch"):
+        pz.check_ac(r.network, secure=True)
+
+
+@pytest.mark.slow
+def test_the_nodal_result_of_scigrid_converges(shared):
+    n = pz.load(shared / "scigrid-de" / "scigrid-de.nc")
+    n.storage_units["active"] = False
+    ac = pz.check_ac(pz.clear(n, pz.Nodal()))
+    assert len(ac.converged) == 24 and ac.converged.all()
