@@ -36,24 +36,28 @@ _EXPORTS = {
     "ac.assessment": ["assess", "Assessment"],
     "ac.designs": ["ACNodal", "ACZonal"],
     "io.load": ["load"],
+    "io.tables": ["add_tables", "read_zones", "read_series", "TableFormat"],
+    "io.saving": ["save", "open_result", "export"],
     "io.synthetic": ["with_synthetic_profiles"],
     "io.recipe": ["build"],
     "studies.comparison": ["compare", "Comparison"],
+    "studies.study": ["open_study", "Study"],
     "studies.sweeping": ["sweep", "open_sweep"],
     "studies.zone_search": ["find_zones", "ZoneSearch"],
     "studies.security": ["check_security", "add_security_cuts"],
     "studies.grid_ntcs": ["add_grid_ntcs"],
     "studies.congestion": ["congestion_cost"],
+    "report.writing": ["write_report"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
-_SUBPACKAGES = ["constraints", "economics"]
+_SUBPACKAGES = {"constraints": "constraints", "economics": "economics", "plots": "report.plots"}
 
 __all__ = sorted([*_HOME, *_SUBPACKAGES])
 
 
 def __getattr__(name: str) -> Any:
     if name in _SUBPACKAGES:
-        return import_module(f"{__name__}.{name}")
+        return import_module(f"{__name__}.{_SUBPACKAGES[name]}")
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)

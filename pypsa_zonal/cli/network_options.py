@@ -1,68 +1,124 @@
 """The options that say which network, with which market data."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import pypsa_zonal as pz
+from pypsa_zonal.errors import InputError
 
 if TYPE_CHECKING:
     from pypsa import Network
 
-_PANEL = "Network and market data"
+    from pypsa_zonal.io.tables.faults import Faults
+
+_DATA, _FORMAT = "Network and market data", "What files leave open"
+_FORMAT_KEYS = ("encoding", "decimal", "dates", "timezone", "network_timezone")
+
+
+def _option(text: str, metavar: str, panel: str = _DATA) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
+
+
+def _study_defaults(context: typer.Context, network: str) -> str:
+    """Make a study's designs and settings the defaults of the command's options of those names."""
+    if network and network.lower().endswith(".toml"):
+        from pypsa_zonal.io.study_file import read_settings
+        from pypsa_zonal.io.tables.faults import Faults
+
+        # Opening the network reads the file again, and reports its faults.
+        with suppress(InputError):
+            study = read_settings(network, Faults())
+            defaults = {**study.get("solving", {}), **study.get("redispatch", {})}
+            if designs := study.get("designs"):
+                if any(p.name == "design" and p.multiple for p in context.command.params):
+                    defaults["design"] = designs
+                elif context.command.name == "clear":
+                    defaults["design"] = designs[0]
+            context.default_map = defaults
+    return network
 
 
 @dataclass
 class NetworkOptions:
-    """A command's network argument and the market data to add to it."""
+    """A command's network argument and the market data to add to it. Options outrank a study."""
 
-    network: Annotated[str, typer.Argument(help="A bundled network's name, or a network file.")]
+    network: Annotated[
+        str,
+        typer.Argument(
+            help="A bundled network's name, a network file, or a study file (.toml).",
+            callback=_study_defaults,
+            is_eager=True,
+        ),
+    ]
+    tables: Annotated[
+        str | None, _option("A workbook with sheets named zones, ntcs, load and so on.", "FILE")
+    ] = None
     zones: Annotated[
-        str | None,
-        typer.Option(
-            help="A table of bus and zone, polygons, or a bus column.", rich_help_panel=_PANEL
+        str | None, _option("A table of bus and zone, polygons, or a bus column.", "FILE")
+    ] = None
+    ntcs: Annotated[str | None, _option("NTCs as a list or a matrix.", "FILE")] = None
+    cuts: Annotated[str | None, _option("Cuts, a row for each term.", "FILE")] = None
+    bids: Annotated[str | None, _option("Bids, a row for each point.", "FILE")] = None
+    series: Annotated[
+        list[str] | None,
+        _option(
+            "load, availability, cost, inflow, ntc-limit or cut-limit by time. Repeat for more.",
+            "KIND=FILE",
         ),
     ] = None
-    relax: Annotated[
-        list[str] | None,
-        typer.Option(help="A cut not to enforce. Repeat for more.", rich_help_panel=_PANEL),
-    ] = None
+    retime: Annotated[
+        bool,
+        typer.Option(
+            "--retime", help="Take the snapshots from the first series.", rich_help_panel=_DATA
+        ),
+    ] = False
+    price_cap: Annotated[float | None, _option("The value of lost load, per MWh.", "PRICE")] = None
+    relax: Annotated[list[str] | None, _option("A cut not to enforce. Repeat for more.", "CUT")] = (
+        None
+    )
     snapshot: Annotated[
         list[str] | None,
-        typer.Option(
-            help="A snapshot, its position from 0, or positions FROM..TO. Repeat for more.",
-            rich_help_panel=_PANEL,
+        _option(
+            "A snapshot, its position from 0, or positions FROM..TO. Repeat for more.", "WHICH"
         ),
+    ] = None
+    encoding: Annotated[str | None, _option("A code page, such as cp1250.", "NAME", _FORMAT)] = None
+    decimal: Annotated[str | None, _option("The decimal mark: . or ,", "MARK", _FORMAT)] = None
+    dates: Annotated[str | None, _option("day-first or month-first.", "ORDER", _FORMAT)] = None
+    timezone: Annotated[
+        str | None, _option("Of times that name none, such as Europe/Oslo.", "ZONE", _FORMAT)
+    ] = None
+    network_timezone: Annotated[
+        str | None, _option("Of the snapshots; by default UTC.", "ZONE", _FORMAT)
     ] = None
 
     def open(self) -> "Network":
         """Return the network with its market data, cut down to the chosen snapshots."""
-        from pypsa_zonal import compat
-        from pypsa_zonal.io.tables import read_zones
-        from pypsa_zonal.market.validation import select_snapshots
+        from pypsa_zonal.studies.study import study_network
 
-        n = pz.load(self.network)
-        if self.zones is not None:
-            is_file = Path(self.zones).exists() or bool(Path(self.zones).suffix)
-            pz.set_zones(n, read_zones(self.zones) if is_file else self.zones)
-        if self.relax:
-            pz.relax_cuts(n, self.relax)
-        if self.snapshot:
-            chosen = [found for text in self.snapshot for found in _snapshots(n, text)]
-            n = compat.copy_network(n, select_snapshots(n, chosen))
-        return n
+        return study_network(*self.settings())
 
+    def settings(self) -> tuple[dict[str, Any], "Faults"]:
+        """Return the study file's settings with the options laid over them, and its faults."""
+        from pypsa_zonal.io.study_file import is_study, read_settings
+        from pypsa_zonal.io.tables.faults import Faults
 
-def _snapshots(n: "Network", text: str) -> list:
-    if named := [snapshot for snapshot in n.snapshots if str(snapshot) == text]:
-        return named
-    first, _, last = text.partition("..")
-    if not (first.isdecimal() and (last or first).isdecimal()):
-        return [text]
-    if not int(first) <= int(last or first) < len(n.snapshots):
-        raise pz.InputError(
-            f"--snapshot {text} is outside the positions 0..{len(n.snapshots) - 1}."
-        )
-    return list(n.snapshots[int(first) : int(last or first) + 1])
+        faults = Faults()
+        given = {
+            k: v for k, v in vars(self).items() if v is not None and v is not False and v != []
+        }
+        study = read_settings(given.pop("network"), faults) if is_study(self.network) else {}
+        series: dict[str, list[str]] = {}
+        for text in given.pop("series", ()):
+            kind, _, file = text.partition("=")
+            if file:
+                series.setdefault(kind.strip(), []).append(file)
+            else:
+                faults.add(f"--series {text}", "Say what it holds, as in --series load=load.csv.")
+        format = {key: given.pop(key) for key in _FORMAT_KEYS if key in given}
+        if "snapshot" in given:
+            given["snapshots"] = given.pop("snapshot")
+        sections = {"series": series, "format": format}
+        return study | given | {k: study.get(k, {}) | v for k, v in sections.items()}, faults

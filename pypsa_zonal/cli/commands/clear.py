@@ -1,11 +1,13 @@
 """``pypsa-zonal clear``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import pypsa_zonal as pz
+from pypsa_zonal.cli.ac_options import ACOptions
 from pypsa_zonal.cli.comparison_view import print_comparison
 from pypsa_zonal.cli.market_options import OneDesign, RedispatchOptions, SolveOptions
 from pypsa_zonal.cli.network_options import NetworkOptions
@@ -18,22 +20,31 @@ def command(
     source: NetworkOptions,
     solving: SolveOptions,
     redispatching: RedispatchOptions,
+    checking: ACOptions,
     design: OneDesign = "nodal",
-    out: Annotated[Path | None, typer.Option(help="Write the tables to this folder.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the tables to this folder or .xlsx file.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(help="Save the redispatch, with its market, to this .nc file.")
+    ] = None,
 ) -> None:
     """Clear and redispatch one market design."""
     from pypsa_zonal.io.design_text import parse_design
-    from pypsa_zonal.io.output import write_tables
+    from pypsa_zonal.io.output import check_target, write_tables
+    from pypsa_zonal.io.saving.exporting import result_tables
+    from pypsa_zonal.io.saving.result_file import check_file_name
 
+    out, save = out and check_target(out), save and check_file_name(save)
     chosen = parse_design(design)
     comparison = pz.Comparison.run(
         source.open(), [chosen], **solving.arguments(), **redispatching.arguments()
     )
     # The cause is printed once, as the error at the end.
-    failure = comparison.errors.pop(comparison.labels[0], None)
-    for result in comparison.results.values():
-        print_comparison(comparison, _MOST_ROWS)
-        tables = comparison.tables() | {"dispatch": result.dispatch, "flows": result.flows}
+    failure = comparison.errors.get(comparison.labels[0])
+    for label, result in comparison.results.items():
+        print_comparison(replace(comparison, errors={}), _MOST_ROWS)
+        tables = comparison.tables()
         print_table(
             "Accounts by zone",
             tables["accounts"]
@@ -44,7 +55,12 @@ def command(
         if len(binding := tables["binding_limits"].droplevel("design")):
             dearest = binding.sort_values("shadow_price", ascending=False)
             print_table("Binding limits, per MWh", dearest, decimals=2, most_rows=_MOST_ROWS)
+        check = checking.run(comparison).get(label)
+        final = comparison.redispatches.get(label, result)
         if out is not None:
-            write_tables(tables, out)
+            more = {} if check is None else result_tables(check)
+            write_tables(result_tables(final) | more | tables, out)
+        if save is not None:
+            pz.save(final, save)
     if failure is not None:
         raise failure

@@ -1,0 +1,89 @@
+"""Finding a table by its header, among sheets and under title rows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.io.tables.conventions import Reading
+from pypsa_zonal.io.tables.faults import assume
+from pypsa_zonal.io.tables.sheets import Sheet, plain
+from pypsa_zonal.io.tables.table import Table
+
+Fields = Mapping[str, Sequence[str]]
+"""For each column, its other spellings as `plain` gives them, the likeliest first."""
+Found = TypeVar("Found")
+
+HEADER_WITHIN = 50  # rows
+_REMARKS = {
+    "",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remark",
+    "remarks",
+    "source",
+    "description",
+}
+
+
+def find_table(sheet: Sheet, reading: Reading, required: Fields, optional: Fields) -> Table | None:
+    """Return the table under the first row that has the required headings."""
+    for header, (_, cells) in enumerate(sheet.rows[:HEADER_WITHIN]):
+        if len(_match(cells, required)) == len(required):
+            table = Table(sheet, header, reading)
+            table.fields = _match(cells, {**required, **optional})
+            return table
+    return None
+
+
+def choose(sheets: list[Sheet], find: Callable[[Sheet], Found | None], needs: str) -> Found:
+    """Return what `find` finds on the one sheet where it finds anything."""
+    found = {sheet.title: item for sheet in sheets if (item := find(sheet)) is not None}
+    file = sheets[0].where.rpartition(", sheet ")[0] if len(sheets) > 1 else sheets[0].where
+    if len(found) > 1:
+        raise InputError(
+            f"{file}: The sheets {listing(found)} could each be meant. "
+            f"Write {file}#{next(iter(found))}."
+        )
+    if not found:
+        number, widest = max(sheets[0].rows[:10] or [(1, [])], key=lambda row: len(row[1]))
+        seen = f" Row {number} has {listing(widest, 8) or 'nothing'}." * (len(sheets) == 1)
+        raise InputError(f"{file}: No header has {needs}.{seen}")
+    return next(iter(found.values()))
+
+
+def check_headings(table: Table, optional: Fields) -> None:
+    """Note doubled headings, and tell of the columns that are left out where one may be meant."""
+    table.require_rows()
+    used = {plain(table.headings[at]) for at in table.fields.values()} - {""}
+    absent = {
+        spelling: field
+        for field, spellings in optional.items()
+        if field not in table.fields
+        for spelling in (field, *spellings)
+    }
+    for at, heading in enumerate(table.headings):
+        if at in table.fields.values():
+            table.require_units(at)
+        elif plain(heading) in used:
+            table.fault(None, at, "The heading occurs twice. Keep one column.")
+        elif close := get_close_matches(plain(heading), absent, 1, 0.8):
+            table.fault(None, at, f"The heading is unknown. Did you mean {absent[close[0]]!r}?")
+        elif absent and plain(heading) not in _REMARKS:
+            known = listing(dict.fromkeys(absent.values()))
+            assume(table.place(None, at), f"The column is left out. To use it, call it {known}.")
+
+
+def _match(cells: list[Any], fields: Fields) -> dict[str, int]:
+    headings = [plain(cell) for cell in cells]
+    # An empty heading counts only first in its row, where pandas writes an index.
+    headings = [heading or ("?" if at else "") for at, heading in enumerate(headings)]
+    found: dict[str, int] = {}
+    for field, others in fields.items():
+        for spelling in (field, *others):
+            if spelling in headings and headings.index(spelling) not in found.values():
+                found[field] = headings.index(spelling)
+                break
+    return found

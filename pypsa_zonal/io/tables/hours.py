@@ -1,0 +1,153 @@
+"""Putting series into a network, and giving it their times."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal import compat
+from pypsa_zonal.errors import InputError
+from pypsa_zonal.io.tables.alignment import HOUR, Aligner, durations
+from pypsa_zonal.io.tables.conventions import TableFormat, time_zone
+from pypsa_zonal.io.tables.faults import assume
+from pypsa_zonal.io.tables.names import Names
+from pypsa_zonal.io.tables.ntcs import label
+from pypsa_zonal.io.tables.series import Track
+from pypsa_zonal.io.tables.targets import CUT, KINDS, NTC, Targets, spread
+from pypsa_zonal.market import store
+from pypsa_zonal.market.assets import set_hourly
+from pypsa_zonal.market.elastic import BID_SUFFIX, bid_for_loads, elastic_loads
+from pypsa_zonal.market.ntc import add_ntc, stated_interfaces
+
+Kind = tuple[str, str]
+_RANGES = {KINDS["availability"]: (-1.0, 1.0 + 1e-6), NTC: (0.0, np.inf)}
+
+
+def member_values(
+    n: Network, kind: Kind, tracks: Iterable[Track], zones: Names, format: TableFormat
+) -> dict[Any, np.ndarray]:
+    """Return the values by snapshot of each asset, cut or direction that the tracks cover."""
+    targets, aligner = Targets.of(n, kind, zones), Aligner(n, format)
+    found: dict[Any, np.ndarray] = {}
+    givers: dict[Any, Track] = {}
+    for track in tracks:
+        try:
+            members = targets.find(track)
+            _claim(givers, members, track)
+            _check_values(track, kind)
+            if (values := aligner.values(track)) is None:
+                continue
+            if kind == KINDS["load"]:
+                found |= dict(zip(members, spread(n, members, values).T, strict=True))
+            else:
+                found |= dict.fromkeys(members, values)
+        except ValueError as error:
+            track.table.fault(None, track.column, str(error))
+    return found
+
+
+def put_values(n: Network, kind: Kind, values: Mapping[Any, np.ndarray]) -> None:
+    """Write what `member_values` returned into the network."""
+    series = {member: pd.Series(own, n.snapshots) for member, own in values.items()}
+    if kind == NTC:
+        _put_ntcs(n, series)
+    elif kind == CUT:
+        cuts = store.read(n, "cuts", [])
+        limits = {
+            name: store.pack_limit(n, own, f"The cut {name!r}") for name, own in series.items()
+        }
+        store.write(n, "cuts", [c | {"limit": limits.get(c["name"], c["limit"])} for c in cuts])
+    elif series:
+        set_hourly(n, *kind, pd.DataFrame(series))
+        if kind == KINDS["load"] and len(elastic := elastic_loads(n)):
+            with compat.quiet():
+                bid_for_loads(n, elastic)
+
+
+def own_times(track: Track, format: TableFormat) -> pd.Series:
+    """Return the hours that each row lasts, by its time on the network's clock."""
+    times = track.times
+    if not isinstance(times, pd.DatetimeIndex):
+        raise InputError(f"{track.table.sheet.where}: The rows need dates to become snapshots.")
+    hours = durations(times) / HOUR
+    if times.tz is not None:
+        times = times.tz_convert(time_zone(format.network_timezone or "UTC")).tz_localize(None)
+    if times.has_duplicates:
+        raise InputError(
+            f"{track.table.sheet.where}: {times[times.duplicated()][0]} comes twice in "
+            f"{format.network_timezone}, and snapshots must differ. Leave the network in UTC."
+        )
+    return pd.Series(hours, times.rename("snapshot"))
+
+
+def retime(n: Network, hours: pd.Series) -> dict[Kind, pd.Index]:
+    """Give a network new snapshots. Return the series that now hold a mere mean."""
+    kept, stale = {}, {}
+    derived = [load + BID_SUFFIX for load in elastic_loads(n).index]
+    within = hours.index.isin(n.snapshots).all()
+    for component in n.components:
+        for attribute, frame in component.dynamic.items():
+            if frame.shape[1] and component.defaults["status"].get(attribute) != "Output":
+                kind = component.name, attribute
+                varies = frame.nunique(dropna=False) > 1
+                level = frame.mean().where(varies, frame.iloc[0]).to_numpy()
+                held = pd.DataFrame(np.tile(level, (len(hours), 1)), hours.index, frame.columns)
+                kept[kind] = frame.loc[hours.index] if within else held
+                stale[kind] = frame.columns[varies & (not within)].difference(derived)
+    with compat.quiet():
+        n.set_snapshots(hours.index)
+    for column in n.snapshot_weightings:
+        n.snapshot_weightings[column] = hours.to_numpy()
+    for (component, attribute), frame in kept.items():
+        n.components[component].dynamic[attribute] = frame.set_axis(n.snapshots)
+    return stale
+
+
+def _claim(givers: dict[Any, Track], members: list[Any], track: Track) -> None:
+    for member in members:
+        if (first := givers.setdefault(member, track)) is not track:
+            name = label(member) if isinstance(member, tuple) else member
+            where = first.table.place(None, first.column).removeprefix(
+                f"{track.table.sheet.where}, "
+            )
+            raise ValueError(
+                f"{name!r} also gets values from {where}. Keep one, or choose columns by a part "
+                "of their heading, as in load.csv#Actual."
+            )
+
+
+def _check_values(track: Track, kind: Kind) -> None:
+    table, values = track.table, track.values
+    if track.heading not in table.reading.names:
+        table.require_units(track.column)
+    energy = re.search(r"[(\[]MWh[)\]]", track.heading) and isinstance(
+        track.times, pd.DatetimeIndex
+    )
+    if energy and (durations(track.times) != HOUR).any():
+        raise ValueError("MWh in steps other than an hour are not MW. Give MW.")
+    low, high = _RANGES.get(kind, (-np.inf, np.inf))
+    unlimited = np.isinf(values) & (kind not in (NTC, CUT))
+    outside = np.flatnonzero((values < low) | (values > high) | unlimited)
+    shown = dict(zip(track.rows[outside].tolist(), values[outside], strict=True))
+    wanted = {KINDS["availability"]: "a share of capacity, up to 1", NTC: "0 or more"}
+    remedy = f"Give {wanted.get(kind, 'a finite number')}."
+    table.faults(track.column, list(shown), lambda at: f"The value is {shown[at]:g}. {remedy}")
+
+
+def _put_ntcs(n: Network, series: dict[Any, pd.Series]) -> None:
+    stated = {
+        (tuple(sorted(i.exporters)), tuple(sorted(i.importers))): i for i in stated_interfaces(n)
+    }
+    for (one, other), forward in series.items():
+        backward = series.get((other, one))
+        if backward is None and (earlier := stated.get((other, one))) is not None:
+            limits = store.unpack_limit(earlier.limit, n.snapshots, f"The NTC {earlier.name}")  # type: ignore[arg-type]
+            backward = pd.Series(limits, n.snapshots)
+        elif backward is None:
+            assume(
+                "The series ntc-limit", f"{label((other, one))} has no NTC, so it gets the same."
+            )
+        add_ntc(n, one, other, forward, backward)

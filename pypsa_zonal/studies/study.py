@@ -1,0 +1,167 @@
+"""A study: a network with its market data, the designs to compare, and their settings."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_zonal import compat
+from pypsa_zonal.designs.base import Design
+from pypsa_zonal.designs.hybrid import Hybrid
+from pypsa_zonal.designs.ntc_zonal import NTCZonal
+from pypsa_zonal.designs.redispatching import check_terms
+from pypsa_zonal.designs.settings import Settings as SolveSettings
+from pypsa_zonal.errors import InputError, require_known
+from pypsa_zonal.io.design_text import choose_designs, parse_design
+from pypsa_zonal.io.load import load
+from pypsa_zonal.io.study_file import Settings, read_settings
+from pypsa_zonal.io.tables.adding import Draft, Tables
+from pypsa_zonal.io.tables.conventions import TableFormat
+from pypsa_zonal.io.tables.faults import Faults
+from pypsa_zonal.market.cuts import cut_limits, relax_cuts, stated_cuts
+from pypsa_zonal.market.elastic import make_elastic
+from pypsa_zonal.market.ntc import interface_limits, interfaces, ties
+from pypsa_zonal.market.store import set_price_cap
+from pypsa_zonal.market.validation import prepare, select_snapshots
+from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.studies.comparison import Comparison
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What a study file describes.
+
+    Attributes
+    ----------
+    network : pypsa.Network
+        With the tables added, in the chosen snapshots.
+    designs : list of Design
+    options : dict
+        Keyword arguments of `compare`.
+    """
+
+    network: Network
+    designs: list[Design]
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def run(self) -> Comparison:
+        """Clear and redispatch each design."""
+        return Comparison.run(self.network, self.designs, **self.options)
+
+
+def open_study(path: str | Path) -> Study:
+    """Read a study file and all that it names, and check them without solving.
+
+    Parameters
+    ----------
+    path : str or Path
+        A TOML file. The paths in it start from its folder.
+
+    Raises
+    ------
+    InputError
+        With the file, row, column and cause of every fault.
+    """
+    faults = Faults()
+    return checked_study(read_settings(path, faults), faults)
+
+
+def checked_study(settings: Settings, faults: Faults) -> Study:
+    """Return the study, or raise with all that would stop it short of the solver."""
+    n = _assemble(settings, faults)
+    complete, designs, options = not faults, [], _options(settings, faults)
+    for text in settings.get("designs", ()):
+        with faults.collecting():
+            designs.append(parse_design(text))
+    if n is not None:
+        with faults.collecting("The network"):
+            inputs = prepare(n)
+            designs = designs if settings.get("designs") else choose_designs(n, None)
+            # Designs and limits are judged against the tables, so those must be right first.
+            if complete:
+                _check_market(inputs, designs, faults)
+    faults.raise_any()
+    return Study(n, designs, options)
+
+
+def study_network(settings: Settings, faults: Faults) -> Network:
+    """Return the network with its market data, or raise with all faults in them."""
+    n = _assemble(settings, faults)
+    faults.raise_any()
+    return n
+
+
+def _assemble(settings: Settings, faults: Faults) -> Network | None:
+    n, format = None, {}
+    for key, value in settings.get("format", {}).items():
+        with faults.collecting():
+            TableFormat(**{key: value})
+            format[key] = value
+    if "network" in settings:
+        with faults.collecting():
+            n = load(settings["network"])
+    if n is None:
+        return None
+    keys = ("zones", "ntcs", "cuts", "bids", "series", "retime")
+    given = {key: settings[key] for key in keys if settings.get(key)}
+    before = len(faults)
+    if given or "tables" in settings:
+        tables = Tables(settings.get("tables"), format=TableFormat(**format), **given)
+        n = Draft(n, tables, faults).network
+    if "price_cap" in settings:
+        with faults.collecting():
+            set_price_cap(n, settings["price_cap"])
+    return _narrow(n, settings, faults) if len(faults) == before else n
+
+
+def _narrow(n: Network, settings: Settings, faults: Faults) -> Network:
+    if settings.get("relax"):
+        with faults.collecting():
+            relax_cuts(n, settings["relax"])
+    if len(settings.get("demand", ())) == 2:
+        with faults.collecting(), compat.quiet():
+            make_elastic(n, **settings["demand"])
+    if settings.get("snapshots"):
+        with faults.collecting():
+            chosen = [found for text in settings["snapshots"] for found in _snapshots(n, text)]
+            return compat.copy_network(n, select_snapshots(n, chosen))
+    return n
+
+
+def _snapshots(n: Network, text: str) -> list:
+    if named := [snapshot for snapshot in n.snapshots if str(snapshot) == text]:
+        return named
+    first, _, last = text.partition("..")
+    if not (first.isdecimal() and (last or first).isdecimal()):
+        return [text]
+    if not int(first) <= int(last or first) < len(n.snapshots):
+        raise InputError(f"The snapshot {text} is outside the positions 0..{len(n.snapshots) - 1}.")
+    return list(n.snapshots[int(first) : int(last or first) + 1])
+
+
+def _options(settings: Settings, faults: Faults) -> dict[str, Any]:
+    options = {**settings.get("solving", {}), **settings.get("redispatch", {})}
+    with faults.collecting("[solving]"):
+        options["solver"] = Solver(options.pop("solver", "auto"), options.pop("time_limit", None))
+        SolveSettings(options["solver"], None, options.get("window"), options.get("overlap", 0))
+    with faults.collecting("[redispatch]"):
+        scope = options.setdefault("scope", "zone")
+        require_known([scope], ["zone", "system", "none"], "scope", "It")
+        options["scope"] = None if scope == "none" else scope
+    with faults.collecting("[redispatch]"):
+        check_terms("zone", options.get("shed_cost", 0), options.get("curtail_cost", 0))
+    return options
+
+
+def _check_market(inputs: Network, designs: list[Design], faults: Faults) -> None:
+    with faults.collecting():
+        cut_limits(inputs, stated_cuts(inputs))
+    trades = False
+    for design in designs:
+        with faults.collecting(f"The design {design.name}"):
+            design.pooling(inputs)
+            trades |= isinstance(design, NTCZonal | Hybrid)
+    with faults.collecting():
+        borders = set(ties(inputs).itertuples(index=False, name=None)) if trades else set()
+        interface_limits(inputs, interfaces(inputs, borders))
