@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from pypsa_zonal.results.display import ac_extremes, html_summary
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ACCheck:
@@ -106,6 +108,16 @@ class ACCheck:
         parts = [self.converged, self.feasible, figures.where(self.converged, axis=0)]
         extras = [] if self.redispatch is None else [self.extra_cost, self.extra_shed]
         return pd.concat(parts + extras, axis=1)
+
+    def _repr_html_(self) -> str:
+        title, *notes = repr(self).splitlines()
+        broken = self.violations.set_index(["kind", "component", "name"])
+        worst = broken.sort_values("excess", ascending=False).groupby(level="kind").head(5)
+        tables = {
+            "Over all snapshots": ac_extremes(self.summary()).to_frame(""),
+            "The worst violations of each kind": worst,
+        }
+        return html_summary(title, notes, tables)
 
     def __repr__(self) -> str:
         held = "held" if self.reactive_limits_held else "not held"

@@ -69,12 +69,11 @@ def _ranking(comparison: Comparison, table: pd.DataFrame) -> Iterator[Finding]:
     behind = (max(welfare.values()) - pd.Series(welfare)).sort_values(kind="stable")
     level = behind <= tolerance(max(welfare.values()))
     verb = "has" if level.sum() == 1 else "share"
-    when = " after redispatch" * bool(comparison.redispatches) + " of the designs ranked" * bool(
-        apart
-    )
+    among = "Of the designs that can be ranked, " * bool(apart)
+    when = " after redispatch" * bool(comparison.redispatches)
     gaps = in_words(f"{number(gap)} under {label}" for label, gap in behind[~level].items())
     yield Finding(
-        f"{in_words(behind.index[level])} {verb} the highest welfare{when}.",
+        f"{among}{in_words(behind.index[level])} {verb} the highest welfare{when}.",
         (f"It is lower by {gaps}." * bool(gaps) + unranked).strip(),
     )
 
@@ -113,7 +112,7 @@ def _overloads(comparison: Comparison) -> Iterator[Finding]:
     counts = in_words(f"{len(table)} under {label}" for label, table in broken.items())
     verb = "overloads" if len(broken) == 1 else "overload"
     yield Finding(
-        f"As cleared, {len(broken)} of {count(len(found), 'design')} {verb} the grid.",
+        f"As cleared, {in_words(broken)} {verb} the grid.",
         f"Overloaded branches and cuts: {counts}. The largest overload is "
         f"{number(row['overload'])} MW, on the {component.lower()} {name} under {worst} "
         f"({moment(row['snapshot'])}).{aside}",
@@ -121,25 +120,24 @@ def _overloads(comparison: Comparison) -> Iterator[Finding]:
 
 
 def _redispatch(comparison: Comparison, table: pd.DataFrame) -> Iterator[Finding]:
-    sentences = []
+    sentences = {}
     for label, rd in comparison.redispatches.items():
         cost, moved, shed = table.loc[label, ["redispatch_cost", "redispatch_volume", "shed"]]
         if shed > NEGLIGIBLE:
             penalty = rd.info["shed_cost"]
-            sentences.append(
+            sentences[label] = (
                 f"Under {label} it moves {number(moved)} MWh and sheds {number(shed)} MWh; with "
                 f"that load valued at the penalty of {number(penalty)} per MWh it comes to "
                 f"{number(cost + penalty * shed)}."
             )
         elif moved > NEGLIGIBLE:
             change = "costs" if cost >= 0 else "lowers the generation cost by"
-            sentences.append(
+            sentences[label] = (
                 f"Under {label} it moves {number(moved)} MWh and {change} {number(abs(cost))}."
             )
     if sentences:
-        redispatched = count(len(comparison.redispatches), "redispatched design")
-        headline = f"Redispatch changes the schedule in {len(sentences)} of {redispatched}."
-        yield Finding(headline, " ".join(sentences))
+        headline = f"Redispatch changes the schedule of {in_words(sentences)}."
+        yield Finding(headline, " ".join(sentences.values()))
 
 
 def _prices(comparison: Comparison) -> Iterator[Finding]:

@@ -99,9 +99,14 @@ class Sketch:
         xy = self.places.to_numpy()
         marks = shapely.points(np.vstack([xy, xy + np.array([0, 2 * self.radius])]))
         taken = shapely.union_all(shapely.buffer(marks, self.radius, quad_segs=1))
-        free = [shape if (rest := shape - taken).is_empty else rest for shape in shapes]
-        middles = [shapely.maximum_inscribed_circle(shape, 0.002).coords[0] for shape in free]
+        middles = [_middle(shape, taken) for shape in shapes]
         return gpd.GeoDataFrame(pd.DataFrame(middles, shapes.index, ["x", "y"]), geometry=shapes)
+
+
+def _middle(shape: shapely.Geometry, taken: shapely.Geometry) -> tuple[float, ...]:
+    core = shape.buffer(-0.3 * shapely.maximum_inscribed_circle(shape, 0.002).length)
+    free = next(part for part in (core - taken, shape - taken, shape) if not part.is_empty)
+    return shapely.maximum_inscribed_circle(free, 0.002).coords[0]
 
 
 def _has_place(places: pd.DataFrame) -> pd.Series:

@@ -100,8 +100,10 @@ def _lost_load(totals: dict[str, pd.DataFrame]) -> Iterator[Finding]:
 
 def _overloads(totals: dict[str, pd.DataFrame]) -> Iterator[Finding]:
     limits = totals["overloaded_branches"] + totals["overloaded_cuts"]
-    if detail := _where(limits, 0, " of them"):
-        yield Finding("As cleared, branches or cuts are overloaded.", detail)
+    if detail := _where(limits, 0, " limit(s)"):
+        yield Finding(
+            "As cleared, branches or cuts are overloaded.", f"{detail} Relaxed cuts count."
+        )
     elif limits.count().any():
         yield Finding("No market outcome overloads the grid.")
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.market.assets import demand_bids, weather_driven
-from pypsa_zonal.results import welfare
+from pypsa_zonal.results import display, welfare
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.results.solved_network import solved_network
@@ -79,6 +79,9 @@ class Redispatch(Schedule):
             "shed": self.shed,
         }
         return pd.DataFrame({label: self.total(frame) for label, frame in columns.items()})
+
+    def _repr_html_(self) -> str:
+        return display.redispatch_html(self)
 
     def __repr__(self) -> str:
         title = (

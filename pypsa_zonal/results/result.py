@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.market.zones import bus_zones
-from pypsa_zonal.results import welfare
+from pypsa_zonal.results import display, welfare
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.results.solved_network import solved_network
 
@@ -121,6 +121,9 @@ class Result(Schedule):
     def network(self) -> Network:
         """A solved network with the physical flows, for PyPSA's statistics and plots."""
         return solved_network(self, self.prices, self.shadow_prices)
+
+    def _repr_html_(self) -> str:
+        return display.result_html(self)
 
     def __repr__(self) -> str:
         cost, rent = self.total(self.cost), self.total(self.rent).sum()

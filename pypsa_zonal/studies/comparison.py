@@ -14,6 +14,7 @@ from pypsa_zonal.designs.redispatching import check_terms, redispatch
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
 from pypsa_zonal.grid.outages import Secured
+from pypsa_zonal.results.display import comparison_html
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.summary import (
@@ -178,6 +179,9 @@ class Comparison:
             "redispatch": stacked(self.redispatches, lambda rd: rd.totals),
         }
         return {name: table for name, table in found.items() if table is not None}
+
+    def _repr_html_(self) -> str:
+        return comparison_html(self.table)
 
     def __repr__(self) -> str:
         figures = self.table.drop(columns="error").T.to_string(float_format="{:z,.2f}".format)

@@ -10,6 +10,7 @@ from pypsa_zonal.cli.ac_options import ACOptions, ac_tables
 from pypsa_zonal.cli.comparison_view import print_comparison
 from pypsa_zonal.cli.market_options import DesignList, RedispatchOptions, SolveOptions
 from pypsa_zonal.cli.network_options import NetworkOptions
+from pypsa_zonal.cli.report_option import ReportOption
 
 
 def command(
@@ -17,6 +18,7 @@ def command(
     solving: SolveOptions,
     redispatching: RedispatchOptions,
     checking: ACOptions,
+    reporting: ReportOption,
     design: DesignList = None,
     out: Annotated[Path | None, typer.Option(help="Write the tables to this folder.")] = None,
 ) -> None:
@@ -32,6 +34,7 @@ def command(
     checks = checking.run(comparison)
     if out is not None:
         write_tables(comparison.tables() | ac_tables(checks), out)
+    reporting.write(comparison, ac=checks)
     # An infeasible design is a finding, as long as there is something to compare it with.
     for error in comparison.errors.values():
         if isinstance(error, pz.SolverError) or not comparison.results:

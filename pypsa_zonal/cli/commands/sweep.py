@@ -9,6 +9,7 @@ import pypsa_zonal as pz
 from pypsa_zonal.cli.market_options import DesignList, RedispatchOptions, SolveOptions
 from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.printing import print_note, print_table
+from pypsa_zonal.cli.report_option import ReportOption
 from pypsa_zonal.cli.sweep_options import AxisOptions, ProfileOptions, SyntheticHours
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ def command(
     profiles: ProfileOptions,
     solving: SolveOptions,
     redispatching: RedispatchOptions,
+    reporting: ReportOption,
     design: DesignList = None,
     synthetic: SyntheticHours = None,
     ac: Annotated[bool, typer.Option("--ac", help="Run the AC check on each result.")] = False,
@@ -75,6 +77,7 @@ def command(
     _print(ds)
     if out is not None:
         print_note(f"The results are in {out / 'sweep.nc'} and {out / 'totals.csv'}.")
+    reporting.write(ds, n)
     if (ds["status"] != "ok").any():
         raise typer.Exit(SOME_FAILED)
 

@@ -46,13 +46,13 @@ def panels(
         layout="constrained",
     )
     axes = list(grid.flat)
-    for at in range(len(names), len(axes)):
-        axes[at].remove()
-        axes[at - columns].tick_params(labelbottom=True)
+    for spare in axes[len(names) :]:
+        spare.remove()
     for ax, name in zip(axes, names, strict=False):
         ax.set_title(plain(name, int(size[0] * _LETTERS_PER_INCH)), fontsize=11)
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(color="#e8e8e8", linewidth=0.8)
+        ax.tick_params(labelbottom=True)
         ax.set_axisbelow(True)
     return figure, axes[: len(names)]
 

@@ -10,6 +10,7 @@ import shapely
 
 from pypsa_zonal.errors import InfeasibleError, InputError, require_known
 from pypsa_zonal.io.output import replacing
+from pypsa_zonal.results.display import html_summary
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.zone_search.shapes import zone_shapes
 
@@ -127,6 +128,12 @@ class ZoneSearch:
         if not base.snapshots.equals(self.result.snapshots):
             raise InputError("The baseline has other snapshots than the search. Clear the same.")
         return base, {label: r for label, r in self.results.items() if r is not base}
+
+    def _repr_html_(self) -> str:
+        title, gap, *_ = repr(self).splitlines()
+        notes = [gap, *(f"{label}: {error}" for label, error in self.errors.items())]
+        surplus = {"Surplus, and the loss against nodal prices": self.table.drop(columns="error")}
+        return html_summary(title, notes, surplus)
 
     def __repr__(self) -> str:
         sizes = ", ".join(
