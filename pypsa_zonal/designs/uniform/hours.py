@@ -29,6 +29,7 @@ from pypsa_zonal.solve.model import Conflict, ModelArrays
 from pypsa_zonal.solve.program import Point, Program
 from pypsa_zonal.solve.session import Session
 
+Labelled = tuple[dict[str, pd.Series], dict[str, pd.Series]]
 _BATCH = 168
 
 
@@ -83,7 +84,7 @@ class Hour:
         bids = read_bids(self.program, self.offers, self.price_cap)
         return bids.rationed() if rule == "rationing" else bids
 
-    def labelled(self, x: np.ndarray, duals: np.ndarray) -> tuple[dict, dict]:
+    def labelled(self, x: np.ndarray, duals: np.ndarray) -> Labelled:
         """Return values of the variables and duals of the rows of `full` as Series, by name."""
 
         def by_asset(places: dict[str, pd.Series], values: np.ndarray) -> dict[str, pd.Series]:

@@ -1,6 +1,7 @@
 """From the best rungs of each hour to exact prices, and on to a result."""
 
-from collections.abc import Iterable
+from collections import ChainMap
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from pypsa import Network
 
 from pypsa_zonal.constraints.price_ladder import Ladder, on_rungs
 from pypsa_zonal.designs import outcome
-from pypsa_zonal.designs.uniform.hours import Hour
+from pypsa_zonal.designs.uniform.hours import Hour, Labelled
 from pypsa_zonal.designs.uniform.search import PriceSearch
 from pypsa_zonal.errors import SolverError
 from pypsa_zonal.market.zones import bus_zones
@@ -23,8 +24,7 @@ from pypsa_zonal.solve.session import Session
 class Settled:
     """One hour's share of a result: a row for each table."""
 
-    primal: dict[str, pd.Series]
-    dual: dict[str, pd.Series]
+    labelled: Labelled
     prices: pd.Series
     details: dict[str, pd.Series]
 
@@ -78,30 +78,32 @@ def settle(
             }
         ),
     }
-    primal, dual = hour.labelled(x, point.duals[: len(hour.nodal.duals)])
+    labelled = hour.labelled(x, point.duals[: len(hour.nodal.duals)])
     by_zone = pd.Series(prices + 0.0, typical.index)
-    return Settled(primal, dual, zones.map(by_zone), details)
+    return Settled(labelled, zones.map(by_zone), details)
+
+
+def joined(inputs: Network, hours: list[Labelled]) -> Solution:
+    """Return the solution of all snapshots from `Hour.labelled` of each."""
+
+    def tables(parts: Sequence[dict[str, pd.Series]]) -> dict[str, pd.DataFrame]:
+        # A variable or constraint may exist in some batches of hours only.
+        blank = {name: 0 * row for name, row in ChainMap(*parts).items()}
+        return {n: _stacked(inputs, (part.get(n, blank[n]) for part in parts)) for n in blank}
+
+    return Solution(*map(tables, zip(*hours, strict=True)))
 
 
 def assemble(inputs: Network, design: object, hours: list[Settled], info: dict) -> Result:
     """Return the result of all snapshots."""
-
-    def stacked(rows: Iterable[pd.Series]) -> pd.DataFrame:
-        return pd.DataFrame(list(rows)).set_axis(inputs.snapshots)
-
-    def tables(parts: list[dict[str, pd.Series]]) -> dict[str, pd.DataFrame]:
-        # A variable or constraint may exist in some batches of hours only.
-        blank = {name: 0 * row for part in parts for name, row in part.items()}
-        return {name: stacked(part.get(name, blank[name]) for part in parts) for name in blank}
-
-    solution = Solution(tables([h.primal for h in hours]), tables([h.dual for h in hours]))
-    operation, flows = (
-        outcome.read_operation(inputs, solution),
-        outcome.read_flows(inputs, solution),
-    )
+    solution = joined(inputs, [hour.labelled for hour in hours])
+    operation = outcome.read_operation(inputs, solution)
+    flows = outcome.read_flows(inputs, solution)
     prices = outcome.read_prices(inputs, solution, operation)
-    prices[bus_zones(inputs).index] = stacked(hour.prices for hour in hours)
-    details = {name: stacked(hour.details[name] for hour in hours) for name in hours[0].details}
+    prices[bus_zones(inputs).index] = _stacked(inputs, (hour.prices for hour in hours))
+    details = {
+        name: _stacked(inputs, (hour.details[name] for hour in hours)) for name in hours[0].details
+    }
     return Result(
         inputs=inputs,
         operation=operation,
@@ -113,3 +115,7 @@ def assemble(inputs: Network, design: object, hours: list[Settled], info: dict) 
         details=details,
         info={"gap": float(details["optimality"]["gap"].max()), **info},
     )
+
+
+def _stacked(inputs: Network, rows: Iterable[pd.Series]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows)).set_axis(inputs.snapshots)

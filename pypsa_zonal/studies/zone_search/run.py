@@ -11,11 +11,13 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal import compat
+from pypsa_zonal.designs.coupling import couplings
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.optimal_zonal import OptimalZonal
 from pypsa_zonal.designs.settings import Settings
 from pypsa_zonal.designs.uniform.hours import Hour, read_hours, require_simple_bids
 from pypsa_zonal.designs.uniform.search import deadline_in
+from pypsa_zonal.designs.uniform.settlement import joined
 from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.validation import prepare
@@ -74,8 +76,8 @@ def find_zones(
     inputs = prepare(n, snapshots)
     partitions = Partitions(inputs, int(k), split, contiguous)
     require_simple_bids(inputs, "find_zones", storage == "nodal")
-    nodal, hours = Nodal().clear(inputs, Settings()), list(read_hours(inputs, Settings()))
-    scorer = Scorer(hours, rule)
+    hours = list(read_hours(inputs, Settings()))
+    nodal, scorer = _nodal(inputs, hours), Scorer(hours, rule)
     starts = clusterings(nodal, scorer, partitions)
     candidates = {label: partitions.named(zones) for label, zones in starts.items()}
     if has_zones(inputs):
@@ -86,19 +88,12 @@ def find_zones(
 
     best, exact = _search(list(starts.values()), scorer, partitions, time_limit)
     candidates = {BEST: partitions.named(best.zones), **candidates}
-    results, errors = {}, {}
-    for label, zones in candidates.items():
-        twin = next((results[other] for other in results if candidates[other].equals(zones)), None)
-        try:
-            results[label] = replace(twin) if twin else _cleared(design, inputs, hours, zones)
-        except InfeasibleError as error:
-            if label == BEST:
-                verdict = "exists" if exact else "was found"
-                raise InfeasibleError(
-                    f"No partition with feasible prices {verdict} for k={k}. "
-                    f"For the closest one found: {error}"
-                ) from None
-            errors[label] = error
+    results, errors = _clear_each(design, inputs, hours, candidates)
+    if BEST in errors:
+        raise InfeasibleError(
+            f"No partition with feasible prices {'exists' if exact else 'was found'} for k={k}. "
+            f"For the closest one found: {errors[BEST]}"
+        )
     floor = scorer.floors.sum()
     reached = results[BEST].total(results[BEST].details["optimality"]["objective"])
     gap = float(max(reached - floor, 0.0) / max(abs(floor), 1.0))
@@ -140,7 +135,29 @@ def _search(
     return proven or best, exact
 
 
-def _cleared(design: OptimalZonal, inputs: Network, hours: list[Hour], zones: pd.Series) -> Result:
-    zoned = compat.copy_network(inputs)
-    set_zones(zoned, zones)
-    return design.clear_hours(zoned, hours, Solver())
+def _nodal(inputs: Network, hours: list[Hour]) -> Result:
+    if any(couplings(inputs)):
+        # With storage held fast, an hour's duals need not be prices at which it would so operate.
+        return Nodal().clear(inputs, Settings())
+    solution = joined(inputs, [hour.labelled(hour.nodal.x, hour.nodal.duals) for hour in hours])
+    return Nodal().read(inputs, solution, Settings())
+
+
+def _clear_each(
+    design: OptimalZonal, inputs: Network, hours: list[Hour], candidates: dict[str, pd.Series]
+) -> tuple[dict[str, Result], dict[str, InfeasibleError]]:
+    results: dict[str, Result] = {}
+    errors: dict[str, InfeasibleError] = {}
+    for label, zones in candidates.items():
+        if twins := [results[other] for other in results if candidates[other].equals(zones)]:
+            results[label] = replace(twins[0])
+            continue
+        zoned = compat.copy_network(inputs)
+        set_zones(zoned, zones)
+        try:
+            results[label] = design.clear_hours(zoned, hours, Solver())
+        except InfeasibleError as error:
+            errors[label] = error
+            if label == BEST:
+                break
+    return results, errors
