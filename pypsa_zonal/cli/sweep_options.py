@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import pypsa_zonal as pz
 from pypsa_zonal.errors import InputError, require_known
 
 if TYPE_CHECKING:
@@ -33,6 +34,14 @@ class AxisOptions:
     load_scale: Annotated[str | None, _axis("Factors on load.")] = None
     ntc_scale: Annotated[str | None, _axis("Factors on all NTCs.")] = None
     elasticities: Annotated[str | None, _axis("Of the elastic loads; 0 is firm load.")] = None
+    reference_price: Annotated[
+        float | None,
+        typer.Option(
+            help="For --elasticities: the price at which every load buys its set MW.",
+            metavar="PRICE",
+            rich_help_panel=_AXES,
+        ),
+    ] = None
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -41,6 +50,14 @@ class AxisOptions:
             rich_help_panel=_AXES,
         ),
     ] = None
+
+    def set_reference_price(self, n: "Network") -> None:
+        """Make the loads elastic, if a price is given for the elasticities to turn about."""
+        if self.reference_price is not None:
+            if self.elasticities is None:
+                raise InputError("--reference-price is for --elasticities. Give both.")
+            # Each scenario replaces this elasticity with its own.
+            pz.make_elastic(n, -1.0, self.reference_price)
 
     def arguments(self) -> dict[str, Any]:
         """Return the axes as keyword arguments of `sweep`."""

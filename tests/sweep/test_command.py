@@ -42,9 +42,10 @@ def test_ctrl_c_then_the_same_command_resumes_and_reports_failures(
     assert command(line.replace("0.5", "0.6")).exit_code == 2
 
 
-def test_a_sweep_without_axes_or_failures_exits_with_0(command):
-    ended = command("sweep windy.nc -d ntc --scope none")
-    assert ended.exit_code == 0 and "10,500" in ended.stdout
+def test_a_sweep_without_failures_exits_with_0(command):
+    ended = command("sweep windy.nc -d ntc --scope none --elasticities -0.1 --reference-price 25")
+    # At twice its reference price the load takes 30 MW less from the dear plant, in both hours.
+    assert ended.exit_code == 0 and f"{10_500 - 2 * 30 * 50:,}" in ended.stdout
 
 
 @pytest.mark.parametrize(
@@ -54,6 +55,8 @@ def test_a_sweep_without_axes_or_failures_exits_with_0(command):
         ("--vary changes.py", "Write it as"),
         ("--vary none.py:f=1", "does not exist"),
         ("--vary changes.py:mustrun=1", "Did you mean 'must_run'"),
+        ("--reference-price 40", "Give both"),
+        ("--out results.nc", "kept in a folder"),
         ("--seed 3", "Add --synthetic"),
         ("--synthetic 0", "1 or more"),
     ],

@@ -1,7 +1,9 @@
 import errno
 import json
 import shutil
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -120,15 +122,26 @@ def test_a_folder_of_another_network_is_refused(windy, folder, change):
 
 def test_a_function_is_known_by_its_code_and_the_values_it_uses():
     def digest(source):
-        scope = {"__name__": "__main__", "np": np, "pd": pd}
+        scope = {"__name__": "__main__", "np": np, "pd": pd, "cache": cache}
         exec(source, scope)
         return fingerprint._digest(scope["f"], ())
 
-    source = "k = pd.Series([1, 2])\ndef g(x): return g(x * 2)\nf = lambda n, a=3: np.sin(g(k))"
+    source = (
+        "k = pd.Series([1, 2])\n@cache\ndef g(x): return g(x * 2)\nf = lambda n, a=3: np.sin(g(k))"
+    )
     assert digest(source) == digest(f"# moved\nunused = 1\n{source}")
     edits = [("[1, 2]", "[1, 4]"), ("x * 2", "x * 5"), ("x * 2", "x + 2"), ("a=3", "a=4")]
     edited = {digest(source.replace(*edit)) for edit in [*edits, ("sin", "cos")]}
     assert len(edited | {digest(source)}) == 6
+
+
+def test_a_module_of_the_users_is_known_by_its_text(tmp_path):
+    helpers, digests = ModuleType("helpers"), set()
+    helpers.__file__ = str(tmp_path / "helpers.py")
+    for text in ("GAS = 20", "GAS = 30", "GAS = 20"):
+        Path(helpers.__file__).write_text(text)
+        digests.add(fingerprint._digest(lambda n: helpers.GAS, ()))
+    assert len(digests) == 2
 
 
 def test_other_folders_are_refused_and_left_alone(windy, folder, tmp_path):

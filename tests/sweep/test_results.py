@@ -148,13 +148,18 @@ def test_storage_runs_alone_in_rolling_windows(windy, clears):
     assert clears == [2]
 
 
-def test_a_long_run_in_parts_equals_it_whole(monkeypatch, clears):
+def test_a_long_run_in_parts_equals_it_whole(monkeypatch, clears, tmp_path):
     n = random_network(2, hours=6, features=["sloped"])
     whole = pz.sweep(n, [pz.NTCZonal()])
     monkeypatch.setattr(study, "_HOURS_IN_PART", 3)
-    in_parts = pz.sweep(n, [pz.NTCZonal()], workers=1)
+    in_parts = pz.sweep(n, [pz.NTCZonal()], workers=1, out=tmp_path)
     assert clears == [6, 3, 3] and whole["overloaded_branches"] > 0
     xr.testing.assert_allclose(in_parts, whole, atol=1e-4)
+
+    (tmp_path / "parts" / "00001.npz").unlink()
+    half = pz.open_sweep(tmp_path).squeeze("design")
+    assert half["status"] == "pending" and half["cost"].isnull() and half["price"].isnull().all()
+    assert half["hourly_price"].notnull().all("zone").values.tolist() == [True] * 3 + [False] * 3
 
 
 def test_the_ac_check_sees_each_scenarios_dispatch(windy):

@@ -62,6 +62,7 @@ def command(
         raise pz.InputError("--synthetic makes its own snapshots. Choose them with --start.")
     varied = axes.arguments()
     n = source.open() if synthetic is None else profiles.apply(source.open(), synthetic)
+    axes.set_reference_price(n)
     ds = pz.sweep(
         n,
         choose_designs(n, design),

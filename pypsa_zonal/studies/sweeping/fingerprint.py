@@ -6,8 +6,9 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from functools import partial
+from inspect import ismodule
 from numbers import Real
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -78,13 +79,17 @@ def _makings(value: Any) -> Any:
     if isinstance(value, Network):
         return _network_inputs(value)
     if isinstance(value, ModuleType):
-        return value.__name__
+        file = getattr(value, "__file__", None)
+        own = file and Path(file).is_file() and not is_library(value)
+        return [value.__name__, Path(str(file)).read_bytes() if own else None]
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, staticmethod | classmethod | property):
+        return value.fget if isinstance(value, property) else value.__func__
     if isinstance(value, FunctionType | type) and is_library(value):
         return value.__qualname__
     if isinstance(value, FunctionType):
@@ -95,6 +100,8 @@ def _makings(value: Any) -> Any:
     if isinstance(value, type):
         members = {k: v for k, v in vars(value).items() if k == "__call__" or k[:2] != "__"}
         return [value.__qualname__, value.__bases__, members]
+    if callable(value) and hasattr(value, "__wrapped__"):
+        return value.__wrapped__
     if is_dataclass(value):
         # Defaults are left out, so that a release with one more field still resumes.
         given = {f: getattr(value, f.name) for f in fields(value)}
@@ -113,8 +120,9 @@ def _is_default(field: Any, value: Any) -> bool:
 
 
 def is_library(definition: Any) -> bool:
-    """Tell whether a function or class is Python's, ours or an installed package's."""
-    package = (getattr(definition, "__module__", "builtins") or "__main__").partition(".")[0]
+    """Tell whether a module, function or class is Python's, ours or an installed package's."""
+    home = getattr(definition, "__name__" if ismodule(definition) else "__module__", "builtins")
+    package = (home or "__main__").partition(".")[0]
     file = getattr(sys.modules.get(package), "__file__", None) or ""
     installed = not {"site-packages", "dist-packages"}.isdisjoint(PurePath(file).parts)
     known = package == "pypsa_zonal" or package in sys.stdlib_module_names

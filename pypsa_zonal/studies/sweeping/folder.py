@@ -12,7 +12,7 @@ import xarray as xr
 
 from pypsa_zonal import __version__
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.io.output import replacing
+from pypsa_zonal.io.output import check_target, replacing, write_tables
 from pypsa_zonal.studies.sweeping.dataset import Layout, assemble, totals_table
 from pypsa_zonal.studies.sweeping.fingerprint import fingerprints
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study
@@ -49,6 +49,8 @@ class Folder:
     @classmethod
     def claim(cls, path: Path, study: Study) -> "Folder":
         """Start a folder for the study, or return the one that the same inputs started."""
+        if path.suffix in (".xlsx", ".csv", ".nc"):
+            raise InputError(f"A sweep is kept in a folder, not in {path}. Leave out the suffix.")
         inputs = fingerprints(study)
         if (path / _MANIFEST).is_file():
             folder = cls.read(path)
@@ -60,7 +62,7 @@ class Folder:
             return folder
         if path.is_file() or any(path.glob("[!.]*")):
             raise InputError(f"{path} is in use and holds no sweep. Choose a new or empty folder.")
-        folder = cls(path, inputs, Layout.of(study), study.parts())
+        folder = cls(check_target(path), inputs, Layout.of(study), study.parts())
         manifest = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
@@ -118,8 +120,7 @@ class Folder:
     def publish(self, ds: xr.Dataset) -> None:
         """Write the Dataset as ``sweep.nc``, and its totals as ``totals.csv``."""
         try:
-            with replacing(self.path / "totals.csv") as draft:
-                totals_table(ds).to_csv(draft)
+            write_tables({"totals": totals_table(ds)}, self.path)
             with replacing(self.path / "sweep.nc") as draft:
                 # HDF5 may crash on a full disk, so it writes to memory.
                 draft.write_bytes(ds.to_netcdf(engine="netcdf4"))
@@ -137,4 +138,5 @@ def _ends(positions: range) -> list[int]:
 
 
 def _block(at: int, header: dict[str, Any], arrays: Any) -> Block:
-    return Block(**header | {"values": {name: arrays[f"{at}.{name}"] for name in header["values"]}})
+    values = {name: arrays[f"{at}.{name}"] for name in header.pop("values")}
+    return Block(values=values, **header)

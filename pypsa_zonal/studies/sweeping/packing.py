@@ -17,7 +17,7 @@ from pypsa_zonal.studies.sweeping.study import Study
 
 def pack(study: Study) -> bytes:
     """Pickle the study with the code of the user's functions, which workers may not have."""
-    definitions = [type(design) for design in study.designs.values()]
+    definitions: list[Any] = [type(design) for design in study.designs.values()]
     for axis in study.axes:
         definitions += [getattr(f, "func", f) for f in (axis.change, *axis.values) if callable(f)]
     own = {f.__module__ for f in definitions if not is_library(f)} & sys.modules.keys()
