@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.market.assets import branches, free_links, is_link
 from pypsa_zonal.market.zones import bus_zones
 
-Areas = str | Mapping | pd.Series
+Areas: TypeAlias = str | Mapping | pd.Series
 
 
 def pool_areas(n: Network, areas: pd.Series) -> Pooling:

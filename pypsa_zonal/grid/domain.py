@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from pypsa_zonal.grid.shift_keys import rows_for
 from pypsa_zonal.market.assets import branches, hourly, is_link
 from pypsa_zonal.market.cuts import Cut
 
-Margins = Mapping[str, float] | pd.Series | pd.DataFrame
+Margins: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)

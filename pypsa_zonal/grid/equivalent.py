@@ -68,7 +68,7 @@ class Equivalent:
         if np.linalg.norm(self.errors(start, flows)) <= 1e-10 * size:
             return start
         # The sum of squares is the same on this triangle, however many cases there are.
-        cases, identity = np.linalg.qr(flows / size, mode="r"), np.eye(len(start))
+        cases, identity = np.asarray(np.linalg.qr(flows / size, mode="r")), np.eye(len(start))
 
         def residuals(change: np.ndarray) -> np.ndarray:
             return np.r_[self.errors(start * np.exp(change), cases).ravel(), _ANCHOR * change]

@@ -185,7 +185,8 @@ class Outages:
 
     def _table(self, branch: np.ndarray, outage: np.ndarray, direction: np.ndarray) -> pd.DataFrame:
         names = [
-            f"{watched} after {lost}, {'forward' if sign > 0 else 'backward'}"
+            f"{watched} after {'one of its circuits' if lost == watched else lost}, "
+            + ("forward" if sign > 0 else "backward")
             for watched, lost, sign in zip(
                 labels(self.branches[branch]),
                 labels(self.branches[self.lost[outage]]),

@@ -1,6 +1,7 @@
 """Generation shift keys: where in an area a change of its net position is fed in."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.operation import Operation, asset_injections, converters, sum_by
 from pypsa_zonal.market.assets import active, demand_bids, ports, weather_driven
 
-ShiftKeys = str | Mapping[str, float] | pd.Series | pd.DataFrame
+ShiftKeys: TypeAlias = str | Mapping[str, float] | pd.Series | pd.DataFrame
 
 
 def check_shift_keys(

@@ -102,8 +102,8 @@ def _alone(loading: np.ndarray, ram: np.ndarray, most: np.ndarray) -> np.ndarray
 
 def _share_out(loading: np.ndarray, ram: np.ndarray, most: np.ndarray) -> np.ndarray:
     """Raise all routes by equal shares of what is left of each margin, until none can grow."""
-    granted = np.where(loading.any(axis=0), 0.0, most)
-    growing = loading.any(axis=0)
+    growing = loading.sum(axis=0) > 0
+    granted = np.where(growing, 0.0, most)
     while growing.any():
         loaded = loading[:, growing]
         share = ram / np.count_nonzero(loaded, axis=1).clip(min=1)

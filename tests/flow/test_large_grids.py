@@ -4,6 +4,8 @@ from typer.testing import CliRunner
 
 import pypsa_zonal as pz
 from pypsa_zonal.cli.app import build_app
+from pypsa_zonal.cli.market_options import RedispatchOptions
+from pypsa_zonal.io.design_text import parse_design
 
 pytestmark = pytest.mark.slow
 
@@ -14,11 +16,17 @@ def run(folder, table, arguments):
     return pd.read_csv(folder / f"{table}.csv", index_col=0, encoding="utf-8-sig")
 
 
-def test_a_minimum_ram_with_a_secure_redispatch_on_cee(tmp_path):
-    summary = run(tmp_path, "summary", "clear cee -d flow-based:min_ram=0.7 --security")
+def test_a_minimum_ram_on_cee(tmp_path):
+    summary = run(tmp_path, "summary", "clear cee -d flow-based:min_ram=0.7")
     row = summary.loc["FlowBased(min_ram=0.7)"]
     assert row["welfare change"] <= 0
     assert row["redispatch_volume"] > 0
+
+
+def test_the_command_line_asks_for_a_secure_redispatch():
+    assert RedispatchOptions(security=True).arguments()["security"] is True
+    assert parse_design("nodal:security=true") == pz.Nodal(pz.Security())
+    assert parse_design("nodal:a+b") == pz.Nodal(pz.Security(["a", "b"]))
 
 
 def test_the_equivalent_of_the_nordic_grid(tmp_path):
