@@ -7,6 +7,7 @@ from pypsa_zonal.constraints.moves import define_moves, define_net_positions
 from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.transport import define_interfaces, define_pools, define_trade
+from pypsa_zonal.constraints.uniform_prices import define_uniform_prices
 from pypsa_zonal.grid.areas import pool_areas
 from pypsa_zonal.grid.pooling import pool_grid
 
@@ -22,6 +23,7 @@ __all__ = [
     "define_net_positions",
     "define_pools",
     "define_trade",
+    "define_uniform_prices",
     "pool_areas",
     "pool_grid",
 ]
