@@ -21,6 +21,9 @@ def copy_network(n: Network, snapshots: pd.Index | None = None) -> Network:
     for name in ("_model", "_optimize_window"):
         if (attached := getattr(n, name, None)) is not None:
             stand_ins[id(attached)] = None
+    if "obj" in (sub_networks := n.c.sub_networks.static):
+        # Sub-network objects point back at the original; PyPSA makes new ones when it needs them.
+        stand_ins[id(sub_networks)] = sub_networks.iloc[:0].drop(columns="obj")
     if snapshots is not None:
         rows = n.snapshots.get_indexer(snapshots)
         index = n.snapshots[rows]

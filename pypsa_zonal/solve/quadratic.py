@@ -10,10 +10,14 @@ from scipy.sparse.linalg import splu
 from pypsa_zonal.errors import SolverError
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, optimality_error
+from pypsa_zonal.solve.secants import solve_by_secants
 
 _EXACT = 1e-7
 _ACCEPTABLE = 5e-4
-_POLISH_ROUNDS = 12
+_POLISH_ROUNDS = 6
+_CROSSOVERS = 12
+# Clarabel stalls less when variables are near 1.
+_UNIT = 100.0
 
 
 def solve_quadratic(program: Program, solver: Solver) -> Point:
@@ -21,25 +25,31 @@ def solve_quadratic(program: Program, solver: Solver) -> Point:
     # Costs may carry large snapshot weights; errors are judged on the scale of prices.
     scale = max(1.0, float(np.abs(program.cost).max(initial=0)) / 4000)
     scaled = _with_costs_divided(program, scale)
-    # Clarabel can stall on its way to a tight tolerance and still reach a looser one.
-    for tolerance in (1e-10, 1e-8, 1e-13, 1e-6):
-        point, status = _interior_point(scaled, solver, tolerance)
-        if "PrimalInfeasible" in status:
-            raise NoSolution
-        if "DualInfeasible" in status:
-            raise SolverError(
-                "Clarabel stopped: unbounded. "
-                "Look for assets of infinite capacity that trade at a profit."
-            )
-        if status == "MaxTime":
-            raise SolverError("Clarabel stopped: time limit reached. Raise the time limit.")
-        point, error = _polish(scaled, point)
-        if error <= _ACCEPTABLE:
-            return Point(point.x, point.duals * scale)
-    raise SolverError(
-        f"Clarabel stopped ({status}) {error:.1g} away from the optimality conditions. "
-        "Look for huge or tiny values in the data, or choose another solver."
-    )
+    point, status = _interior_point(scaled, solver)
+    if status == "PrimalInfeasible":
+        raise NoSolution
+    if "DualInfeasible" in status:
+        raise SolverError(
+            "Clarabel stopped: unbounded. "
+            "Look for assets of infinite capacity that trade at a profit."
+        )
+    if status == "MaxTime":
+        raise SolverError("Clarabel stopped: time limit reached. Raise the time limit.")
+    best, least = _polish(scaled, point)
+    for _ in range(_CROSSOVERS):
+        if least <= _EXACT * 10:
+            break
+        point, error = _polish(scaled, solve_by_secants(scaled, np.nan_to_num(point.x), solver))
+        if error < least:
+            best, least = point, error
+        elif least <= _ACCEPTABLE:
+            break
+    if least > _ACCEPTABLE:
+        raise SolverError(
+            f"Clarabel stopped ({status}) {least:.1g} away from the optimality conditions. "
+            "Look for huge or tiny values in the data, or choose another solver."
+        )
+    return Point(best.x, best.duals * scale)
 
 
 def _with_costs_divided(program: Program, scale: float) -> Program:
@@ -47,7 +57,7 @@ def _with_costs_divided(program: Program, scale: float) -> Program:
     return replace(program, cost=program.cost / scale, quadratic=program.quadratic / scale)
 
 
-def _interior_point(program: Program, solver: Solver, tolerance: float) -> tuple[Point, str]:
+def _interior_point(program: Program, solver: Solver) -> tuple[Point, str]:
     assert program.quadratic is not None
     free = program.lower < program.upper
     x = np.where(free, 0.0, program.lower)
@@ -66,17 +76,17 @@ def _interior_point(program: Program, solver: Solver, tolerance: float) -> tuple
     settings.verbose = False
     settings.max_threads = 1
     settings.direct_solve_method = "qdldl"
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
     settings.time_limit = solver.time_limit or np.inf
     solution = clarabel.DefaultSolver(
-        sparse.csc_matrix(sparse.triu(program.quadratic[free][:, free])),
+        sparse.csc_matrix(sparse.triu(program.quadratic[free][:, free])) * _UNIT,
         program.gradient(x)[free],
         sparse.csc_matrix(sparse.diags_array(signs) @ stacked[sides]),
-        np.r_[high[equal], high[above], -low[below]],
+        np.r_[high[equal], high[above], -low[below]] / _UNIT,
         [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))],
         settings,
     ).solve()
-    x[free] = solution.x
+    x[free] = np.array(solution.x) * _UNIT
     duals = np.bincount(sides, -signs * np.array(solution.z), minlength=len(low))
     return Point(x, duals[: len(settled)]), str(solution.status)
 
@@ -96,7 +106,8 @@ def _polish(program: Program, start: Point) -> tuple[Point, float]:
         point = _solve_on(program, start, target[:rows], target[rows:])
         if (error := optimality_error(program, point)) < least:
             best, least = point, error
-        if least <= _EXACT:
+        # A wrong guess can send a variable far out of bounds, and teaches nothing then.
+        if least <= _EXACT or error > 1e3:
             break
         value, dual = _values_and_duals(program, point)
         margin = _EXACT / 10
