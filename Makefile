@@ -16,7 +16,7 @@ $(VENV)/.installed: pyproject.toml
 	touch $@
 
 demo: setup
-	$(BIN)/pypsa-zonal compare cee --out demo
+	$(BIN)/pypsa-zonal compare cee --out demo --report demo/report.html
 
 test: setup
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(PYTEST_ARGS)

@@ -58,7 +58,8 @@ def clear(
         tariff = Tariff(inputs, design.losses, system_price)
         result = tariff.settle(design.clear(*tariff.shift(settings)))
     solved_by = {"solver": settings.solver.name, "window": window, "overlap": overlap}
-    return replace(result, info=solved_by | result.info)
+    full_grid = design.pooling(inputs).pools.empty
+    return replace(result, info=solved_by | {"full_grid": full_grid} | result.info)
 
 
 def require_design(design: object) -> None:

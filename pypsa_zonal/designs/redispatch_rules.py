@@ -66,8 +66,7 @@ class Rules:
             "shed_cost": self.shed_cost,
             "curtail_cost": self.curtail_cost,
         }
-        # An AC optimum has bought its losses, which a lossless redispatch would seem to save.
-        if market.info.get("optimum") == "local" and not self.overloaded.any():
+        if self.is_needless(settings):
             return Redispatch(inputs, market.operation, market.flows, market, terms)
         try:
             solution = solve_network(self.network(), self.define, settings, True, roles=inputs)
@@ -82,6 +81,15 @@ class Rules:
             market=self.market,
             info=terms,
         )
+
+    def is_needless(self, settings: Settings) -> bool:
+        """Tell whether the market saw the whole grid, and its schedule fits.
+
+        Solving would only undo what such a market chose for other reasons than the grid: uniform
+        prices, loss factors, a user's constraints, or the losses that an AC optimum buys.
+        """
+        saw_the_grid = self.market.info.get("full_grid", False)
+        return saw_the_grid and settings.extra_functionality is None and not self.overloaded.any()
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots, self.shed_cost)

@@ -15,7 +15,6 @@ from pypsa_zonal.market.assets import electric_buses, hourly, set_hourly, weathe
 from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads
 from pypsa_zonal.market.validation import prepare
 
-_LIMITS = {"ntcs": ("forward", "backward"), "cuts": ("limit",)}
 _YEAR = 365.25
 
 
@@ -108,7 +107,7 @@ def _interpolated(given: Network, times: pd.DatetimeIndex) -> Network:
             if not series.empty:
                 columns = {name: spread(values) for name, values in series.items()}
                 set_hourly(n, component.name, attribute, pd.DataFrame(columns, times))
-    for kind, keys in _LIMITS.items():
+    for kind, keys in store.LIMIT_KEYS.items():
         if entries := store.read(given, kind, []):
             store.write(n, kind, [e | {key: spread_limit(e[key]) for key in keys} for e in entries])
     return n

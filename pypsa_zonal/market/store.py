@@ -13,6 +13,8 @@ from pypsa_zonal.errors import InputError, listing
 KEY = "pypsa_zonal"
 FORMAT_VERSION = 1
 DEFAULT_PRICE_CAP = 4000.0
+LIMIT_KEYS = {"ntcs": ("forward", "backward"), "cuts": ("limit",)}
+"""Where the entries that may vary by the hour keep their limits."""
 
 Limit = float | pd.Series
 StoredLimit = float | dict[str, float]

@@ -245,9 +245,9 @@ def test_extra_functionality_may_join_the_hours():
     def quota(n, snapshots):
         n.model.add_constraints(n.model["Generator-p"].sel(name="cheap").sum() <= 130, name="quota")
 
-    assert pz.clear(two_zones(3), pz.Nodal(), extra_functionality=quota).cost.sum() == approx(
-        130 * 10 + 770 * 50
-    )
+    r = pz.clear(two_zones(3), pz.Nodal(), extra_functionality=quota)
+    assert r.cost.sum() == approx(130 * 10 + 770 * 50)
+    assert pz.redispatch(r, "system").cost.sum().sum() == 0
 
 
 @pytest.mark.parametrize("features", [("sloped",), ("commitment",)])

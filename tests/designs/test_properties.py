@@ -113,8 +113,10 @@ def test_nodal_keeps_every_limit_and_needs_no_redispatch(seed):
     r = cleared(seed, pz.Nodal())
     assert r.violations.empty
     assert r.loading.max(axis=None) == pytest.approx(1)
-    # A penalty below the dearest bid must not tempt it to shed load.
-    rd = pz.redispatch(r, "zone" if seed % 2 else "system", shed_cost=30)
+    assert pz.redispatch(r).moves.abs().max(axis=None) == 0
+    # Extra functionality forces a solve. A penalty below the dearest bid must not shed load.
+    scope = "zone" if seed % 2 else "system"
+    rd = pz.redispatch(r, scope, shed_cost=30, extra_functionality=lambda n, snapshots: None)
     assert rd.moves.abs().max(axis=None) < 1e-5
     assert_allclose(rd.flows, r.flows, atol=1e-5)
 

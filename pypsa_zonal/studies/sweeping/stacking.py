@@ -27,7 +27,6 @@ _VARYING = {
     "Line": ("s_max_pu",),
     "Transformer": ("s_max_pu",),
 }
-_LIMITS = {"ntcs": ("forward", "backward"), "cuts": ("limit",)}
 
 
 def clears_by_the_hour(design: Design) -> bool:
@@ -96,7 +95,7 @@ def _stack_limits(n: Network, networks: Sequence[Network]) -> None:
         values = np.concatenate([store.unpack_limit(x, snapshots, "A limit") for x in limits])
         return dict(zip(map(str, n.snapshots), values.tolist(), strict=True))
 
-    for kind, keys in _LIMITS.items():
+    for kind, keys in store.LIMIT_KEYS.items():
         versions = zip(*(store.read(other, kind, []) for other in networks), strict=True)
         entries = [
             same[0] | {key: joined([entry[key] for entry in same]) for key in keys}
@@ -132,6 +131,6 @@ def _alike(one: Network, other: Network, resize: bool) -> bool:
 def _market_layout(n: Network) -> dict[str, Any]:
     """Return the market data without the limits, and without what the bids already say."""
     layout = {k: v for k, v in n.meta.get(store.KEY, {}).items() if k not in ("elastic", "version")}
-    for kind, keys in _LIMITS.items():
+    for kind, keys in store.LIMIT_KEYS.items():
         layout[kind] = [entry | dict.fromkeys(keys) for entry in layout.get(kind, [])]
     return layout
