@@ -5,13 +5,11 @@ Electricity Market*: a link that the market scheduled keeps its flow, and any ot
 its rating. Those are set for the least losses in the AC grid, as in the hybrid paper.
 """
 
-import clarabel
 import numpy as np
 import pandas as pd
 from pypsa import Network
-from scipy import sparse
 from scipy.linalg import null_space
-from scipy.optimize import linprog
+from scipy.optimize import linprog, nnls
 
 from pypsa_zonal.errors import InfeasibleError, SolverError
 from pypsa_zonal.grid.operation import Operation, bus_injections, port_injections, values
@@ -57,9 +55,6 @@ class _Steering:
         # A little loss of their own splits the flow evenly between parallel links.
         self.curvature = curvature / self.scale + 1e-6 * np.eye(len(free))
         self.export, self.free = export, free
-        self.settings = clarabel.DefaultSettings()
-        self.settings.verbose = False
-        self.settings.tol_feas = self.settings.tol_gap_rel = self.settings.tol_gap_abs = 1e-11
 
     def choose(
         self,
@@ -97,22 +92,11 @@ class _Steering:
         slope = loops.T @ (gradient / self.scale + self.curvature @ change)[movable]
         limited = np.isfinite(room)
         sides, room = np.vstack([loops, -loops])[limited], room[limited]
-        step = np.linalg.solve(hessian, -slope)
-        if (sides @ step > room).any():
-            solution = clarabel.DefaultSolver(
-                sparse.csc_matrix(np.triu(hessian)),
-                slope,
-                sparse.csc_matrix(sides),
-                room + BALANCE_TOLERANCE / 10,
-                [clarabel.NonnegativeConeT(len(room))],
-                self.settings,
-            ).solve()
-            step = np.array(solution.x)
-            solved = str(solution.status) in ("Solved", "AlmostSolved")
-            if not solved or (sides @ step > room + BALANCE_TOLERANCE).any():
-                return None
+        step = _minimise(hessian, slope, sides, room)
+        if step is None:
+            return None
         change[movable] += loops @ step
-        return change
+        return np.clip(change, lower, upper)
 
     def _least_excess(
         self, snapshot: object, surplus: np.ndarray, lower: np.ndarray, upper: np.ndarray
@@ -133,3 +117,23 @@ class _Steering:
             f"In snapshot {snapshot} the market trades between parts of the grid that no line or "
             "link joins, so no physical flows exist."
         )
+
+
+def _minimise(
+    hessian: np.ndarray, slope: np.ndarray, sides: np.ndarray, room: np.ndarray
+) -> np.ndarray | None:
+    """Return ``argmin ½xᵀHx + slope·x`` with ``sides·x ≤ room``, or None if no x is allowed.
+
+    It is solved as a least-distance problem, after Lawson and Hanson. Full links can leave a single
+    allowed point, on which an interior-point method fails.
+    """
+    free = np.linalg.solve(hessian, -slope)
+    excess = sides @ free - room - BALANCE_TOLERANCE / 100
+    if (excess <= 0).all():
+        return free
+    stretch = np.linalg.inv(np.linalg.cholesky(hessian)).T
+    system = np.vstack([-(sides @ stretch).T, excess / excess.max()])
+    active = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(room))[0] > 0
+    distance = np.linalg.lstsq(sides[active] @ stretch, -excess[active], rcond=1e-10)[0]
+    best = free + stretch @ distance
+    return best if (sides @ best <= room + BALANCE_TOLERANCE / 10).all() else None
