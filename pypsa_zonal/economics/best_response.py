@@ -14,6 +14,7 @@ from pypsa_zonal.economics.system_operator import Operator
 from pypsa_zonal.solve.program import NoSolution, Point
 
 _NARROW = 1e-7  # of an owner's range of output
+_HAIR = 2e-6  # MW
 _PATIENCE = 8  # rounds
 
 
@@ -41,10 +42,13 @@ class Game:
         return Game(self.market, replace(self.hour, row_lower=lower, row_upper=upper), self.units)
 
     def clear(self, x: np.ndarray) -> Point:
-        """Offer the owners' outputs in `x` at the lowest price, minus the price cap."""
+        """Offer the owners' outputs in `x` at the lowest price, minus the price cap.
+
+        A hair less is offered, so that at a step in the price an owner gets the upper one.
+        """
         offers, units = self.hour.offers, self.units
         upper, cost, slope = offers.upper.copy(), offers.cost.copy(), offers.slope.copy()
-        upper[units] = np.maximum(x[units], offers.lower[units])
+        upper[units] = np.maximum(x[units] - _HAIR, offers.lower[units])
         cost[units], slope[units] = -self.market.cap, 0.0
         return self.operator.clear(Offers(offers.lower, upper, cost, slope))
 
@@ -192,7 +196,8 @@ def _search(
 def _ceiling(offers: Offers, one: Play, other: Play, cap: float) -> float:
     if one.prices is None and other.prices is None:
         return -np.inf
-    prices = np.maximum(*(cap if end.prices is None else end.prices for end in (one, other)))
+    left, right = (cap if end.prices is None else end.prices for end in (one, other))
+    prices = np.maximum(left, right)
     margin = prices - offers.cost
     sloped = offers.slope > 0
     ideal = np.where(sloped, margin / np.where(sloped, offers.slope, 1), np.sign(margin) * 1e30)

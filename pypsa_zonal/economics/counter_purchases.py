@@ -13,7 +13,7 @@ from pypsa_zonal.constraints.terms import add_cost, add_limit, rows_of
 from pypsa_zonal.designs.redispatch_rules import Rules
 from pypsa_zonal.designs.redispatching import check_terms
 from pypsa_zonal.designs.settings import Settings
-from pypsa_zonal.economics.limits import require_result
+from pypsa_zonal.economics.limits import require_lossless
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import converters, values
 from pypsa_zonal.market.assets import active, electric_buses
@@ -98,7 +98,7 @@ def counter_purchase(
     ------
     InputError, InfeasibleError, SolverError
     """
-    require_result(result, "counter_purchase")
+    require_lossless(result, "counter_purchase")
     check_terms(scope, 0.0, 0.0)
     units = pd.concat(dict(_units(result.inputs)))
     units["up"], units["down"] = _markups(units, up, "up"), _markups(units, down, "down")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 from pypsa import Network
@@ -69,7 +69,7 @@ class Upgrade:
         static.loc[name, "s_nom"] *= limit
 
 
-Candidate = NewLine | Upgrade | Sequence[NewLine | Upgrade] | Network
+Candidate: TypeAlias = NewLine | Upgrade | Sequence[NewLine | Upgrade] | Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -100,3 +100,13 @@ def require_result(result: Any, owner: str) -> None:
     """Raise an `InputError` unless `result` is a cleared market."""
     if not isinstance(result, Result):
         raise InputError(f"{owner} takes a result of clear, not a {type(result).__name__}.")
+
+
+def require_lossless(result: Any, owner: str) -> None:
+    """Raise an `InputError` unless `result` is a market cleared on the linear grid."""
+    require_result(result, owner)
+    if result.info.get("optimum") == "local":
+        raise InputError(
+            f"{owner} takes lines as lossless, but the result is of {result.design.name}. "
+            "Give the result of a DC design."
+        )

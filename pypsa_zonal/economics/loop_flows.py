@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.economics.limits import NOTHING, Limits, require_result
-from pypsa_zonal.economics.rights import link_based_rents
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.physics import incidence
 from pypsa_zonal.market.assets import branches
@@ -80,7 +79,7 @@ def adverse_flows(result: Result) -> pd.DataFrame:
     -------
     DataFrame
         By ``(snapshot, component, name)``: the buses ``from`` and ``to``, the ``mw``, the
-        ``price_drop`` and the branch's ``rent`` per hour.
+        ``price_drop`` and the branch's ``rent`` per hour, before losses.
     """
     require_result(result, "adverse_flows")
     ends, flows = branches(result.inputs), result.flows.to_numpy()
@@ -95,7 +94,7 @@ def adverse_flows(result: Result) -> pd.DataFrame:
             "to": np.where(forward, chosen["bus1"], chosen["bus0"]),
             "mw": np.abs(flows[hour, at]),
             "price_drop": drop[hour, at],
-            "rent": link_based_rents(result).to_numpy()[hour, at],
+            "rent": (flows * rise)[hour, at],
         },
         chosen.index,
     )

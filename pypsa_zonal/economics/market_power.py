@@ -70,7 +70,8 @@ def cournot(n: Network, owners: Owners, snapshots: Any = None, *, rounds: int = 
         The search gives up after so many turns each, or when the moves stop shrinking.
     """
     market = HourlyMarket(n, snapshots, "cournot")
-    fleets, rows, points, found = _fleets(market, owners), {}, [], []
+    fleets, points, found = _fleets(market, owners), [], []
+    rows: dict[tuple, dict] = {}
     for hour in market.hours():
         with _feasible(hour):
             game, start = _free_equilibrium(market, hour, fleets, rounds)
@@ -81,6 +82,8 @@ def cournot(n: Network, owners: Owners, snapshots: Any = None, *, rounds: int = 
                 x, table = start, _deviations(game, start, fleets)
                 found[-1] = not any(row["gain"] for row in table.values())
             points.append(game.clear(x))
+        if found[-1]:
+            _require_choice(game, points[-1])
         rows |= {(hour.snapshot, owner): row for owner, row in table.items()}
     final, hours = market.schedule([point.x for point in points]), market.inputs.snapshots
     prices = np.minimum([point.duals @ market.by_bus for point in points], market.cap)
@@ -267,6 +270,19 @@ def _cournot_baseline(
             'Cournot equilibrium. Use withholding_gains with the baseline "competitive".'
         )
     return game, x
+
+
+def _require_choice(game: Game, point: Point) -> None:
+    """Refuse outputs that are kept even at the lowest price, because the grid allows no less."""
+    units, market = game.units, game.market
+    worthless = point.duals @ game.hour.matrix[:, units] < 1e-3 - market.cap
+    forced = worthless & (point.x[units] > game.hour.offers.lower[units] + OVERLOAD_TOLERANCE)
+    if forced.any():
+        raise InputError(
+            f"In snapshot {game.hour.snapshot} the grid fixes the output of "
+            f"{listing(market.generators.index[units[forced]])}, and no bid sets its price. "
+            "Give it no owner."
+        )
 
 
 def _fits(game: Game, x: np.ndarray) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.economics.limits import require_result
+from pypsa_zonal.economics.limits import require_lossless, require_result
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.market.assets import branches, electric_buses, hourly, is_link, names_of
@@ -66,10 +66,10 @@ def link_based_rents(result: Result) -> pd.DataFrame:
     Money per hour by snapshot and ``(component, name)``, after the losses of HVDC links. The
     rents add up to the merchandising surplus, and some may be negative.
     """
-    require_result(result, "link_based_rents")
+    require_lossless(result, "link_based_rents")
     ends = branches(result.inputs)
     sending, receiving = (result.prices[ends[end]].to_numpy() for end in ("bus0", "bus1"))
-    return result.flows * (receiving - sending) - link_losses(result) * receiving
+    return result.flows * (receiving - sending) - _link_losses(result) * receiving
 
 
 def revenue_adequacy(result: Result, rights: Rights) -> pd.DataFrame:
@@ -88,7 +88,7 @@ def revenue_adequacy(result: Result, rights: Rights) -> pd.DataFrame:
     return table.assign(adequate=table["balance"] >= -noise)
 
 
-def link_losses(schedule: Schedule) -> np.ndarray:
+def _link_losses(schedule: Schedule) -> np.ndarray:
     """Return the MW lost by snapshot and branch; only links lose any, on their scheduled flow."""
     n, index = schedule.inputs, schedule.flows.columns
     links, losses = names_of(index, "Link"), np.zeros(schedule.flows.shape)

@@ -222,7 +222,7 @@ class _Floor:
         if proposed > NOTHING or abs(gain) > NOTHING:
             key = self.hour.snapshot, self.number
             before, after = (
-                market.limits.names(sides.any(axis=0)[market.areas :])
+                market.limits.names(sides[:, market.areas :].sum(axis=0) > 0)
                 for sides in (known, curtailing)
             )
             self.trades.append((*key, before, proposed / 2, volume / 2, after, gain))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -56,5 +58,7 @@ def test_refusals(unconstrained):
         economics.counter_purchase(unconstrained, flexible=["suply 1"])
     with pytest.raises(pz.InputError, match="zero or more"):
         economics.counter_purchase(unconstrained, up=-1)
+    with pytest.raises(pz.InputError, match="lossless"):
+        economics.counter_purchase(replace(unconstrained, info={"optimum": "local"}))
     with pytest.raises(pz.InfeasibleError):
         economics.counter_purchase(unconstrained, flexible=["supply 1"])

@@ -5,7 +5,7 @@ import pytest
 
 import pypsa_zonal as pz
 from pypsa_zonal import compat, economics
-from support import random_network
+from support import random_network, two_zones
 
 OWNERS = {"1": "A", "2": "B", "3": "C"}
 
@@ -75,6 +75,13 @@ def test_best_withholding_against_a_scan_with_clear(features):
     assert profits.max() == pytest.approx(row["profit"] + row["gain"], abs=0.2)
 
 
+def test_a_pivotal_owner_behind_a_full_line_gets_the_price_cap():
+    found = economics.cournot(two_zones(), {"dear": "A"})
+    assert found.equilibrium.all()
+    assert list(found.prices.iloc[0]) == pytest.approx([10, 4000])
+    assert found.owners["profit"].iloc[0] == pytest.approx(200 * (4000 - 50))
+
+
 def test_bad_owners_are_named():
     n = three_markets()
     for owners, message in [
@@ -84,3 +91,11 @@ def test_bad_owners_are_named():
     ]:
         with pytest.raises(pz.InputError, match=message):
             economics.cournot(n, owners)
+
+
+def test_an_output_that_a_scheduled_link_fixes_is_refused():
+    n = two_zones()
+    n.lines["active"] = False
+    n.add("Link", "cable", bus0="n", bus1="s", p_nom=100, p_set=40)
+    with pytest.raises(pz.InputError, match="fixes the output of 'cheap'"):
+        economics.cournot(n, {"cheap": "A"})
