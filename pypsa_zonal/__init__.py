@@ -39,7 +39,7 @@ _EXPORTS = {
     "io.tables": ["add_tables", "read_zones", "read_series", "TableFormat"],
     "io.saving": ["save", "open_result", "export"],
     "io.synthetic": ["with_synthetic_profiles"],
-    "io.recipe": ["build"],
+    "io.recipe": ["build", "build_quality"],
     "studies.comparison": ["compare", "Comparison"],
     "studies.study": ["open_study", "Study"],
     "studies.sweeping": ["sweep", "open_sweep"],

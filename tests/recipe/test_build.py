@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import pypsa_zonal as pz
 from pypsa_zonal.cli.app import build_app
-from pypsa_zonal.io.recipe import quality
+from pypsa_zonal.io.recipe import build_quality
 from pypsa_zonal.market.cuts import stated_cuts
 from pypsa_zonal.market.ntc import stated_interfaces, ties
 
@@ -22,7 +22,7 @@ def test_at_least_the_papers_size(detailed, name, in_paper, areas):
     n = detailed[name]
     assert n.buses.query("substation")["station"].nunique() >= in_paper
     graph = n.graph(branch_components=["Line", "Transformer"])
-    assert len(quality(n).islands) == nx.number_connected_components(graph) == areas
+    assert len(build_quality(n).islands) == nx.number_connected_components(graph) == areas
 
 
 def test_known_places_are_in_their_zones(detailed):
@@ -69,7 +69,7 @@ def test_an_ordinary_hour_sheds_nothing_and_converges_in_ac(detailed, name):
 
 
 def test_the_2011_fleet_is_that_of_the_hybrid_papers_table_2(sources):
-    capacity = quality(pz.build("cee", year=2011, source=sources)).capacity
+    capacity = build_quality(pz.build("cee", year=2011, source=sources)).capacity
     wind = capacity["wind"] + capacity["offshore wind"]
     assert wind[["CZ", "DE", "SK"]].to_list() == pytest.approx([217, 29071, 3], rel=0.02)
     assert capacity["solar"][["CZ", "DE", "SK"]].to_list() == pytest.approx(
@@ -107,7 +107,7 @@ def test_the_command_reports_and_stores_its_sources(sources, tmp_path, monkeypat
     run = CliRunner().invoke(build_app(), arguments)
     assert run.exit_code == 0, run.output
     n = pz.load("nordic-2010.nc")
-    report = quality(n)
+    report = build_quality(n)
     assert set(report.notes["kind"]) == {"dropped", "mended", "assumed"}
     for text in [*report.notes["text"], *report.sources["credit"], *report.sources["licence"]]:
         assert text in run.output
@@ -128,4 +128,4 @@ def test_the_command_explains_bad_options(tmp_path, option, message):
 
 def test_only_built_grids_have_a_report():
     with pytest.raises(pz.InputError, match="build"):
-        quality(pz.load("three-node"))
+        build_quality(pz.load("three-node"))

@@ -32,7 +32,7 @@ def command(
     """Build a grid at substation level from public data."""
     from pypsa_zonal import compat
     from pypsa_zonal.io.output import replacing
-    from pypsa_zonal.io.recipe import quality
+    from pypsa_zonal.io.recipe import build_quality
     from pypsa_zonal.io.tables import read_series
 
     out = out or Path(f"{name}-{year}.nc")
@@ -43,7 +43,7 @@ def command(
     n = pz.build(name, year=year, source=source, **tables)
     with replacing(out) as draft, compat.quiet():
         n.export_to_netcdf(draft)
-    _print_report(quality(n))
+    _print_report(build_quality(n))
     print_note(
         f"Wrote {out}: {len(n.buses)} buses, {len(n.lines)} lines, {len(n.transformers)} "
         f"transformers, {len(n.links)} HVDC links, {len(n.snapshots)} snapshot(s)."

@@ -36,7 +36,7 @@ class Quality:
     sources: pd.DataFrame
 
 
-def quality(n: pypsa.Network) -> Quality:
+def build_quality(n: pypsa.Network) -> Quality:
     """Return the quality report of a network that `build` made, also after saving and loading."""
     record = store.read(n, "recipe", None)
     if record is None:

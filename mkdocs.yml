@@ -1,0 +1,81 @@
+site_name: pypsa-zonal
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__
+validation:
+  nav: { omitted_files: warn }
+  links: { anchors: warn }
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true, tex_inline_wrap: ["", ""], tex_block_wrap: ["", ""] }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            docstring_section_style: list
+            heading_level: 3
+            inherited_members: true
+            filters: ["!^_", "!^(define|pooling|read|clear|clear_hours|records_hourly_data)$"]
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+nav:
+  - Start:
+      - index.md
+      - tutorial.md
+      - your-network.md
+  - Data:
+      - market-data.md
+      - input-formats.md
+      - networks.md
+      - detailed-grids.md
+  - Designs:
+      - designs/unconstrained.md
+      - designs/nodal.md
+      - designs/ntc.md
+      - designs/hybrid.md
+      - designs/optimal-zonal.md
+      - designs/area-flow.md
+      - designs/flow-based.md
+      - designs/ac.md
+  - After the market:
+      - results.md
+      - redispatch.md
+      - security.md
+      - ac-check.md
+      - losses.md
+      - pictures.md
+      - saving.md
+  - Studies:
+      - sweeps.md
+      - zone-search.md
+      - studies.md
+  - Economics:
+      - economics/index.md
+      - economics/prices.md
+      - economics/rights.md
+      - economics/trades.md
+      - economics/loop-flows.md
+      - economics/harmful-lines.md
+      - economics/counter-purchases.md
+      - economics/zonal-procedure.md
+      - economics/market-power.md
+      - economics/tariff.md
+  - Reference:
+      - api.md
+      - commands.md
+      - validation.md
+      - performance.md
+      - limits.md
+      - architecture.md
