@@ -12,10 +12,16 @@ from pypsa_zonal.io.tables.faults import Faults
 
 FORMAT_VERSION = 1
 Settings = dict[str, Any]
-"""The keys of a study file, with those of a section in a dictionary of their own."""
+"""The keys of a study file, with those of a section in a dictionary of their own, and ``file``."""
 
 _TEXT, _NUMBER, _WHOLE = "text in quotes", "a number", "a whole number"
 _TRUTH, _TEXTS, _PRICES = "true or false", "a list of texts in quotes", "a number, or one by zone"
+_TYPES: dict[str, tuple[type, ...]] = {
+    _TEXT: (str,),
+    _WHOLE: (int,),
+    _TRUTH: (bool,),
+    **dict.fromkeys((_NUMBER, _PRICES), (int, float)),
+}
 _FILES = ("network", "tables", "zones", "ntcs", "cuts", "bids")
 _KEYS: dict[str, Any] = {
     "version": _WHOLE,
@@ -62,7 +68,7 @@ def read_settings(path: str | Path, faults: Faults) -> Settings:
         faults.add(str(file), 'The network is missing. Add, for example, network = "grid.nc".')
     for key in {"elasticity", "reference_price"} - set(given.get("demand") or _KEYS["demand"]):
         faults.add(f"{file}, [demand]", f"The key {key!r} is missing.")
-    return _located(settings, file.parent)
+    return _located(settings, file.parent) | {"file": str(file)}
 
 
 def _require_version(given: Settings, file: Path) -> None:
@@ -118,8 +124,7 @@ def _as_kind(value: Any, kind: Any) -> Any:
         return [str(item) for item in items] if plain and items != [""] else None
     if kind == _PRICES and isinstance(value, dict):
         return value if all(type(price) in (int, float) for price in value.values()) else None
-    types = {_TEXT: [str], _WHOLE: [int], _TRUTH: [bool]}.get(str(kind), [int, float])
-    return value if type(value) in types and value != "" and not isinstance(kind, dict) else None
+    return value if type(value) in _TYPES.get(str(kind), ()) and value != "" else None
 
 
 def _located(settings: Settings, folder: Path) -> Settings:

@@ -142,14 +142,15 @@ def _snapshots(n: Network, text: str) -> list:
 
 def _options(settings: Settings, faults: Faults) -> dict[str, Any]:
     options = {**settings.get("solving", {}), **settings.get("redispatch", {})}
-    with faults.collecting("[solving]"):
+    file = settings.get("file", "")
+    with faults.collecting(f"{file}, [solving]"):
         options["solver"] = Solver(options.pop("solver", "auto"), options.pop("time_limit", None))
         SolveSettings(options["solver"], None, options.get("window"), options.get("overlap", 0))
-    with faults.collecting("[redispatch]"):
+    with faults.collecting(f"{file}, [redispatch]"):
         scope = options.setdefault("scope", "zone")
         require_known([scope], ["zone", "system", "none"], "scope", "It")
         options["scope"] = None if scope == "none" else scope
-    with faults.collecting("[redispatch]"):
+    with faults.collecting(f"{file}, [redispatch]"):
         check_terms("zone", options.get("shed_cost", 0), options.get("curtail_cost", 0))
     return options
 

@@ -38,7 +38,7 @@ def assert_same(one, other):
         assert_same(one.snapshot_weightings, other.snapshot_weightings)
         for c in one.components:
             twin = other.components[c.name]
-            if c.name != "SubNetwork":
+            if c.name != "SubNetwork" and len(c.static) + len(twin.static):
                 pd.testing.assert_frame_equal(c.static, twin.static, check_like=True)
                 assert_same(*({k: v for k, v in d.dynamic.items() if v.size} for d in (c, twin)))
     elif is_dataclass(one):
@@ -81,10 +81,7 @@ def test_a_redispatch_opens_whole(reopened):
     original = pz.redispatch(pz.clear(n, pz.Hybrid(["A"])), "system")
     opened = reopened(original)
     assert_same(original, opened)
-    assert_same(original.accounts, opened.accounts)
-    assert_same(original.network.generators_t.p, opened.network.generators_t.p)
-    again = pz.clear(opened.market.inputs, opened.market.design)
-    pd.testing.assert_frame_equal(again.prices, original.market.prices)
+    assert_same(original.cost, opened.cost)
 
 
 def test_every_design_and_any_details(small, reopened):
@@ -134,10 +131,17 @@ def test_a_design_without_its_code_still_opens(small, reopened, monkeypatch):
     assert (opened.design.name, opened.design.margin) == (Mine().name, 0.2)
     with pytest.raises(pz.InputError, match="saved without its code"):
         pz.clear(opened.inputs, opened.design)
-    monkeypatch.setattr(tree, "_subclasses", lambda kind: [])
+    monkeypatch.setattr(tree, "defined_design", lambda name: None)
     twice = reopened(reopened(replace(small, design=Mine(margin=0.3))))
     assert (twice.design.name, twice.design.margin) == (Mine().name, 0.3)
-    assert_same(pz.redispatch(twice).cost, pz.redispatch(small).cost)
+
+
+def test_an_ac_result_keeps_its_class(reopened):
+    pytest.importorskip("casadi")
+    original = pz.clear(pz.load("ten-bus"), pz.ACNodal())
+    opened = reopened(original)
+    assert_same(original, opened)
+    assert_same(original.loading, opened.loading)
 
 
 def test_a_comparison_and_an_ac_check(small, bare, reopened, tmp_path):

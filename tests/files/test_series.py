@@ -132,6 +132,13 @@ def test_doubtful_times_are_refused(write, text, message):
         pz.read_series(write(text))
 
 
+def test_columns_are_chosen_by_their_headings(write):
+    path = write("time,DE,DE wind,PL,CZ\n2024-01-01,1,2,3,4")
+    assert list(pz.read_series(f"{path}#DE, pl")) == ["DE", "PL"]
+    with pytest.raises(pz.InputError, match="'SK' in its heading"):
+        pz.read_series(f"{path}#DE,SK")
+
+
 def test_hours_that_count_from_one(write):
     read = pz.read_series(write(table("Date,Hour,a", ["2024-01-02"] * 24, range(1, 25), range(24))))
     assert read["a"].to_dict() == dict(zip(hours(24), range(24), strict=True))
@@ -165,7 +172,8 @@ def test_steps_that_change_and_snapshots_that_are_longer(n, write):
     [
         ("load", table("time,town", hours(12, step="15min").delete(6), range(11)), "01:00:00"),
         ("load", table("time,town", hours(), [1, "n/e", 3]), "row 3, column 'town': A number"),
-        ("load", table("time,town,port", hours(), [1] * 3, [""] * 3), "row 2, column 'port'"),
+        ("load", table("time,town,port", hours(), [1] * 3, [""] * 3), "'port': The column has no"),
+        ("load", table("time,town,NA [MW]", hours(), [1] * 3, ["5 MW"] * 3), "has no numbers"),
         ("load", table("time,tonw", hours(), range(3)), "Did you mean 'town'"),
         ("load", table("time,town (GW)", hours(), range(3)), "The unit is"),
         ("load", table("time,town (MWh)", hours(12, step="15min"), range(12)), "are not MW"),

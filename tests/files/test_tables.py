@@ -60,6 +60,7 @@ def test_a_code_page_is_known_by_its_letters_or_else_is_not_guessed_in_silence(w
         "from;to;forward;backward\n;;MW;MW\nNO;SE;1.200,5;1.000\nNA;NO;3E2;0\nTotal;;1500,5;1000\n",
         "NTC, winter\n\nfrom\\to;NO;SE;NA\nNO;-;1\u00a0200,5;0\nSE;1\u00a0000;-;\nNA;300;;0\n",
         "to\\from,NO,SE,NA\nNO,,1000,300\nSE,1200.5,,\nNA,0,,\n",
+        "NA,SE,NO,From\n(MW),MW,MW,\n0,1200.5,,NO\n,,1000,SE\n,,300,NA\n",
         ",,To,,\n,,NO,SE,NA\nFrom,NO,,1200.5,0\n,SE,1000,,\n,NA,300,,\n",
     ],
 )

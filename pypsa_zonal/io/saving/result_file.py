@@ -16,7 +16,8 @@ import numpy as np
 from pypsa_zonal import __version__
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.output import replacing
-from pypsa_zonal.io.saving.tree import Reader, Writer, is_public
+from pypsa_zonal.io.saving.classes import own_base
+from pypsa_zonal.io.saving.tree import Reader, Writer
 
 FORMAT = "pypsa-zonal result"
 FORMAT_VERSION = 1
@@ -39,7 +40,7 @@ def save(result: Any, path: str | Path) -> None:
     path : str or Path
         A netCDF file, ending in ``.nc``.
     """
-    if not (is_dataclass(result) and is_public(type(result))):
+    if not (is_dataclass(result) and own_base(type(result))):
         raise InputError(
             f"A {type(result).__name__} cannot be saved. Give a Result, a Redispatch, an ACCheck "
             "or a Comparison; Comparison.run takes the arguments of compare."

@@ -1,15 +1,14 @@
 """Results as a JSON tree whose tables are netCDF groups.
 
-Reading builds only the package's public dataclasses, and designs that the session has already
-defined. It imports nothing that a file names.
+Reading builds only what `classes` allows, and imports nothing that a file names.
 """
 
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -18,39 +17,19 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-import pypsa_zonal as pz
 from pypsa_zonal.designs.base import Design
-from pypsa_zonal.errors import InputError, MarketWarning, ZonalError
+from pypsa_zonal.errors import MarketWarning, ZonalError
+from pypsa_zonal.io.saving.classes import (
+    SavedDesign,
+    class_name,
+    defined_design,
+    own_base,
+    own_class,
+)
 from pypsa_zonal.io.saving.frames import Node, read_frame, write_frame
 from pypsa_zonal.io.saving.networks import put_together, same_parts, take_apart
 
 _COLLECTIONS = {kind.__name__: kind for kind in (tuple, set, frozenset)}
-
-
-@dataclass(frozen=True, eq=False)
-class SavedDesign(Design):
-    """Stands in for a user's design that cannot be rebuilt. Its parameters are attributes."""
-
-    label: str
-    origin: str
-    parameters: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def name(self) -> str:
-        return self.label
-
-    def __getattr__(self, name: str) -> Any:
-        if name in vars(self).get("parameters", ()):
-            return self.parameters[name]
-        raise AttributeError(name)
-
-    # Design's own equality would make all stand-ins equal.
-    __eq__, __hash__ = object.__eq__, object.__hash__
-
-    def define(self, n: Network, snapshots: pd.Index) -> None:
-        raise InputError(
-            f"The design {self.label!r} was saved without its code. Create {self.origin} anew."
-        )
 
 
 class Writer:
@@ -119,8 +98,11 @@ class Writer:
                 return {"type": "object", "id": number}
         self._objects.append(value)
         kind = type(value)
-        node = {"type": "object", "id": len(self._objects) - 1, "class": _class_name(kind)}
-        state = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
+        if not isinstance(value, Design) and (base := own_base(kind)) and base is not kind:
+            _warn(f"The {kind.__name__} is saved as a {base.__name__}, without what it adds.")
+            kind = base
+        node = {"type": "object", "id": len(self._objects) - 1, "class": class_name(kind)}
+        state = {f.name: getattr(value, f.name) for f in fields(kind) if f.init}
         if isinstance(value, Design):
             node["label"] = value.name
             if "__init__" in vars(kind) and "__dataclass_fields__" not in vars(kind):
@@ -162,7 +144,7 @@ class Reader:
                     self._seen[key] = self._build(node)
                 return self._seen[key]
             case "error":
-                return _public(node["class"], ZonalError)(node["value"])
+                return _required(node["class"])(node["value"])
             case "text":
                 self._stand_ins += 1
         return _SCALARS[kind](node["value"])
@@ -172,15 +154,12 @@ class Reader:
             return put_together(self.decode(node["parts"]))
         name, before = node["class"], self._stand_ins
         state = {key: self.decode(value) for key, value in node["fields"].items()}
-        if "label" not in node and "." not in name:
-            return _public(name)(**state)
-        if "label" in node and self._stand_ins == before:
-            if "." not in name:
-                return _public(name, Design)(**state)
-            # A class that is defined again, as in a notebook, comes later.
-            for kind in [k for k in _subclasses(Design) if _class_name(k) == name][-1:]:
-                with suppress(TypeError, ValueError):
-                    return kind(**state)
+        whole = self._stand_ins == before
+        if "." not in name and (whole or "label" not in node):
+            return _required(name)(**state)
+        if whole and "label" in node and (kind := defined_design(name)):
+            with suppress(TypeError, ValueError):
+                return kind(**state)
         self._stand_ins += 1
         if "label" not in node:
             return state
@@ -197,11 +176,6 @@ _SCALARS: dict[str, Any] = {
 }
 
 
-def is_public(kind: type) -> bool:
-    """Tell whether the package exports a class, so that a file can name it without its module."""
-    return kind.__name__ in pz.__all__ and getattr(pz, kind.__name__) is kind
-
-
 def _scalar(value: Any, where: str) -> Node:
     if isinstance(value, datetime | np.datetime64):
         return {"type": "time", "value": pd.Timestamp(value).isoformat()}
@@ -210,13 +184,9 @@ def _scalar(value: Any, where: str) -> Node:
     if value is pd.NA:
         return {"type": "missing", "value": None}
     if isinstance(value, ZonalError):
-        name = next(filter(is_public, type(value).__mro__)).__name__
+        name = class_name(own_base(type(value)) or ZonalError)
         return {"type": "error", "class": name, "value": str(value)}
-    warnings.warn(
-        f"{where.lstrip('/')} holds a {type(value).__name__}, which is saved only as text.",
-        MarketWarning,
-        stacklevel=2,
-    )
+    _warn(f"{where.lstrip('/')} holds a {type(value).__name__}, which is saved only as text.")
     return {"type": "text", "value": str(value)}
 
 
@@ -224,18 +194,11 @@ def _below(where: str, key: Any) -> str:
     return f"{where}/{re.sub(r'[^A-Za-z0-9_]+', '_', str(key))[:100] or '_'}"
 
 
-def _class_name(kind: type) -> str:
-    return kind.__name__ if is_public(kind) else f"{kind.__module__}.{kind.__qualname__}"
-
-
-def _public(name: str, base: type | None = None) -> Any:
-    kind = getattr(pz, name) if name in pz.__all__ else None
-    if not (isinstance(kind, type) and (issubclass(kind, base) if base else is_dataclass(kind))):
+def _required(name: str) -> Any:
+    if (kind := own_class(name)) is None:
         raise TypeError(f"this release has no class {name!r}")
     return kind
 
 
-def _subclasses(kind: type) -> Iterator[type]:
-    for subclass in kind.__subclasses__():
-        yield subclass
-        yield from _subclasses(subclass)
+def _warn(message: str) -> None:
+    warnings.warn(message, MarketWarning, stacklevel=3)

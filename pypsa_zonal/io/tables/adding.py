@@ -1,11 +1,11 @@
 """`add_tables`: all of a user's tables into a network, or none."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -57,7 +57,7 @@ class Draft:
         if tables.workbook is not None:
             with faults.collecting():
                 tables = _with_sheets(tables, n)
-        steps = [
+        steps: list[tuple[Callable[[Any], None], Any]] = [
             (self._add_zones, tables.zones),
             (self._add_ntcs, tables.ntcs),
             (self._add_cuts, tables.cuts),
@@ -178,7 +178,7 @@ class Draft:
 
 def _is_table(source: Any, n: Network) -> bool:
     if isinstance(source, str) and not split_source(source)[0].is_file():
-        return source not in n.c.buses.static and bool(Path(source).suffix)
+        return source not in n.c.buses.static and bool(re.search(r"[./\\]", source))
     is_frame = isinstance(source, pd.DataFrame) and not isinstance(source, gpd.GeoDataFrame)
     return is_frame or isinstance(source, str | os.PathLike)
 
@@ -198,7 +198,9 @@ def _with_sheets(tables: Tables, n: Network) -> Tables:
     fields = {title: name for name, titles in _TITLES.items() for title in titles}
     kinds = {plain(name): name for name in series_kinds(n)}
     given = {find_kind(n, name) for name in tables.series}
-    found, series, others = {}, {}, []
+    found: dict[str, Any] = {}
+    series: dict[str, list[str]] = {}
+    others = []
     for title in sheet_titles(path):
         key = plain(title)
         if (name := fields.get(key)) in found:

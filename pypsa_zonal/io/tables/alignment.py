@@ -63,7 +63,7 @@ class Aligner:
         if covered.all():
             return found
         if not any(track.table.has_fault(range(len(track.table)), f) for f in ("time", "hour")):
-            raise InputError(_uncovered(track, snapshots[~covered], covered.any()))
+            raise InputError(_uncovered(track, snapshots[~covered], bool(covered.any())))
         return None
 
     def _by_time(self, track: Track) -> _Shares:

@@ -7,9 +7,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.io.tables.conventions import Reading
-from pypsa_zonal.io.tables.headers import check_headings, choose, find_table
+from pypsa_zonal.io.tables.headers import read_table
 from pypsa_zonal.io.tables.names import Names
-from pypsa_zonal.io.tables.sheets import Source, read_sheets
+from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.table import Table
 from pypsa_zonal.io.tables.zones import BUS
 
@@ -27,12 +27,7 @@ _SIDES = {"supply": "supply", "demand": "demand", "sell": "supply", "buy": "dema
 
 def bid_table(source: Source, reading: Reading, n: Network) -> pd.DataFrame:
     """Return the table that `add_bids` takes."""
-    table = choose(
-        read_sheets(source, reading, TITLES),
-        lambda sheet: find_table(sheet, reading, _REQUIRED, _OPTIONAL),
-        "the columns 'name', 'bus', 'side', 'mw' and 'price'",
-    )
-    check_headings(table, _OPTIONAL)
+    table = read_table(source, reading, TITLES, _REQUIRED, _OPTIONAL)
     table.expect_numbers(["mw", "price"])
     sides = table.names("side", Names("side", _SIDES), required=False)
     owners = {

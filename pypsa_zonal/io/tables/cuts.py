@@ -7,9 +7,9 @@ import numpy as np
 from pypsa import Network
 
 from pypsa_zonal.io.tables.conventions import Reading
-from pypsa_zonal.io.tables.headers import check_headings, choose, find_table
+from pypsa_zonal.io.tables.headers import read_table
 from pypsa_zonal.io.tables.names import Names
-from pypsa_zonal.io.tables.sheets import Source, read_sheets
+from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.table import Table
 from pypsa_zonal.market.assets import BRANCHES
 
@@ -26,12 +26,7 @@ _KINDS = Names("kind", ["flow", *BRANCHES, *_AT_BUSES])
 
 def cut_table(source: Source, reading: Reading, n: Network) -> dict[str, dict[str, Any]]:
     """Return the arguments of `add_cut` by the name of the cut."""
-    table = choose(
-        read_sheets(source, reading, TITLES),
-        lambda sheet: find_table(sheet, reading, _REQUIRED, _OPTIONAL),
-        "the columns 'cut', 'limit' and 'element'",
-    )
-    check_headings(table, _OPTIONAL)
+    table = read_table(source, reading, TITLES, _REQUIRED, _OPTIONAL)
     table.expect_numbers(["limit", "weight"])
     limits = table.numbers("limit", gaps=True, infinite=True)
     weights = table.numbers("weight") if "weight" in table.fields else np.ones(len(table))

@@ -59,7 +59,9 @@ def decode(data: bytes, where: str, encoding: str | None, names: Collection[str]
     """Return the text of a file. `encoding` is for one that is not Unicode."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if marked is None and data[:200].count(0) > len(data[:200]) // 4:
-        marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+        # UTF-16 without its mark has zeros in every other byte only.
+        for name, others in {"utf-16-le": data[:200:2], "utf-16-be": data[1:200:2]}.items():
+            marked = marked if 0 in others else name
     if marked is None:
         if b"\0" in data:
             raise InputError(f"{where}: The file is not text. Save it as CSV or as .xlsx.")

@@ -1,13 +1,13 @@
 """Finding a table by its header, among sheets and under title rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.faults import assume
-from pypsa_zonal.io.tables.sheets import Sheet, plain
+from pypsa_zonal.io.tables.sheets import Sheet, Source, plain, read_sheets
 from pypsa_zonal.io.tables.table import Table
 
 Fields = Mapping[str, Sequence[str]]
@@ -26,6 +26,19 @@ _REMARKS = {
     "source",
     "description",
 }
+
+
+def read_table(
+    source: Source, reading: Reading, titles: Iterable[str], required: Fields, optional: Fields
+) -> Table:
+    """Return the table that has the required columns, from a file or one of its sheets."""
+    table = choose(
+        read_sheets(source, reading, titles),
+        lambda sheet: find_table(sheet, reading, required, optional),
+        f"the columns {listing(required)}",
+    )
+    check_headings(table, optional)
+    return table
 
 
 def find_table(sheet: Sheet, reading: Reading, required: Fields, optional: Fields) -> Table | None:

@@ -34,8 +34,12 @@ def member_values(
     found: dict[Any, np.ndarray] = {}
     givers: dict[Any, Track] = {}
     for track in tracks:
+        if not (track.numeric or targets.knows(track)):
+            continue
         try:
             members = targets.find(track)
+            if not track.numeric:
+                raise ValueError("The column has no numbers. Fill it in, or take it out.")
             _claim(givers, members, track)
             _check_values(track, kind)
             if (values := aligner.values(track)) is None:

@@ -1,6 +1,7 @@
 """NTCs as a list of borders, or as a matrix from the zones in its rows to those in its columns."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -47,7 +48,7 @@ def ntc_table(source: Source, reading: Reading, zones: Names) -> dict[Direction,
 
     table = choose(read_sheets(source, reading, TITLES), find, _NEEDS)
     found: dict[Direction, Capacity] = {}
-    is_list = "forward" in table.fields
+    is_list, before = "forward" in table.fields, len(reading.faults)
     for direction, mw, at, column in (_listed if is_list else _matrix)(table, zones):
         if not all(direction) or np.isnan(mw):
             continue
@@ -59,7 +60,11 @@ def ntc_table(source: Source, reading: Reading, zones: Names) -> dict[Direction,
         elif (first := found.setdefault(direction, Capacity(mw, table.place(at, column)))).mw != mw:
             earlier = first.place.removeprefix(f"{table.sheet.where}, ")
             table.fault(at, column, f"{label(direction)} also has {first.mw:g} MW, in {earlier}.")
-    return _both_ways(found, table)
+    lone = {(one, other): mw for (one, other), mw in found.items() if (other, one) not in found}
+    # A table that gives no border both ways is symmetric. A cell at fault leaves a false gap.
+    if len(lone) < len(found) and len(reading.faults) == before:
+        _note_one_way(lone, table)
+    return found | {(other, one): capacity for (one, other), capacity in lone.items()}
 
 
 def side(text: str, zones: Names) -> Side:
@@ -114,24 +119,26 @@ def _find_matrix(sheet: Sheet, reading: Reading, zones: Names) -> Table | None:
     rows = [cells for _, cells in sheet.rows[:HEADER_WITHIN]]
     for header, cells in enumerate(rows):
         across = zones_in(cells)
-        down = [at for below in rows[header + 1 :] for at in zones_in(below)[:1]]
-        if across and down and min(down) < across[0]:
+        below = rows[header + 1 :] if across else []
+        down = Counter(at for row in below for at in zones_in(row) if at not in across)
+        if down:
             table = Table(sheet, header, reading)
-            table.fields = {"from": min(down)}
+            table.fields = {"from": max(sorted(down), key=down.__getitem__)}
             return table
     return None
 
 
 def _matrix(table: Table, zones: Names) -> Iterator[tuple[Direction, float, int, Any]]:
     table.require_rows()
-    first = table.fields["from"]
-    table.require_units(first)
-    columns = {}
-    for column, heading in list(enumerate(table.headings))[first + 1 :]:
-        name = re.sub(r"\s*\(MW\)$", "", heading)
+    first, columns = table.fields["from"], {}
+    for column, heading in enumerate(table.headings):
+        table.require_units(column)
+        name = heading if side(heading, zones) else re.sub(r"\s*\([^()]*\)$", "", heading)
+        if column == first or plain(name) in ("total", "sum") or not (name or column > first):
+            continue
         if found := side(name, zones):
             columns[column] = found
-        elif plain(name) not in ("total", "sum") and any(map(is_number, table.cells(column))):
+        elif any(map(is_number, table.cells(column))):
             table.fault(None, column, _unknown(name, zones))
     table.expect_numbers(columns)
     corner = plain(table.headings[first])
@@ -143,15 +150,12 @@ def _matrix(table: Table, zones: Names) -> Iterator[tuple[Direction, float, int,
             yield (one, other), mw[column][at], at, column
 
 
-def _both_ways(found: dict[Direction, Capacity], table: Table) -> dict[Direction, Capacity]:
-    lone = {(one, other): mw for (one, other), mw in found.items() if (other, one) not in found}
-    is_list = "forward" in table.fields
-    for (one, other), capacity in lone.items() if len(lone) < len(found) else ():
+def _note_one_way(lone: dict[Direction, Capacity], table: Table) -> None:
+    for (one, other), capacity in lone.items():
         back = label((other, one))
-        if is_list:
+        if "forward" in table.fields:
             assume(capacity.place, f"{back} is not given, so it also gets {capacity.mw:g} MW.")
         elif capacity.mw:
             table.reading.faults.add(
                 capacity.place, f"The other way, {back}, has no number. Give one, if only 0."
             )
-    return found | {(other, one): capacity for (one, other), capacity in lone.items()}

@@ -33,6 +33,8 @@ class Track:
     values: np.ndarray
     local: bool
     """Whether the file gives its times on another clock than UTC."""
+    numeric: bool
+    """False for a column without any number, which matters only if it names something."""
 
     @property
     def heading(self) -> str:
@@ -51,8 +53,11 @@ def read_tracks(
     table.require_rows()
     groups = _groups(table)
     columns = _value_columns(table)
-    table.expect_numbers(columns)
-    values = np.array([table.numbers(column, gaps=True, infinite=True) for column in columns])
+    table.expect_numbers(column for column, numeric in columns.items() if numeric)
+    values = np.full((len(columns), len(table)), np.nan)
+    for own, column in zip(values, columns, strict=True):
+        if columns[column]:
+            own[:] = table.numbers(column, gaps=True, infinite=True)
     blank, times = np.isnan(values).all(axis=0), None if "label" in table.fields else Times(table)
     tracks = []
     for area, rows in groups.items():
@@ -61,14 +66,16 @@ def read_tracks(
         order = order[np.argsort(index[order], kind="stable")]
         index, rows, local = index[order], rows[order], times is not None and times.local
         tracks += [
-            Track(table, column, area, index, rows, own[rows], local)
+            Track(table, column, area, index, rows, own[rows], local, columns[column])
             for column, own in zip(columns, values, strict=True)
+            if columns[column] or not area
         ]
     return tracks
 
 
 def as_frame(tracks: list[Track]) -> pd.DataFrame:
     """Return tracks side by side, under their headings, their areas or both."""
+    tracks = [track for track in tracks if track.numeric]
     headings, table = {track.heading for track in tracks}, tracks[0].table
     columns: dict[str, pd.Series] = {}
     for track in tracks:
@@ -97,30 +104,30 @@ def _groups(table: Table) -> dict[str, np.ndarray]:
     return {area: np.array(rows) for area, rows in groups.items()} or {"": np.arange(len(table))}
 
 
-def _value_columns(table: Table) -> list[int]:
-    """Return the columns that hold a number anywhere, or are named as something in the network."""
-    free = [
-        at for at, text in enumerate(table.headings) if text and at not in table.fields.values()
-    ]
-    known = Names("name", table.reading.names)
-    columns = [
-        at for at in free if known.find(table.headings[at]) or any(map(is_number, table.cells(at)))
-    ]
-    for at, text in enumerate(table.headings):
-        unnamed = at and not text and at not in table.fields.values() and any(table.headings[at:])
-        if unnamed and any(map(is_number, table.cells(at))):
+def _value_columns(table: Table) -> dict[int, bool]:
+    """Return the columns that may hold values, and for each whether it has a number anywhere."""
+    headings = table.headings
+    numeric = {
+        at: any(map(is_number, table.cells(at)))
+        for at in range(len(headings))
+        if at not in table.fields.values()
+    }
+    # Numbers with no heading in the first column are the row numbers that pandas writes.
+    for at in numeric:
+        if at and numeric[at] and not headings[at] and any(headings[at:]):
             table.fault(None, at, "The column has numbers but no heading.")
-    if choice := table.sheet.choice:
-        exact = [at for at in columns if table.headings[at].casefold() == choice.casefold()]
-        columns = exact or [
-            at for at in columns if choice.casefold() in table.headings[at].casefold()
-        ]
-    if not columns:
-        headings = listing([table.headings[at] for at in free]) or "no other column"
-        having = f" and {choice!r} in its heading" * bool(choice)
-        raise InputError(
-            f"{table.place(None)}: No column has numbers{having}. There is {headings}."
-        )
+    named = [at for at in numeric if headings[at]]
+    columns: dict[int, bool] = {}
+    for choice in map(str.strip, table.sheet.choice.split(",")):
+        exact = [at for at in named if headings[at].casefold() == choice.casefold()]
+        chosen = exact or [at for at in named if choice.casefold() in headings[at].casefold()]
+        if not any(numeric[at] for at in chosen):
+            having = f" and {choice!r} in its heading" * bool(choice)
+            found = listing(headings[at] for at in named) or "no other column"
+            raise InputError(
+                f"{table.place(None)}: No column has numbers{having}. There is {found}."
+            )
+        columns |= {at: numeric[at] for at in chosen}
     return columns
 
 

@@ -94,7 +94,7 @@ def _choose_time(table: Table) -> None:
             f"{table.place(None, min(dated, default=None))}: Give the start of each row."
         )
     chosen = max(starts, key=lambda at: "utc" in table.headings[at].casefold())
-    table.fields = {f"other {at}": at for at in dated if at != chosen} | {"time": chosen}
+    table.fields = {"time": chosen}
     hours = [at for at, text in enumerate(table.headings) if _HOUR.fullmatch(plain(text))]
     if hours := [at for at in hours if at not in dated]:
         table.fields["other hour" if _has_hours(table.cells(chosen)) else "hour"] = hours[0]

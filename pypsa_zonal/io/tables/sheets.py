@@ -9,9 +9,8 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,7 +18,7 @@ from pypsa_zonal.errors import InputError, listing, suggestion
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.decoding import decode, read_bytes, require_size
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Row = tuple[int, list[Any]]
 NO_VALUE = "#FORMULA!"
 """Stands for a formula whose value the workbook does not hold."""
@@ -87,12 +86,11 @@ def plain(heading: Any) -> str:
 
 
 def _split(text: str, where: str) -> tuple[list[Row], str]:
-    lines = io.StringIO(text.lstrip("\ufeff"), newline=None)
-    sample = list(islice(lines, _SAMPLE))
-    declared = re.fullmatch(r'"?sep=(.)"?\s*', sample[0] if sample else "", re.IGNORECASE)
+    lines = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    sample = lines[:_SAMPLE]
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', sample[0], re.IGNORECASE)
     separator = declared[1] if declared else max(_SEPARATORS, key=lambda s: _splits(sample, s))
-    lines.seek(0)
-    rows = _records(lines, separator, where)[bool(declared) :]
+    rows = _records((f"{line}\n" for line in lines), separator, where)[bool(declared) :]
     # Excel wraps each line in quotes when it saves a file whose separator it did not know.
     if rows and all(len(cells) == 1 for _, cells in rows) and re.match(r'\s*".*[,;]', sample[0]):
         return _split("\n".join(cells[0] for _, cells in rows), where)

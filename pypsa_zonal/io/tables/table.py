@@ -14,7 +14,11 @@ from pypsa_zonal.io.tables.numbers import decimal_mark, is_number, parse_column
 from pypsa_zonal.io.tables.sheets import NO_VALUE, Sheet, plain
 
 _MOST_LISTED = 20  # faults of one kind in one column
-_UNIT = re.compile(r"[(\[].*[)\]]|[kMGT]Wh?(/h)?|\S+ ?/ ?[kM]Wh?|p\.?u\.?|%|€|EUR|-|units?", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[kMGT]Wh?(/h)?|\S+ ?/ ?[kM]Wh?|p\.?u\.?|%|-|units?"
+    r"|[€$£]|EUR|NOK|SEK|DKK|PLN|CZK",
+    re.IGNORECASE,
+)
 _OTHER_UNIT = re.compile(r"(?<![a-z])[kGT]Wh?(?![a-z])|%|\bk(EUR|€)", re.IGNORECASE)
 _SUMMARY = {"total", "totals", "sum", "grandtotal", "min", "max", "average", "mean"}
 _ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|FORMULA!)")

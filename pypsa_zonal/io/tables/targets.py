@@ -73,6 +73,14 @@ class Targets:
         others = {"Load": "load, bus or zone", "Cut": "cut"}
         return cls(Names(others.get(kind[0], f"{kind[0]} or carrier"), members), members)
 
+    def knows(self, track: Track) -> bool:
+        """Tell whether a track names anything."""
+        try:
+            self.find(track)
+        except ValueError:
+            return False
+        return True
+
     def find(self, track: Track) -> list[Any]:
         """Return the members for a track. Raises ValueError."""
         spellings = list(_spellings(track))

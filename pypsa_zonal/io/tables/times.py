@@ -63,18 +63,18 @@ class Times:
         utc = np.full(len(rows), np.datetime64("NaT"), dtype="datetime64[s]")
         for zone in dict.fromkeys(zones):
             here = (zones == zone) & written.notna()
-            if not (zone or self.zone):
+            if not (name := zone or self.zone):
                 cause = "The time has no zone, but others have. Add it, or give the timezone."
                 self._table.faults("time", rows[here].tolist(), cause)
                 continue
             dst = np.full(len(rows), "S" in zone) if re.fullmatch(r".ES?T", zone) else summer
-            clock = time_zone(zone or self.zone)
+            clock = time_zone(name)
             placed = written[here].tz_localize(clock, ambiguous=dst[here], nonexistent="NaT")
             utc[here] = placed.tz_convert(None)
             self._table.faults(
                 "time",
                 rows[here][placed.isna() & ~blank[here]].tolist(),
-                f"The clocks skip this time in {zone or self.zone}. If the times ignore summer "
+                f"The clocks skip this time in {name}. If the times ignore summer "
                 "time, name their zone as an offset, such as UTC+1.",
             )
         return self._single(pd.DatetimeIndex(utc), rows, "Keep one row.").tz_localize("UTC")

@@ -9,9 +9,9 @@ import pandas as pd
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.decoding import read_bytes
-from pypsa_zonal.io.tables.headers import check_headings, choose, find_table
+from pypsa_zonal.io.tables.headers import read_table
 from pypsa_zonal.io.tables.names import Names
-from pypsa_zonal.io.tables.sheets import Source, read_sheets
+from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.table import Table
 
 TITLES = ("zones", "zone", "biddingzones", "areas")
@@ -39,12 +39,7 @@ def polygons(path: Any) -> gpd.GeoDataFrame:
 
 def zone_table(source: Source, reading: Reading, buses: Names | None) -> tuple[pd.Series, Table]:
     """Return the zone of each bus, without the rows that are at fault."""
-    table = choose(
-        read_sheets(source, reading, TITLES),
-        lambda sheet: find_table(sheet, reading, _FIELDS, {}),
-        "the columns 'bus' and 'zone'",
-    )
-    check_headings(table, {})
+    table = read_table(source, reading, TITLES, _FIELDS, {})
     zones = table.texts("zone", required=buses is None)
     spellings: dict[str, int] = {}
     for at, zone in enumerate(zones):
@@ -58,12 +53,7 @@ def value_table(
 ) -> pd.Series:
     """Return the number in the column `value` for each name in the column `key`."""
     fields = {key: _FIELDS.get(key, ()), value: (f"{value}s",)}
-    table = choose(
-        read_sheets(source, reading, [value, f"{value}s"]),
-        lambda sheet: find_table(sheet, reading, fields, {}),
-        f"the columns {key!r} and {value!r}",
-    )
-    check_headings(table, {})
+    table = read_table(source, reading, [value, f"{value}s"], fields, {})
     table.expect_numbers([value])
     return _by_name(table, key, known, table.numbers(value).tolist()).astype(float).rename(value)
 
