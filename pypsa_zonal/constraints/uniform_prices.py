@@ -30,7 +30,8 @@ def define_uniform_prices(n: Network, snapshots: pd.Index, rule: str = "equilibr
     arrays, labels = ModelArrays(n.model), n.model.matrices.vlabels
     cuts = np.ravel(arrays.rows.get("Cut-limit", [])).astype(int)
     program = rows_as_bounds(arrays.program, cuts[cuts >= 0])[0]
-    zones, ladders = pd.factorize(bus_zones(n), sort=True)[0], []
+    zones = pd.factorize(bus_zones(n), sort=True)[0]
+    ladders: list[Ladder] = []
     places = {
         v: arrays.columns[v].to_pandas() for v in BID_VARIABLES.values() if v in arrays.columns
     }

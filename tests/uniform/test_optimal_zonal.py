@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pypsa_zonal as pz
-from pypsa_zonal.constraints.uniform_prices import define_uniform_prices
+from pypsa_zonal.constraints import define_uniform_prices
 from pypsa_zonal.io.design_text import parse_design
 from support import plain_optimum, random_network, two_zones
 

@@ -34,10 +34,15 @@ def command(
         float, typer.Option(help="Seconds for improving on the clusterings.")
     ] = 60.0,
     out: Annotated[
-        Path | None, typer.Option(help="Write the tables and zones.geojson to this folder.")
+        Path | None,
+        typer.Option(help="Write the tables to this folder or .xlsx file, and a GeoJSON."),
     ] = None,
 ) -> None:
     """Search for the bidding zones with the highest welfare."""
+    from pypsa_zonal.io.output import check_target
+
+    if out is not None:
+        out = check_target(out)
     found = pz.find_zones(
         source.open(),
         k,
@@ -63,10 +68,8 @@ def _show(found: "ZoneSearch") -> None:
     print_table("Candidates", found.table.drop(columns="error"), decimals=2)
     print_table(f"Gains against {found.baseline}", found.gains_by_zone(), decimals=2)
     gains = found.gains_by_participant()["best"].sort_values(ascending=False).rename("gain")
-    for title, own in {
-        "winners": gains[gains > 0.005],
-        "losers": gains[gains < -0.005][::-1],
-    }.items():
+    sides = {"winners": gains[gains > 0.005], "losers": gains[gains < -0.005][::-1]}
+    for title, own in sides.items():
         if len(own):
             print_table(f"The largest {title} in the best zones", own.to_frame(), 2, _MOST_NAMED)
     for label, error in found.errors.items():
@@ -76,7 +79,7 @@ def _show(found: "ZoneSearch") -> None:
 
 
 def _write(found: "ZoneSearch", out: Path) -> None:
-    from pypsa_zonal.io.output import write_tables
+    from pypsa_zonal.io.output import is_workbook, write_tables
 
     tables = {
         "zones": found.zones.to_frame(),
@@ -87,6 +90,6 @@ def _write(found: "ZoneSearch", out: Path) -> None:
     }
     write_tables(tables, out)
     if found.result.inputs.c.buses.static[["x", "y"]].nunique().max() > 1:
-        found.to_geojson(out / "zones.geojson")
+        found.to_geojson(out.with_suffix(".geojson") if is_workbook(out) else out / "zones.geojson")
     else:
-        print_note("The buses have no coordinates, so there is no zones.geojson.")
+        print_note("The buses have no coordinates, so there is no GeoJSON.")

@@ -103,7 +103,7 @@ def agglomerate(
         cost[one, at] = cost[at, one] = spread(sums[at] + sums[one]) - own[at] - own[one]
 
     def value_all() -> None:
-        for one in np.flatnonzero(alive):
+        for one in np.flatnonzero(alive).tolist():
             value_merges(one, alive & (np.arange(count) > one))
 
     value_all()
