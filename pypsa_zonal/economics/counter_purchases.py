@@ -118,6 +118,10 @@ def counter_purchase(
 class _Rules(Rules):
     units: pd.DataFrame
 
+    def is_needless(self, settings: Settings) -> bool:
+        """Never: the operator takes any offer that pays, overload or not."""
+        return False
+
     def network(self) -> Network:
         return self.market.inputs
 

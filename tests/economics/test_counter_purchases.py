@@ -62,3 +62,10 @@ def test_refusals(unconstrained):
         economics.counter_purchase(replace(unconstrained, info={"optimum": "local"}))
     with pytest.raises(pz.InfeasibleError):
         economics.counter_purchase(unconstrained, flexible=["supply 1"])
+
+
+def test_free_participation_also_leads_from_uniform_prices_to_the_nodal_dispatch():
+    n = pz.load("five-node")
+    done = pz.economics.counter_purchase(pz.clear(n, pz.OptimalZonal()), scope="system")
+    nodal = pz.clear(n, pz.Nodal())
+    assert done.dispatch.to_numpy() == pytest.approx(nodal.dispatch.to_numpy(), abs=1e-5)
