@@ -108,8 +108,8 @@ def _pack(field: Field) -> dict[str, Any]:
         style: dict[str, Any] = {
             "spans": [asdict(span) for span in spans],
             "colours": [to_hex(GRADIENT(share)) for share in np.linspace(0, 1, 64)],
-            "under": to_hex(GRADIENT.get_under()),
-            "over": to_hex(GRADIENT.get_over()),
+            "under": to_hex(GRADIENT(-1.0)),
+            "over": to_hex(GRADIENT(2.0)),
         }
     elif isinstance(field.style, str):
         style = {"up": ORANGE, "down": BLUE, "cross": INK}

@@ -15,7 +15,7 @@ MANY = (
     *("#1965B0", "#F1932D", "#4EB265", "#AE76A3", "#F7F056", "#7BAFDE", "#DC050C"),
     *("#CAE0AB", "#882E72", "#F6C141", "#5289C7", "#E8601C", "#90C987", "#D1BBD7"),
 )
-INK, GREY, PALE, LAND = "#222222", "#8a8a8a", "#c4c4c4", "#f2f1ed"
+INK, GREY, PALE, LAND = "#222222", "#8a8a8a", "#b0b0b0", "#edebe4"
 # Values beyond the scale get colours of their own, or a price at the cap would pass as usual.
 GRADIENT = colormaps["viridis"].with_extremes(under="#ffffff", over=RED)
 

@@ -44,7 +44,10 @@ def comparison_page(comparison: Comparison, checks: Mapping[str, ACCheck]) -> Pa
         about,
         findings,
         atlas,
-        [left_out * (len(atlas.hours) < len(first.snapshots))],
+        [
+            left_out * (len(atlas.hours) < len(first.snapshots)),
+            "Cuts are not on the maps, but in a chart below." * bool(first.cut_flows.shape[1]),
+        ],
         _charts(comparison, first, checks),
         _tables(comparison, checks),
     )

@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa_zonal.ac.outcome import ACCheck
 from pypsa_zonal.errors import InfeasibleError
 from pypsa_zonal.market.assets import electric_buses
-from pypsa_zonal.report.measures import mean, moment
+from pypsa_zonal.report.measures import moment, net_flows
 from pypsa_zonal.report.page import Finding
 from pypsa_zonal.results.display import count, number, worst_overloads
 from pypsa_zonal.results.result import Result
@@ -110,12 +110,13 @@ def _overloads(comparison: Comparison) -> Iterator[Finding]:
     worst = max(broken, key=lambda label: broken[label]["overload"].iloc[0])
     (component, name), row = next(broken[worst].iterrows())
     counts = in_words(f"{len(table)} under {label}" for label, table in broken.items())
+    when = f" ({moment(row['snapshot'])})" * (len(comparison.results[worst].snapshots) > 1)
     verb = "overloads" if len(broken) == 1 else "overload"
     yield Finding(
         f"As cleared, {in_words(broken)} {verb} the grid.",
         f"Overloaded branches and cuts: {counts}. The largest overload is "
-        f"{number(row['overload'])} MW, on the {component.lower()} {name} under {worst} "
-        f"({moment(row['snapshot'])}).{aside}",
+        f"{number(row['overload'])} MW, on the {component.lower()} {name} under "
+        f"{worst}{when}.{aside}",
     )
 
 
@@ -173,15 +174,16 @@ def _paid(r: Result) -> float:
 
 def _unplanned(comparison: Comparison) -> Iterator[Finding]:
     gaps = [
-        (mw, label, border)
+        (abs(physical - scheduled), physical, scheduled, label, border)
         for label, r in comparison.results.items()
-        for border, mw in mean(r, r.unplanned_flows, r.snapshots).items()
+        for border, scheduled, physical in net_flows(r, r.snapshots).itertuples()
     ]
     if gaps and max(gaps)[0] >= 0.5:
-        mw, label, (start, end) = max(gaps)
+        _, physical, scheduled, label, (start, end) = max(gaps)
         yield Finding(
             f"Physical flows stray furthest from the schedule under {label}.",
-            f"From {start} to {end}, the net flow is on average {number(mw)} MW above it.",
+            f"From {start} to {end}, the mean net flow is {number(physical)} MW where "
+            f"{number(scheduled)} MW is scheduled.",
         )
 
 

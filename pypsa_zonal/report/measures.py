@@ -5,6 +5,7 @@ import pandas as pd
 
 from pypsa_zonal.results.display import count
 from pypsa_zonal.results.redispatch import Redispatch
+from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 
 # What stands for the loading of a branch that carries power against a limit of zero.
@@ -24,6 +25,13 @@ def loading(schedule: Schedule) -> pd.DataFrame:
     percent = (100 * schedule.loading).replace(np.inf, _BEYOND_ANY)
     excess = schedule.flows.abs() * (1 - 1 / schedule.loading.clip(lower=1))
     return percent.clip(upper=100).mask(excess > OVERLOAD_TOLERANCE, percent.clip(lower=100.1))
+
+
+def net_flows(r: Result, snapshots: pd.Index) -> pd.DataFrame:
+    """Return the mean net ``scheduled`` and ``physical`` MW by directed border."""
+    tables = {"scheduled": r.exchanges, "physical": r.physical_exchanges}
+    gross = pd.DataFrame({kind: mean(r, table, snapshots) for kind, table in tables.items()})
+    return gross - gross.loc[[border[::-1] for border in gross.index]].to_numpy()
 
 
 def moves(rd: Redispatch) -> pd.DataFrame:

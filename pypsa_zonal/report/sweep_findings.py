@@ -150,5 +150,5 @@ def _ac(totals: dict[str, pd.DataFrame], hours: float) -> Iterator[Finding]:
         detail = _where(beyond, 1e-6, " h")
         yield Finding(
             f"The AC check is passed by {passed} of {count(checked, 'checked run')}.",
-            f"Limits are broken or no solution is found: {detail}" * bool(detail),
+            f"In the others, limits are broken or no solution is found. {detail}" * bool(detail),
         )

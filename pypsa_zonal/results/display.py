@@ -29,7 +29,7 @@ _FIGURES = {
     "consumers": "Consumer surplus",
     "storage": "Storage surplus",
     "grid": "Grid surplus",
-    "welfare": "Welfare",
+    "welfare": "Welfare before redispatch",
     "welfare change": "Welfare less the unconstrained market's",
     "congestion_rent": "Congestion rent",
     "overloaded_branches": "Overloaded branches",
@@ -47,7 +47,7 @@ def number(value: float) -> str:
     if np.isnan(value):
         return "–"
     whole = abs(value) >= 1000 or round(value, 3).is_integer()
-    return f"{value:z,.{0 if whole else 3 if abs(value) < 2 else 2}f}"
+    return f"{value:z,.{0 if whole else 3 if abs(value) < 1.25 else 2}f}"
 
 
 def count(many: float, noun: str) -> str:
@@ -74,7 +74,8 @@ def html_table(frame: pd.DataFrame, most_rows: int = 30, most_columns: int = 30)
         for most, size, what in zip(shown.shape, frame.shape, ("rows", "columns"), strict=True)
         if most < size
     ]
-    table = f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
+    body = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
+    table = f'<table class="dataframe">{body}</table>'
     return table + (f"<p>Only {' and '.join(cut)} are shown.</p>" if cut else "")
 
 

@@ -5,7 +5,7 @@
   const atlas = JSON.parse(byId("atlas").textContent);
   const [layerChoice, scenarioChoice, hourChoice, slider] =
     ["layer", "scenario", "hour", "slider"].map(byId);
-  const [LAND, PLAIN, INK] = ["#f2f1ed", "#b0b0b0", "#222222"];
+  const [LAND, PLAIN, INK] = ["#edebe4", "#b0b0b0", "#222222"];
   const [MOST_NAMED_BUSES, MOST_NAMED_ZONES, LARGEST_MARK] = [15, 40, 34];
   let view = [...atlas.box];
 
@@ -32,12 +32,12 @@
     panel.design.selectedIndex * atlas.scenarios.length + scenarioChoice.selectedIndex;
   const valuesOf = (field, panel) => field.cases[caseOf(panel)]?.[hour()];
 
-  function colour(field, value) {
+  function paint(field, value) {
     const { low, high, below, above } = span(field);
-    if (below && value < low - 0.01) return field.under;
-    if (above && value > high + 0.01) return field.over;
+    if (below && value < low - 0.01) return { fill: field.under, far: true };
+    if (above && value > high + 0.01) return { fill: field.over, far: true };
     const share = Math.min(Math.max((value - low) / (high - low), 0), 1);
-    return field.colours[Math.round(share * (field.colours.length - 1))];
+    return { fill: field.colours[Math.round(share * (field.colours.length - 1))] };
   }
 
   // The largest move of any design in this hour, so that the panels can be compared.
@@ -58,7 +58,7 @@
       valuesOf(field, panel)?.forEach((value, at) => {
         if (value === null) return;
         if (field.kind === "gradient") {
-          found[field.on][at] = { fill: colour(field, value), value };
+          found[field.on][at] = { ...paint(field, value), value };
         } else if (field.kind === "bands") {
           found.branch[at] = field.bands.findLast((band) => value >= band.least);
         } else if (value !== 0) {
@@ -82,8 +82,7 @@
 
     atlas.zone.forEach(({ outline }, at) => outline && add(svg, "path", {
       d: outline, fill: zone[at]?.fill ?? LAND, "fill-rule": "evenodd",
-      stroke: zone.length ? "#fff" : "#a9a59a", "stroke-width": zone.length ? 1.5 : 0.7,
-      ...tag("zone", at),
+      stroke: "#fff", "stroke-width": 2.5, ...tag("zone", at),
     }));
     const width = (at) => branch[at]?.width ?? 0.7;
     for (const at of [...atlas.branch.keys()].sort((a, b) => width(a) - width(b))) {
@@ -96,7 +95,7 @@
       add(group, shape, { ...place, stroke: branch[at]?.colour ?? PLAIN, "stroke-width": width(at) });
       add(group, shape, { ...place, stroke: "transparent", "stroke-width": 8 });
     }
-    const isFar = (at) => layer().fields.some((field) => field.over && [field.over, field.under].includes(bus[at]?.fill));
+    const isFar = (at) => bus[at]?.far ?? false;
     for (const at of [...atlas.bus.keys()].sort((a, b) => isFar(a) - isFar(b))) {
       const [cx, cy] = atlas.bus[at].at;
       add(svg, "circle", {
@@ -106,13 +105,16 @@
       });
     }
     const largest = largestMove();
-    for (const { field, at, value } of marks.sort((a, b) => Math.abs(b.value) - Math.abs(a.value))) {
+    // Small marks go on top of large ones, and shed load on top of all.
+    const depth = ({ field, value }) => (field.kind === "crosses" ? 0 : Math.abs(value));
+    for (const { field, at, value } of marks.sort((a, b) => depth(b) - depth(a))) {
       const [x, y] = atlas.bus[at].at;
       const half = (Math.max(LARGEST_MARK * Math.sqrt(Math.abs(value) / largest), 6) * unit) / 2;
       const rise = Math.sign(value) * half;
       add(svg, "path", {
         ...(field.kind === "crosses" ? {
-          d: `M${x - half} ${y - half}L${x + half} ${y + half}M${x - half} ${y + half}L${x + half} ${y - half}`,
+          d: `M${x - half} ${y - half}L${x + half} ${y + half}
+              M${x - half} ${y + half}L${x + half} ${y - half}`,
           stroke: field.cross, "stroke-width": 3,
         } : {
           d: `M${x} ${y - rise}L${x - half} ${y + rise}H${x + half}Z`,

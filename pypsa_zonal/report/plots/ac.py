@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from pypsa_zonal.ac.outcome import ACCheck
@@ -33,7 +34,8 @@ def voltages(checks: ACCheck | Mapping[str, ACCheck], snapshot: Any = None) -> F
         raise InputError("voltages takes what check_ac returns, or a mapping from label to that.")
     tables = {label: _chosen(check, snapshot) for label, check in labelled.items()}
     figure, axes = panels(labelled, (5.6, 3.4) if len(labelled) == 1 else (3.8, 3.2), share=False)
-    key, notes = {}, []
+    key: dict[str, Artist] = {}
+    notes = []
     for ax, (label, check) in zip(axes, labelled.items(), strict=True):
         table = tables[label].dropna(axis=1, how="all")
         middle = table.median().sort_values()

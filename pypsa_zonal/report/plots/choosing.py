@@ -24,7 +24,7 @@ def outcomes(results: Results) -> dict[str, Outcome]:
         labelled = {str(label): outcome for label, outcome in results.items()}
     else:
         labelled = {}
-        for outcome in results if isinstance(results, list | tuple) else [results]:
+        for outcome in results if isinstance(results, Sequence) else [results]:
             name = _name(outcome)
             labelled[f"{name} #{len(labelled) + 1}" if name in labelled else name] = outcome
     for outcome in labelled.values():

@@ -17,7 +17,6 @@ from pypsa_zonal.report.colours import BLUE, INK, ORANGE, RED, SKY
 from pypsa_zonal.report.plots import choosing
 from pypsa_zonal.report.plots.choosing import Results
 from pypsa_zonal.report.plots.style import finish, label_axes, panels, plain, thousands
-from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 
 _MOST_BARS = 25
@@ -31,7 +30,7 @@ def border_flows(results: Results, snapshots: Any = None) -> Figure:
     """
     markets = choosing.markets(results)
     hours = choosing.shared_snapshots(markets, snapshots)
-    flows = pd.concat({label: _net_flows(r, hours) for label, r in markets.items()}, axis=1)
+    flows = pd.concat({label: measures.net_flows(r, hours) for label, r in markets.items()}, axis=1)
     if flows.empty:
         raise InputError("The network has no border. Give it two zones or more with set_zones.")
     scheduled, physical = (flows.xs(kind, axis=1, level=1) for kind in ("scheduled", "physical"))
@@ -124,12 +123,6 @@ def _rows(labels: list[str], names: list[str], height: float) -> tuple[Figure, l
     axes[0].set_ylim(max(len(names), 1) - 0.4, -0.6)
     thousands(axes[0].xaxis)
     return figure, axes
-
-
-def _net_flows(r: Result, hours: pd.Index) -> pd.DataFrame:
-    tables = {"scheduled": r.exchanges, "physical": r.physical_exchanges}
-    gross = pd.DataFrame({kind: measures.mean(r, table, hours) for kind, table in tables.items()})
-    return gross - gross.loc[[border[::-1] for border in gross.index]].to_numpy()
 
 
 def _cut_use(schedule: Schedule, hours: pd.Index) -> pd.Series:

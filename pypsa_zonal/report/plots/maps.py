@@ -25,6 +25,7 @@ from pypsa_zonal.report.colours import (
     LAND,
     LOADING,
     ORANGE,
+    PALE,
     Band,
     Range,
     palette,
@@ -60,7 +61,8 @@ def price_map(results: Results, snapshots: Any = None) -> Figure:
         _draw_grid(ax, sketch, pd.Series(map(to_hex, scale.to_rgba(price.to_numpy())), price.index))
         far = price[(price < span.low) | (price > span.high)]
         x, y = sketch.places.loc[far.index].to_numpy().T
-        ax.scatter(x, y, 45, scale.to_rgba(far.to_numpy()), marker="D", edgecolors=INK, zorder=6)
+        area = 200 if len(price) <= _MOST_NAMED_BUSES else 45
+        ax.scatter(x, y, area, scale.to_rgba(far.to_numpy()), marker="D", edgecolors=INK, zorder=6)
         _name_buses(ax, sketch, price.map(number))
     extend = ("neither", "min", "max", "both")[span.below + 2 * span.above]
     bar = figure.colorbar(scale, ax=figure.axes, label=PRICE, extend=extend, shrink=0.7)
@@ -158,7 +160,9 @@ def _open(
     """Return a figure with the zones drawn in each panel."""
     sketches = [Sketch.of(n) for n in networks.values()]
     left, right, bottom, top = sketches[0].bounds
-    width, shape = (6.0 if len(networks) == 1 else 3.7), (top - bottom) / (right - left)
+    named = len(sketches[0].places) <= _MOST_NAMED_BUSES
+    width = 6.0 if len(networks) == 1 else 4.8 if named else 3.7
+    shape = (top - bottom) / (right - left)
     figure, axes = panels(networks, (width, width * min(shape, 1.3)), share=False)
     for ax, sketch, (label, n) in zip(axes, sketches, networks.items(), strict=True):
         own = bus_zones(n) if zones is None else zones[label]
@@ -167,7 +171,7 @@ def _open(
             fill = list(areas.index.map(palette(sorted(set(own)))))
             areas.plot(ax=ax, color=fill, alpha=0.35, edgecolor="white", linewidth=1.5)
         else:
-            areas.plot(ax=ax, color=LAND, edgecolor="#a9a59a", linewidth=0.6)
+            areas.plot(ax=ax, color=LAND, edgecolor="white", linewidth=2)
         if coloured or 1 < len(areas) <= _MOST_NAMED_ZONES:
             for zone, x, y in areas[["x", "y"]].itertuples():
                 _write(ax, plain(zone, 16), (x, y), 0, 9 if len(areas) < 20 else 7, "bold")
@@ -189,7 +193,7 @@ def _draw_grid(
             title=ax.get_title(),
             bus_size=(size * sketch.radius) ** 2,
             bus_color=colours,
-            line_color="#b0b0b0",
+            line_color=PALE,
             line_width=0.7,
         )
     ax.title.set_fontsize(11)

@@ -47,9 +47,11 @@ def price_curve(results: Results, snapshots: Any = None) -> Figure:
     colours = palette(sorted(largest))
     if len(largest) < every["zone"].nunique():
         colours[_OTHERS] = PALE
+    thousandfolds = int(np.clip(np.log10(every["volume"].sum() / len(curves) / 100) // 3, 0, 2))
+    unit = "MGT"[thousandfolds] + ("W" if len(hours) == 1 else "Wh")
     figure, axes = panels(markets)
     for ax, curve in zip(axes, curves.values(), strict=True):
-        edges = np.append(0.0, curve["volume"].cumsum())
+        edges = np.append(0.0, curve["volume"].cumsum()) / 1000**thousandfolds
         zones = curve["zone"].where(curve["zone"].isin(largest), _OTHERS)
         for zone, colour in colours.items():
             heights = curve["price"].where(zones == zone, 0.0)
@@ -57,7 +59,7 @@ def price_curve(results: Results, snapshots: Any = None) -> Figure:
         ax.stairs(curve["price"], edges, baseline=None, color=INK, linewidth=0.8)
         ax.margins(x=0)
         thousands(ax.xaxis)
-    label_axes(axes, f"Consumption, {'MW' if len(hours) == 1 else 'MWh'}", f"Price, {PRICE}")
+    label_axes(axes, f"Consumption, {unit}", f"Price, {PRICE}")
     note = _limit_prices(axes, [curve["price"] for curve in curves.values()], from_zero=True)
     key = {zone: Patch(color=colour) for zone, colour in colours.items()}
     title = f"Prices by the volume that pays them, {measures.period(hours, 'over')}"
@@ -83,12 +85,13 @@ def price_duration(
     figure, axes = panels(chosen, (3.2, 2.4))
     key, drawn = {}, []
     for (label, style), r in zip(line_styles(markets).items(), markets.values(), strict=True):
+        del style["marker"]
         for ax, zone in zip(axes, chosen, strict=True):
             if zone in r.zonal_prices:
                 prices = r.zonal_prices.loc[hours, zone].sort_values(ascending=False)
                 edges = np.append(0.0, r.weights[prices.index].cumsum())
                 heights = np.append(prices, prices.iloc[-1])
-                (key[label],) = ax.step(edges, heights, where="post", **style | {"marker": ""})
+                (key[label],) = ax.step(edges, heights, where="post", **style)
                 drawn.append(prices)
     thousands(axes[0].xaxis)
     label_axes(axes, "Hours", PRICE)
