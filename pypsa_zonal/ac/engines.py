@@ -35,7 +35,9 @@ class Equations:
 class Newton(Protocol):
     """A solver for the load flow of one synchronous area."""
 
-    admittance: sp.csr_matrix
+    @property
+    def admittance(self) -> sp.csr_matrix:
+        """The area's bus admittance matrix."""
 
     def solve(self, equations: Equations) -> np.ndarray | None:
         """Return the complex voltages, or None without convergence."""

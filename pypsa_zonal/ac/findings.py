@@ -70,12 +70,8 @@ def _reactive_range(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _linear_flows(n: pypsa.Network, schedule: Schedule) -> pd.DataFrame:
-    """The DC flows of the schedule; what it has left over for losses is not generated."""
-    linear, injections = Grid(n), schedule.power.real.copy()
-    for buses in schedule.grid.areas:
-        surplus = injections[:, buses].sum(axis=1, keepdims=True)
-        injections[:, buses] -= surplus * schedule.shares[:, buses]
-    at_buses = injections[:, schedule.grid.buses.get_indexer(linear.buses)]
+    linear = Grid(n)
+    at_buses = schedule.lossless[:, schedule.grid.buses.get_indexer(linear.buses)]
     flows = linear.flows(at_buses, linear.phase_shifts(n))
     return pd.DataFrame(flows, n.snapshots, linear.branches)[schedule.grid.branches]
 

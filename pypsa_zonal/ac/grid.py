@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU, splu, spsolve
 
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.market.assets import PASSIVE, active
@@ -153,6 +153,20 @@ class ACGrid:
         across, susceptance, factor = self._linear
         angles = factor.solve(injection + across.T @ (susceptance * self.shift))
         return np.where(self.direct, 0.0, angles)
+
+    def smooth_magnitudes(self, target: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """Return magnitudes that drive little current, at `target` where `held` and else near it.
+
+        A flat start would put thousands of per unit on a short branch next to a tap or a plant.
+        """
+        pull = np.where(held, 1e9, 0.1)
+        return np.atleast_1d(spsolve((self._stiffness + sp.diags(pull)).tocsc(), pull * target))
+
+    @cached_property
+    def _stiffness(self) -> sp.csr_matrix:
+        at_start, at_end = self.incidence
+        drop = sp.diags(1 / self.tap_start) @ at_start - sp.diags(1 / self.tap_end) @ at_end
+        return drop.T @ sp.diags(1 / np.abs(self.impedance)) @ drop
 
     @cached_property
     def _linear(self) -> tuple[sp.csr_matrix, np.ndarray, SuperLU]:

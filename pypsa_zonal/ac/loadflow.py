@@ -20,13 +20,14 @@ _SMALLEST_STEP = 1 / 64
 
 @dataclass(frozen=True)
 class SetPoints:
-    """What is asked of one synchronous area in one hour, in per unit."""
+    """What is asked of some buses in one hour, in per unit, and a guess at their voltages."""
 
     power: np.ndarray
     shares: np.ndarray
     voltage: np.ndarray
     q_min: np.ndarray
     q_max: np.ndarray
+    magnitudes: np.ndarray
     angles: np.ndarray
     idle_angles: np.ndarray
 
@@ -59,9 +60,9 @@ def load_flows(schedule: Schedule, engine: str, reactive_limits: bool) -> Iterat
             grid, solvers = shifted, area_solvers(engine, shifted, schedule)
         voltage = schedule.v_set[hour].astype(complex)
         regulated = np.ones(len(voltage), bool)
-        faults = []
+        whole, faults = _set_points(grid, schedule, hour), []
         for area, (buses, newton) in enumerate(zip(grid.areas, solvers, strict=True)):
-            wanted = _set_points(grid, schedule, hour, buses, reactive_limits)
+            wanted = _of_area(whole, buses, reactive_limits)
             outcome = _solve_area(newton, wanted, last.get(area), grid.buses[buses])
             if isinstance(outcome, str):
                 voltage[buses] = np.nan
@@ -73,19 +74,22 @@ def load_flows(schedule: Schedule, engine: str, reactive_limits: bool) -> Iterat
         yield LoadFlow(grid, voltage, regulated, " ".join(faults))
 
 
-def _set_points(
-    grid: ACGrid, schedule: Schedule, hour: int, buses: np.ndarray, reactive_limits: bool
-) -> SetPoints:
-    power = schedule.power[hour] / BASE_MVA
-    wanted = SetPoints(
-        power=power[buses],
-        shares=schedule.shares[hour, buses],
-        voltage=schedule.v_set[hour, buses],
-        q_min=schedule.q_min[hour, buses] / BASE_MVA,
-        q_max=schedule.q_max[hour, buses] / BASE_MVA,
-        angles=grid.linear_angles(power.real)[buses],
-        idle_angles=grid.linear_angles(0 * power.real)[buses],
+def _set_points(grid: ACGrid, schedule: Schedule, hour: int) -> SetPoints:
+    q_min, q_max, v_set = schedule.q_min[hour], schedule.q_max[hour], schedule.v_set[hour]
+    return SetPoints(
+        power=schedule.power[hour] / BASE_MVA,
+        shares=schedule.shares[hour],
+        voltage=v_set,
+        q_min=q_min / BASE_MVA,
+        q_max=q_max / BASE_MVA,
+        magnitudes=grid.smooth_magnitudes(v_set, q_min < q_max),
+        angles=grid.linear_angles(schedule.lossless[hour] / BASE_MVA),
+        idle_angles=grid.linear_angles(np.zeros(len(v_set))),
     )
+
+
+def _of_area(whole: SetPoints, buses: np.ndarray, reactive_limits: bool) -> SetPoints:
+    wanted = SetPoints(*(values[buses] for values in vars(whole).values()))
     if not (wanted.q_min < wanted.q_max).any():
         # Some bus must hold the voltage. What it supplies is reported as a violation.
         wanted.q_max[np.argmax(wanted.shares)] = np.inf
@@ -98,7 +102,7 @@ def _unlimited(wanted: SetPoints) -> SetPoints:
 
 
 def _cold(wanted: SetPoints) -> State:
-    return State(np.exp(1j * wanted.angles), np.zeros(len(wanted.angles), int))
+    return State(wanted.magnitudes * np.exp(1j * wanted.angles), np.zeros(len(wanted.angles), int))
 
 
 def _solve_area(
@@ -180,7 +184,7 @@ def _diagnosis(
         finding = (
             f"{area} has a load flow up to {reached:.0%} of the scheduled injections only. There "
             f"the lowest voltage is {abs(state.voltage[weakest]):.2f} p.u., at bus "
-            f"{names[weakest]!r}, with {np.count_nonzero(state.at_limit)} buses at reactive limits."
+            f"{names[weakest]!r}, with {np.count_nonzero(state.at_limit)} at a reactive limit."
         )
         remedy = "The grid cannot carry the schedule: lower the transfers or support the voltage."
     limited = np.isfinite(wanted.q_max[wanted.q_min < wanted.q_max]).any()

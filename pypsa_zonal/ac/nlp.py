@@ -22,8 +22,10 @@ _IPOPT = {
     "acceptable_compl_inf_tol": 1e-5,
     "bound_relax_factor": 1e-10,
     "honor_original_bounds": "yes",
-    "max_iter": 500,
+    "max_iter": 300,
     "mu_strategy": "adaptive",
+    # The price cap would otherwise let the barrier grow until the first steps go nowhere.
+    "mu_max": 1.0,
 }
 
 
@@ -130,7 +132,7 @@ class Program:
                 "g": self.casadi.densify(stack(*self.constraints.values())),
                 "f": self.objective,
             }
-            ipopt = _IPOPT | ({"mu_strategy": "monotone", "max_iter": 1500} if cautious else {})
+            ipopt = _IPOPT | ({"mu_strategy": "monotone", "max_iter": 600} if cautious else {})
             options = {
                 "ipopt": ipopt | self.ipopt_options,
                 "print_time": False,

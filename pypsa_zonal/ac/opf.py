@@ -14,6 +14,7 @@ from pypsa_zonal.ac.grid import BASE_MVA, ACGrid
 from pypsa_zonal.ac.nlp import Data, Program
 from pypsa_zonal.ac.offers import Offers
 from pypsa_zonal.ac.schedule import branch_limits, phase_shifts
+from pypsa_zonal.ac.start import balanced_dispatch, smooth_voltages
 from pypsa_zonal.ac.terminals import Terminals
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.market.assets import PASSIVE, hourly
@@ -44,6 +45,8 @@ class OptimalPowerFlow:
         self.cut_room = (cut_limits(n, self.cuts) - cut_load(n, self.cuts)).to_numpy()
         self.rated = np.flatnonzero(np.isfinite(self.limits).any(axis=0))
         self.angled = np.flatnonzero((self.grid.angle_min > -np.pi) | (self.grid.angle_max < np.pi))
+
+        self.first_voltages = smooth_voltages(self.grid)
 
         self.program = Program(ipopt_options)
         flows = self._add_flows()
@@ -124,7 +127,7 @@ class OptimalPowerFlow:
         return ~self.grid.meshed & (np.bincount(bus, movable[decision], size) == 0) & balanced
 
     def data(self, hour: int) -> Data:
-        """Return one hour's parameters, bounds and flat start."""
+        """Return one hour's parameters, bounds and start."""
         grid, offers = self.grid.shifted(self.shifts[hour]), self.offers
         lower, upper, data = offers.lower[hour], offers.upper[hour], Data()
         data.parameters = {
@@ -155,11 +158,7 @@ class OptimalPowerFlow:
             "angle_limit": (grid.angle_min[self.angled], grid.angle_max[self.angled]),
             "cut": (-np.inf, self.cut_room[hour] / BASE_MVA),
         }
-        middle = (lower.clip(-1e4, 1e4) + upper.clip(-1e4, 1e4)) / 2
-        is_shedding = offers.index.get_level_values(0) == "Load-shed"
-        data.start = {
-            "angle": grid.linear_angles(np.zeros(len(grid.buses))),
-            "voltage": np.ones(len(grid.buses)),
-            "power": np.where(is_shedding, 0.0, middle) / BASE_MVA,
-        }
+        power, injections = balanced_dispatch(grid, offers, hour)
+        angle = grid.linear_angles(injections)
+        data.start = {"angle": angle, "voltage": self.first_voltages, "power": power}
         return data

@@ -35,14 +35,14 @@ class ACResult(Result):
     @cached_property
     def loading(self) -> pd.DataFrame:
         """MVA at the more loaded end of each branch as a share of its limit; MW for links."""
-        loading, apparent = Result.loading.func(self), self.details["apparent_power"]
+        loading, apparent = super().loading, self.details["apparent_power"]
         loading[apparent.columns] = apparent / ratings(self.inputs)[1][apparent.columns]
         return loading
 
     @cached_property
     def violations(self) -> pd.DataFrame:
         """As for any result, without the linear stand-ins for angle limits."""
-        found = Result.violations.func(self)
+        found = super().violations
         stated = found["name"].isin([cut.name for cut in stated_cuts(self.inputs)])
         return found[stated | (found["component"] != "Cut")].reset_index(drop=True)
 

@@ -78,6 +78,14 @@ class Schedule:
         return self.injections @ self.terminals.to_buses
 
     @cached_property
+    def lossless(self) -> np.ndarray:
+        """The MW of each bus, without what an AC dispatch generates to cover losses."""
+        power = self.power.real.copy()
+        for buses in self.grid.areas:
+            power[:, buses] -= power[:, buses].sum(axis=1, keepdims=True) * self.shares[:, buses]
+        return power
+
+    @cached_property
     def shares(self) -> np.ndarray:
         """Each bus's share of its area's losses.
 
@@ -115,7 +123,8 @@ def solved_network(result: Any, snapshots: Any = None) -> pypsa.Network:
             if re.fullmatch(r"p\d*|status", attribute):
                 n.c[component].dynamic[attribute] = table.reindex(n.snapshots)
     # An AC design has chosen the voltages; only its details are sure to survive saving.
-    if (voltages := getattr(result, "details", {}).get("voltages")) is not None:
+    market = getattr(result, "market", result)
+    if (voltages := getattr(market, "details", {}).get("voltages")) is not None:
         set_hourly(n, "Bus", "v_mag_pu_set", voltages.loc[n.snapshots])
     return n
 

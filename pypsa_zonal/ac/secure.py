@@ -15,6 +15,7 @@ from pypsa_zonal.results.result import Result
 MAX_ROUNDS = 20
 # Each step overshoots by this share of the limit, so that the rounds end.
 MARGIN = 0.002
+_TERMS = ("scope", "shed_cost", "curtail_cost", "security")
 
 
 def secure_dispatch(result: object, check: Callable[[Redispatch], ACCheck]) -> ACCheck:
@@ -25,7 +26,13 @@ def secure_dispatch(result: object, check: Callable[[Redispatch], ACCheck]) -> A
             f"not a {type(result).__name__}."
         )
     first = current = result if isinstance(result, Redispatch) else redispatch(result, "system")
-    rules = {key: first.info[key] for key in ("scope", "shed_cost", "curtail_cost")}
+    rules = {key: first.info[key] for key in _TERMS if key in first.info}
+    known = rules.get("security") or getattr(first.market.design, "security", None)
+    if "security_rounds" in first.info and not known:
+        raise InputError(
+            "secure=True would lose this redispatch's N-1 criterion. Give security= to the design "
+            "instead, or add its limits to the network with add_security_cuts."
+        )
     ac, limits, rounds, note = check(first), first.flows.iloc[:, :0], 0, ""
     while len(overloads := ac.violations.query("kind in ['loading', 'cut', 'angle']")):
         if rounds == MAX_ROUNDS:

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.ac.nlp import Data, Point
+from pypsa_zonal.ac.nlp import Bounds, Data, Point
 from pypsa_zonal.ac.opf import OptimalPowerFlow
 
 PENALTIES = (0.3, 3.0, 30.0, 300.0, 3e3, 3e4)
@@ -74,7 +74,7 @@ class UniformPrices:
             point.multipliers["zonal_price"][floor < ceiling],
             point.multipliers["power"][self.bids][lower < upper],
         ]
-        settled = np.abs(pressing).max(initial=0) < _PRICE_TOLERANCE and (floor < ceiling).all()
+        settled = np.abs(pressing).max(initial=0) < _PRICE_TOLERANCE and np.all(floor < ceiling)
         return point if settled and self._is_equilibrium(point) else None
 
     def _search(self, nodal: Point) -> Point:
@@ -179,7 +179,7 @@ class UniformPrices:
             "anchor": np.select([bounded_below, bounded_above], [lower, upper], 0.0),
             "width": np.where(bounded_below & bounded_above, upper - lower, 0.0),
         }
-        bounds = {
+        bounds: dict[str, Bounds] = {
             "zonal_price": (np.where(priced, -np.inf, 0.0), np.where(priced, np.inf, 0.0)),
             "scarcity": (0.0, np.where(movable & bounded_above, np.inf, 0.0)),
             "marginal_bid": (np.where(movable, 0.0, -np.inf), np.where(bounded_below, np.inf, 0.0)),
@@ -202,7 +202,7 @@ class UniformPrices:
         flat = marginal & (quadratic == 0)
         floor[self.zone[flat]] = ceiling[self.zone[flat]] = (linear / self.sign)[flat]
         slack = np.where(marginal & ~flat, 0.0, np.inf)
-        bounds = {
+        bounds: dict[str, Bounds] = {
             "power": (low, high),
             "zonal_price": (floor, ceiling),
             "scarcity": (0.0, 0.0),

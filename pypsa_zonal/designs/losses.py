@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from pypsa_zonal.market.assets import (
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import LOSS_CHARGES
 
-Factors = Mapping[str, float] | pd.Series | pd.DataFrame
+Factors: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,4 +109,4 @@ def test_the_command_prints_and_writes_the_tables(tmp_path):
     assert done.exit_code == 0 and "27.780" in done.output and "local" in done.output
     assert_allclose(pd.read_csv(tmp_path / "table.csv")["loss_charge"], np.arange(1, 11) / 10)
     failed = CliRunner().invoke(build_app(), [*arguments, "missing.csv"])
-    assert failed.exit_code == 2 and "columns bus and factor" in failed.output
+    assert failed.exit_code == 2 and "missing.csv" in failed.output

@@ -108,6 +108,15 @@ def test_ramping_up_finds_what_a_cold_start_misses(radial, monkeypatch):
     assert not check_ac(n, engine="pypsa").converged[0]
 
 
+def test_the_first_guess_follows_taps_and_set_points(radial, monkeypatch):
+    n = radial([0])
+    n.buses["v_mag_pu_set"] = [1.08, 1.0]
+    n.add("Bus", "yard", v_nom=100)
+    n.add("Transformer", "step", bus0="plant", bus1="yard", s_nom=100, x=1e-4, tap_ratio=0.8)
+    monkeypatch.setattr(engines, "MAX_ITERATIONS", 2)
+    assert check_ac(n, engine="pypsa").voltages.loc[0, "yard"] == pytest.approx(1.08 / 0.8)
+
+
 def test_a_bus_leaves_its_limit_when_the_need_ends(radial, engine):
     n = radial([280, 50, 280])
     n.add("Generator", "condenser", bus="town", q_min=-10.0, q_max=10.0)

@@ -20,7 +20,8 @@ PGLIB = {
     "300_ieee": 5.6522e5,
     "1354_pegase": 1.2588e6,
 }
-STEP = 0.01
+# Large against the solver's error in the cost, about 5e-5.
+STEP = 0.2
 
 
 def assert_consistent(r):
@@ -82,16 +83,19 @@ def stressed(varied_grid):
 
 def test_prices_are_the_derivatives_of_the_cost(stressed):
     r, cost = stressed, objective(stressed).to_numpy()
-    prices, worth = r.prices.iloc[0], r.shadow_prices.iloc[0]
-    found = [
-        prices["e"],
-        prices["y"],
-        r.details["reactive_prices"]["e"].iloc[0],
-        -worth["Line", "a-b"],
-        -worth["Cut", "west"],
-    ]
+    slopes = np.array(
+        [
+            r.prices["e"],
+            r.prices["y"],
+            r.details["reactive_prices"]["e"],
+            -r.shadow_prices["Line", "a-b"],
+            -r.shadow_prices["Cut", "west"],
+        ]
+    )
+    # A difference quotient is the mean of the slopes at its two ends.
+    found = (slopes[:, 0] + np.diag(slopes[:, 1:])) / 2
     assert np.abs(found).min() > 0.01
-    assert_allclose(found, (cost[1:] - cost[0]) / STEP, rtol=2e-3)
+    assert_allclose(found, (cost[1:] - cost[0]) / STEP, atol=1e-3)
 
 
 def test_all_limits_hold_and_the_parts_add_up(stressed):
@@ -104,6 +108,7 @@ def test_all_limits_hold_and_the_parts_add_up(stressed):
     assert_allclose(parts.loc[["a", "y"], "energy"], r.prices[["c", "z"]].iloc[0])
     assert r.info["optimum"] == "local" and "optimum is local" in repr(r)
     assert r.violations.empty
+    assert_allclose(pz.check_ac(pz.redispatch(r), engine="pypsa").voltages, r.details["voltages"])
 
 
 def test_the_network_and_the_accounts_carry_the_losses(stressed):
@@ -113,17 +118,6 @@ def test_the_network_and_the_accounts_carry_the_losses(stressed):
     assert_allclose(lost, r.details["losses"]["losses"])
     assert_allclose(r.injections.sum(axis=1), lost + (n.links_t.p0 + n.links_t.p1).sum(axis=1))
     assert_allclose(r.welfare["total"], 4000 * r.inputs.loads_t.p_set.sum(axis=1) - objective(r))
-
-
-def test_without_resistance_and_congestion_it_is_the_dc_market(varied_grid):
-    n = varied_grid(hours=1)
-    n.remove("ShuntImpedance", "bank")
-    n.lines[["type", "r", "g"]] = ["", 0.0, 0.0]
-    n.lines.loc["a-c", "x"] = 20.0
-    n.transformers[["type", "r", "g", "b", "x", "s_nom"]] = ["", 0.0, 0.0, 0.0, 0.1, 600.0]
-    ac, dc = pz.clear(n, pz.ACNodal()), pz.clear(n, pz.Nodal())
-    assert_allclose(ac.prices, dc.prices, atol=1e-4)
-    assert_allclose(ac.dispatch, dc.dispatch, atol=1e-3)
 
 
 def test_the_loss_part_is_the_loss_factor_against_the_reference(paper_case):

@@ -1,7 +1,7 @@
 """``pypsa-zonal assess``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -9,12 +9,9 @@ import pypsa_zonal as pz
 from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.printing import print_note, print_table
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _MOST_ROWS = 30
 _FACTORS_HELP = (
-    "ac: the loss parts of the AC prices; random; or a CSV file with the columns bus and factor, "
+    "ac: the loss parts of the AC prices; random; or a table with the columns bus and factor, "
     "in currency/MWh."
 )
 
@@ -36,17 +33,25 @@ def command(
     samples: Annotated[int, typer.Option(help="Sets of random factors.")] = 20,
     spread: Annotated[float, typer.Option(help="Their range, as a share of the price.")] = 0.1,
     seed: Annotated[int, typer.Option(min=0, help="Their seed.")] = 0,
-    out: Annotated[Path | None, typer.Option(help="Write the tables to this folder.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the tables to this folder or .xlsx file.")
+    ] = None,
 ) -> None:
     """Compare AC prices with a DC market whose bids carry loss factors, as in Norway."""
     from pypsa_zonal.io.design_text import parse_design
-    from pypsa_zonal.io.output import write_tables
+    from pypsa_zonal.io.output import check_target, write_tables
+    from pypsa_zonal.io.tables import read_values
 
+    if out is not None:
+        check_target(out)
+    n = source.open()
     found = pz.assess(
-        source.open(),
+        n,
         (pz.ACZonal if zonal else pz.ACNodal)(reference or None),
         None if design is None else parse_design(design),
-        factors if factors in ("ac", "random") else _read_factors(factors),
+        factors
+        if factors in ("ac", "random")
+        else read_values(factors, "bus", "factor", n.buses.index),
         symmetric=symmetric,
         samples=samples,
         spread=spread,
@@ -67,16 +72,3 @@ def command(
     if out is not None:
         names = ("table", "surplus", "agent_surplus", "samples", "spread")
         write_tables({name: getattr(found, name) for name in names}, out)
-
-
-def _read_factors(path: str) -> "pd.Series":
-    import pandas as pd
-
-    try:
-        table = pd.read_csv(path, dtype=str, keep_default_na=False)
-        return table.set_index("bus")["factor"].astype(float)
-    except (OSError, ValueError, KeyError) as error:
-        raise pz.InputError(
-            f"--factors {path} cannot be read ({error}). Give ac, random, or a CSV file with the "
-            "columns bus and factor."
-        ) from error
