@@ -27,12 +27,6 @@ def secure_dispatch(result: object, check: Callable[[Redispatch], ACCheck]) -> A
         )
     first = current = result if isinstance(result, Redispatch) else redispatch(result, "system")
     rules = {key: first.info[key] for key in _TERMS if key in first.info}
-    known = rules.get("security") or getattr(first.market.design, "security", None)
-    if "security_rounds" in first.info and not known:
-        raise InputError(
-            "secure=True would lose this redispatch's N-1 criterion. Give security= to the design "
-            "instead, or add its limits to the network with add_security_cuts."
-        )
     ac, limits, rounds, note = check(first), first.flows.iloc[:, :0], 0, ""
     while len(overloads := ac.violations.query("kind in ['loading', 'cut', 'angle']")):
         if rounds == MAX_ROUNDS:

@@ -1,6 +1,8 @@
 """The ``pypsa-zonal`` command: it finds its subcommands and turns errors into messages."""
 
 import inspect
+import io
+import logging
 import pkgutil
 import sys
 import warnings
@@ -32,6 +34,12 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A pipe in a legacy code page cannot hold every bus name.
+            stream.reconfigure(errors="backslashreplace")
+    # PyPSA switches on the progress logs of every library.
+    logging.disable(logging.INFO)
     build_app()(prog_name="pypsa-zonal")
 
 

@@ -1,6 +1,7 @@
 """The options that say which designs, and how they are solved and redispatched."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,6 +18,9 @@ DESIGN_HELP = (
 )
 DesignList = Annotated[
     list[str] | None, typer.Option("--design", "-d", help=f"{DESIGN_HELP} Repeat for more.")
+]
+TablesOption = Annotated[
+    Path | None, typer.Option(help="Write the tables to this folder or .xlsx file.")
 ]
 OneDesign = Annotated[str, typer.Option("--design", "-d", help=DESIGN_HELP)]
 

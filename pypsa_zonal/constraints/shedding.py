@@ -10,7 +10,7 @@ from pypsa_zonal.constraints.terms import (
     add_variables,
     entries,
 )
-from pypsa_zonal.market.assets import active, electric_buses, inelastic_load
+from pypsa_zonal.market.assets import active, consumer_buses, inelastic_load
 from pypsa_zonal.market.store import price_cap
 
 
@@ -21,7 +21,7 @@ def define_load_shedding(n: Network, snapshots: pd.Index, cost: float | None = N
     is ``Load-shed``.
     """
     loads = active(n, "Load")
-    loads = loads[loads["bus"].isin(electric_buses(n))]
+    loads = loads[loads["bus"].isin(consumer_buses(n))]
     if loads.empty:
         return
     names, value = loads.index.rename("name"), price_cap(n) if cost is None else cost

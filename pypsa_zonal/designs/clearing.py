@@ -10,6 +10,7 @@ from pypsa_zonal.designs.losses import Tariff
 from pypsa_zonal.designs.settings import Builder, Settings
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InputError
+from pypsa_zonal.market.plausibility import check_offers
 from pypsa_zonal.market.validation import prepare
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver, as_solver
@@ -50,6 +51,7 @@ def clear(
     require_design(design)
     settings = Settings(as_solver(solver), extra_functionality, window, overlap)
     inputs = prepare(n, snapshots)
+    check_offers(inputs)
     if design.losses is None:
         result = design.clear(inputs, settings)
     else:

@@ -37,11 +37,11 @@ def solve_network(
     independent = settings.extra_functionality is None and not any(couplings(n))
     try:
         if independent and recorded and len(n.snapshots) > 2 and follows_template(n):
-            return _join(_by_template(n, define, settings))
+            return _join(_by_template(n, define, settings), n.snapshots)
         if independent:
-            return _join(_in_batches(n, define, settings))
+            return _join(_in_batches(n, define, settings), n.snapshots)
         if settings.window is not None and settings.window < len(n.snapshots):
-            return _join(_in_windows(n, define, settings, settings.window))
+            return _join(_in_windows(n, define, settings, settings.window), n.snapshots)
         return _at_once(n, define, settings)
     except Conflict as conflict:
         raise explain(conflict) from None
@@ -107,7 +107,7 @@ def _first(frames: dict[str, pd.DataFrame], hours: pd.Index, count: int) -> dict
     }
 
 
-def _join(parts: Iterable[Solution]) -> Solution:
+def _join(parts: Iterable[Solution], snapshots: pd.Index) -> Solution:
     primal: dict[str, list[pd.DataFrame]] = {}
     dual: dict[str, list[pd.DataFrame]] = {}
     for part in parts:
@@ -116,6 +116,8 @@ def _join(parts: Iterable[Solution]) -> Solution:
                 pieces.setdefault(name, []).append(frame)
 
     def stacked(pieces: dict[str, list[pd.DataFrame]]) -> dict[str, pd.DataFrame]:
-        return {name: pd.concat(pieces.pop(name)) for name in list(pieces)}
+        # PyPSA leaves out what is zero in a whole part, such as spillage without inflow.
+        joined = ((name, pd.concat(pieces.pop(name))) for name in list(pieces))
+        return {name: frame.reindex(snapshots).fillna(0.0) for name, frame in joined}
 
     return Solution(stacked(primal), stacked(dual))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,14 @@ from pypsa_zonal.constraints import (
     define_moves,
     define_net_positions,
 )
+from pypsa_zonal.constraints.burning import burns_more, define_loss_penalty
 from pypsa_zonal.constraints.grid import define_tighter_limits
 from pypsa_zonal.constraints.terms import add_cost, add_limit, prefer_small, rows_of
 from pypsa_zonal.designs.coupling import UNITS, couplings
 from pypsa_zonal.designs.outcome import read_flows, read_operation
 from pypsa_zonal.designs.pipeline import solve_network
 from pypsa_zonal.designs.rolling import LEVELS
-from pypsa_zonal.designs.settings import Settings
+from pypsa_zonal.designs.settings import Builder, Settings
 from pypsa_zonal.errors import InfeasibleError
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.operation import values
@@ -68,8 +70,20 @@ class Rules:
         }
         if self.is_needless(settings):
             return Redispatch(inputs, market.operation, market.flows, market, terms)
+        done = self._solve_with(self.define, settings, terms)
+        if self.curtail_cost > 0 and burns_more(inputs, done.operation, market.operation):
+
+            def define(n: Network, snapshots: pd.Index) -> None:
+                self.define(n, snapshots)
+                define_loss_penalty(n, snapshots, self.curtail_cost)
+
+            done = self._solve_with(define, settings, terms | {"losses_penalised": True})
+        return done
+
+    def _solve_with(self, define: Builder, settings: Settings, terms: dict[str, Any]) -> Redispatch:
+        inputs = self.market.inputs
         try:
-            solution = solve_network(self.network(), self.define, settings, True, roles=inputs)
+            solution = solve_network(self.network(), define, settings, True, roles=inputs)
         except InfeasibleError as error:
             remedy = ' Or let net positions change, with scope "system".' * (self.scope == "zone")
             what = f"The {self.market.design.name} market cannot be redispatched."
@@ -83,13 +97,15 @@ class Rules:
         )
 
     def is_needless(self, settings: Settings) -> bool:
-        """Tell whether the market saw the whole grid, and its schedule fits.
+        """Tell whether the schedule fits, and solving again could only spoil it.
 
-        Solving would only undo what such a market chose for other reasons than the grid: uniform
-        prices, loss factors, a user's constraints, or the losses that an AC optimum buys.
+        A market that saw the whole grid chose its schedule for other reasons: uniform prices,
+        loss factors, a user's constraints, or the losses that an AC optimum buys. Rolling windows
+        would lose what the market's own windows foresaw.
         """
-        saw_the_grid = self.market.info.get("full_grid", False)
-        return saw_the_grid and settings.extra_functionality is None and not self.overloaded.any()
+        rolled = settings.window is not None and any(couplings(self.market.inputs))
+        settled = rolled or self.market.info.get("full_grid", False)
+        return settled and settings.extra_functionality is None and not self.overloaded.any()
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots, self.shed_cost)

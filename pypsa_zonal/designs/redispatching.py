@@ -59,12 +59,20 @@ def redispatch(
         raise InputError(f"redispatch takes a result of clear, not a {type(result).__name__}.")
     check_terms(scope, shed_cost, curtail_cost)
     rules = Rules(result, scope, shed_cost, curtail_cost, _checked(result, limits))
-    settings = Settings(as_solver(solver), extra_functionality, result.info.get("window"))
+    settings = settings_like(result, solver, extra_functionality)
     if security is None:
         security = getattr(result.design, "security", None)
     if criterion := as_security(security):
         return redispatch_securely(rules, criterion, settings)
     return rules.solve(settings)
+
+
+def settings_like(
+    result: Result, solver: Solver | str | None, extra_functionality: Builder | None = None
+) -> Settings:
+    """Return settings with the rolling windows in which a market was cleared."""
+    window, overlap = result.info.get("window"), result.info.get("overlap", 0)
+    return Settings(as_solver(solver), extra_functionality, window, overlap)
 
 
 def check_terms(scope: str, shed_cost: float, curtail_cost: float) -> None:

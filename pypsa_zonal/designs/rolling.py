@@ -52,8 +52,10 @@ def carry_state(n: Network, past: dict[str, pd.DataFrame]) -> None:
             static.loc[assets.index[~assets["committable"]], "up_time_before"] = 1
         if (status := past.get(f"{component}-status")) is not None:
             on = status[assets.index[assets["committable"]]] > 0.5
+            never_ran = assets.loc[on.columns, "up_time_before"] == 0
             for attribute, state in {"up_time_before": on, "down_time_before": ~on}.items():
-                streak = state[::-1].cummin().sum()
-                static.loc[on.columns, attribute] = (
-                    streak + static.loc[on.columns, attribute] * state.all()
-                )
+                before, unbroken = static.loc[on.columns, attribute], state.all()
+                # A unit that began with no history at all still has none until it switches.
+                unknown = unbroken & (attribute == "down_time_before") & never_ran & (before == 0)
+                streak = state[::-1].cummin().sum() + before * unbroken
+                static.loc[on.columns, attribute] = streak.mask(unknown, 0)

@@ -56,7 +56,8 @@ def redispatch_securely(rules: Rules, security: Security, settings: Settings) ->
 
     # What the market violates or only just holds is what the redispatch is likely to need.
     start = outages.worst(rules.market.flows, slack=-OVERLOAD_TOLERANCE)
-    return solve_securely(outages, solve, start)[0]
+    done = solve_securely(outages, solve, start)[0]
+    return replace(done, info=done.info | {"security": security})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,7 +11,7 @@ from pypsa import Network
 
 from pypsa_zonal.constraints.terms import add_cost, add_limit, rows_of
 from pypsa_zonal.designs.redispatch_rules import Rules
-from pypsa_zonal.designs.redispatching import check_terms
+from pypsa_zonal.designs.redispatching import check_terms, settings_like
 from pypsa_zonal.designs.settings import Settings
 from pypsa_zonal.economics.limits import require_lossless
 from pypsa_zonal.errors import InputError, require_known
@@ -20,7 +20,7 @@ from pypsa_zonal.market.assets import active, electric_buses
 from pypsa_zonal.market.store import finite_number, price_cap
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
-from pypsa_zonal.solve.options import Solver, as_solver
+from pypsa_zonal.solve.options import Solver
 
 Markup = float | Mapping[str, float]
 # The sign of each variable's effect on what a unit feeds in.
@@ -108,7 +108,7 @@ def counter_purchase(
         units["flexible"] = _by_label(units, dict.fromkeys(chosen, 1.0), "flexible") > 0
     no_limits = result.flows.iloc[:, :0]
     rules = _Rules(result, scope, price_cap(result.inputs), 0.0, no_limits, units)
-    done = rules.solve(Settings(as_solver(solver), window=result.info.get("window")))
+    done = rules.solve(settings_like(result, solver))
     return CounterPurchases(
         done.inputs, done.operation, done.flows, result, done.info, rules.markups_paid(done)
     )

@@ -37,7 +37,9 @@ def pool_grid(n: Network, nodal: Iterable[str] = (), schedule_links: bool = True
     zones, ends, nodal = bus_zones(n), branches(n), list(nodal)
     require_known(nodal, zones, "zone", "The list of nodal zones")
     link = is_link(ends.index)
-    bound = link & ~ends.index.get_level_values(1).isin(free_links(n))
+    bound = link & ~ends.index.get_level_values(1).isin(
+        free_links(n, with_ramps=not schedule_links)
+    )
     pools = _pools(zones, islands(zones.index, ends[~bound]))[~zones.isin(nodal)]
 
     # A trading point is a pool, or a bus of the nodal area; its first bus stands for it.

@@ -56,6 +56,8 @@ def add_units(n: pypsa.Network, units: pd.DataFrame, costs: Mapping[str, Cost]) 
     rows = {}
     for name, unit in units.to_dict("index").items():
         low, high = unit.pop("p_min"), unit.pop("p_max")
+        if not unit.get("active", True):
+            low = min(low, high)
         if low > high:
             raise InputError(
                 f"The generator {name!r} has a minimum of {low:g} MW, above its maximum of "

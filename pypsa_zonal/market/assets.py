@@ -9,7 +9,9 @@ from pypsa import Network
 PASSIVE = ("Line", "Transformer")
 BRANCHES = (*PASSIVE, "Link")
 ELECTRIC_CARRIERS = {"ac", "dc", "electricity", "electric", "elec", "el", "power", ""}
-_IS_DEMAND, _IS_FREE = "_is_demand", "_is_free"
+_LEAST_HVDC_EFFICIENCY = 0.85
+_IS_DEMAND = "_is_demand"
+_IS_FREE = {False: "_is_free", True: "_is_free_but_for_ramps"}
 
 
 def active(n: Network, component: str) -> pd.DataFrame:
@@ -69,6 +71,12 @@ def electric_buses(n: Network) -> pd.Index:
     return buses.index[electric]
 
 
+def consumer_buses(n: Network) -> pd.Index:
+    """Return the buses whose loads are electricity, PyPSA-Eur's ``low voltage`` ones included."""
+    buses = n.c.buses.static
+    return buses.index[buses.index.isin(electric_buses(n)) | (buses["carrier"] == "low voltage")]
+
+
 def demand_bids(n: Network) -> pd.Index:
     """Return the generators in service that can only consume."""
     generators = active(n, "Generator")
@@ -110,23 +118,36 @@ def transmission_links(n: Network) -> pd.Index:
     return links.index[joins]
 
 
-def free_links(n: Network) -> pd.Index:
-    """Return the transmission links that may take any flow within their rating, zero included."""
-    names, links = transmission_links(n), n.c.links.static
-    if _IS_FREE in links:
-        return links.index[links[_IS_FREE]]
+def free_links(n: Network, with_ramps: bool = False) -> pd.Index:
+    """Return the transmission links that may take any flow within their rating, zero included.
+
+    A link that looks like a plant or a battery's charger is not among them, since its far bus
+    may be electric only because that is PyPSA's default carrier.
+    """
+    links = n.c.links.static
+    if _IS_FREE[with_ramps] in links:
+        return links.index[links[_IS_FREE[with_ramps]]]
+    names = transmission_links(n)
+    if names.empty:
+        return names
     free = ~links.loc[names, "committable"].astype(bool)
-    for attribute in ("p_set", "ramp_limit_up", "ramp_limit_down"):
+    for attribute in ["p_set"] if with_ramps else ["p_set", "ramp_limit_up", "ramp_limit_down"]:
         free &= hourly(n, "Link", attribute, names).isna().all()
     free &= (hourly(n, "Link", "p_min_pu", names) <= 0).all()
     free &= (hourly(n, "Link", "p_max_pu", names) >= 0).all()
-    return names[free]
+    efficiency = hourly(n, "Link", "efficiency", names)
+    free &= (efficiency.min() >= _LEAST_HVDC_EFFICIENCY) & (efficiency.max() <= 1)
+    tanks = set(active(n, "Store")["bus"]) - set(active(n, "Load")["bus"])
+    for component in PASSIVE:
+        tanks -= set(active(n, component)[["bus0", "bus1"]].to_numpy().ravel())
+    return names[free & ~links.loc[names, ["bus0", "bus1"]].isin(tanks).any(axis=1)]
 
 
 def pin_roles(n: Network, like: Network) -> None:
     """Give a private copy the demand bids and free links of `like`, whatever hours it keeps."""
     n.c.generators.static[_IS_DEMAND] = n.c.generators.static.index.isin(demand_bids(like))
-    n.c.links.static[_IS_FREE] = n.c.links.static.index.isin(free_links(like))
+    for with_ramps, column in _IS_FREE.items():
+        n.c.links.static[column] = n.c.links.static.index.isin(free_links(like, with_ramps))
 
 
 def branches(n: Network) -> pd.DataFrame:

@@ -9,9 +9,9 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import active, hourly, set_hourly
+from pypsa_zonal.market.assets import active, capacity, consumer_buses, hourly, set_hourly
 from pypsa_zonal.market.bids import add_generators
-from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.market.zones import account_zones
 
 BID_SUFFIX = " (elastic)"
 
@@ -37,9 +37,10 @@ def make_elastic(
         raise InputError(
             f"The elasticity is {elasticity:g}. Give a negative number, such as -0.25."
         )
-    zones = bus_zones(n)
+    zones = account_zones(n)[consumer_buses(n)]
     if not isinstance(reference_price, Mapping | pd.Series):
         reference_price = dict.fromkeys(zones, reference_price)
+    reference_price = {str(zone): price for zone, price in reference_price.items()}
     require_known(reference_price.keys(), zones, "zone", "The reference price")
     for zone, price in reference_price.items():
         if store.finite_number(price, f"The reference price of {zone!r}") <= 0:
@@ -48,12 +49,13 @@ def make_elastic(
     usable = loads.index.isin(active(n, "Load").index) | loads.index.isin(earlier.index)
     prices = loads["bus"][usable].map(zones).map(dict(reference_price)).dropna().astype(float)
     settings = pd.DataFrame({"elasticity": float(elasticity), "reference_price": prices})
+    _withdraw(n, _removed_loads(n))
     bid_for_loads(n, settings)
 
 
 def make_inelastic(n: Network) -> None:
     """Undo `make_elastic`: remove its bids and put the loads back in service."""
-    _withdraw(n, elastic_loads(n).index)
+    _withdraw(n, pd.Index(list(store.read(n, "elastic", {})), dtype=object))
 
 
 def elastic_loads(n: Network) -> pd.DataFrame:
@@ -111,10 +113,32 @@ def bid_for_loads(n: Network, settings: pd.DataFrame) -> None:
     store.write(n, "elastic", {**store.read(n, "elastic", {}), **added})
 
 
+def stale_bids(n: Network) -> pd.Index:
+    """Return the loads that were changed, removed or put in service after their bids were made."""
+    settings, bidding = elastic_loads(n), active(n, "Generator").index
+    names = settings.index[[name + BID_SUFFIX in bidding for name in settings.index]]
+    removed = [name for name in _removed_loads(n) if name + BID_SUFFIX in bidding]
+    if names.empty:
+        return pd.Index(removed)
+    loads = n.c.loads.static.loc[names]
+    expected = (
+        hourly(n, "Load", "p_set", names) * loads["sign"] * (1 - settings["elasticity"][names])
+    )
+    same = np.isclose(capacity(n, "Generator", "p_min_pu", names + BID_SUFFIX), expected).all(
+        axis=0
+    )
+    return pd.Index([*removed, *names[~same | loads["active"].to_numpy(bool)]])
+
+
+def _removed_loads(n: Network) -> pd.Index:
+    stored = pd.Index(list(store.read(n, "elastic", {})), dtype=object)
+    return stored.difference(n.c.loads.static.index)
+
+
 def _withdraw(n: Network, names: pd.Index) -> None:
     if names.empty:
         return
     n.remove("Generator", n.c.generators.static.index.intersection(names + BID_SUFFIX))
-    n.c.loads.static.loc[names, "active"] = True
+    n.c.loads.static.loc[n.c.loads.static.index.isin(names), "active"] = True
     stored = store.read(n, "elastic", {})
     store.write(n, "elastic", {load: entry for load, entry in stored.items() if load not in names})

@@ -2,7 +2,7 @@
 
 import math
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,8 @@ DEFAULT_PRICE_CAP = 4000.0
 LIMIT_KEYS = {"ntcs": ("forward", "backward"), "cuts": ("limit",)}
 """Where the entries that may vary by the hour keep their limits."""
 
-Limit = float | pd.Series
-StoredLimit = float | dict[str, float]
+Limit: TypeAlias = float | pd.Series
+StoredLimit: TypeAlias = float | dict[str, float]
 
 
 def read(n: Network, entry: str, default: Any) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.market.assets import demand_bids, weather_driven
+from pypsa_zonal.grid.operation import asset_injections, converters, sum_by, values
+from pypsa_zonal.market.assets import active, consumer_buses, demand_bids, ports, weather_driven
 from pypsa_zonal.results import display, welfare
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import Schedule
@@ -52,11 +53,30 @@ class Redispatch(Schedule):
 
     @cached_property
     def volume(self) -> pd.DataFrame:
-        """MW of generation moved, with columns ``("up" | "down", zone)``."""
-        moves = self.moves.drop(columns=demand_bids(self.inputs))
-        sides = {"up": moves.clip(lower=0), "down": (-moves).clip(lower=0)}
-        by_zone = {side: self.by_zone(self.by_bus(mw, "Generator")) for side, mw in sides.items()}
-        return pd.concat(by_zone, axis=1, names=["direction", "zone"])
+        """MW of electricity that generators, storage and converters move.
+
+        The columns are ``("up" | "down", zone)``.
+        """
+        n, electric = self.inputs, consumer_buses(self.inputs)
+        after, before = (asset_injections(n, s.operation) for s in (self, self.market))
+        after["Generator"] = after["Generator"].drop(columns=demand_bids(n))
+        changes = [
+            (after[c] - before[c][after[c].columns], active(n, c)["bus"])
+            for c in ("Generator", "StorageUnit", "Store")
+        ]
+        for component, names in converters(n).items():
+            after_p, before_p = (
+                values(n, s.operation, f"{component}-p") for s in (self, self.market)
+            )
+            for _, buses, rate in ports(n, component, names) if len(names) else ():
+                changes.append(((after_p - before_p)[buses.index] * rate, buses))
+        sides = {
+            side: self.by_zone(
+                sum(sum_by((sign * mw).clip(lower=0), at, electric) for mw, at in changes)
+            )
+            for side, sign in {"up": 1, "down": -1}.items()
+        }
+        return pd.concat(sides, axis=1, names=["direction", "zone"])
 
     @cached_property
     def accounts(self) -> pd.DataFrame:

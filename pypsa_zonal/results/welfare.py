@@ -12,6 +12,7 @@ from pypsa_zonal.market.assets import (
     active,
     branches,
     by_component,
+    consumer_buses,
     demand_bids,
     hourly,
     inelastic_load,
@@ -113,7 +114,9 @@ def zonal_rent(r: Result) -> pd.DataFrame:
 
 def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataFrame:
     """Return equations 19 to 24 and the unit price by zone, as totals over the snapshots."""
-    consumption, demand_cost = (r.total(r.by_zone(r.consumption * p)) for p in (1.0, r.prices))
+    electricity = r.consumption[consumer_buses(r.inputs)]
+    consumption = r.total(r.by_zone(electricity))
+    bill = r.total(r.by_zone(electricity * r.prices[electricity.columns]))
     extra = 0.0 * consumption if redispatch_cost is None else r.total(redispatch_cost)
     surplus, rent = r.surplus["producers"] + r.surplus["storage"], r.total(r.rent)
     production = r.total(r.production_cost)
@@ -123,7 +126,7 @@ def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataF
     return pd.DataFrame(
         {
             "consumption": consumption,
-            "demand_cost": demand_cost,
+            "demand_cost": r.total(r.by_zone(r.consumption * r.prices)),
             "generator_income": surplus + production + extra,
             "generation_cost": production + extra,
             "generator_surplus": surplus,
@@ -131,8 +134,7 @@ def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataF
             "rent_inside": rent["inside"],
             "rent_border": rent["border"],
             "congestion_rent": congestion_rent,
-            "unit_price": (demand_cost + extra - congestion_rent)
-            / consumption.where(consumption > 0),
+            "unit_price": (bill + extra - congestion_rent) / consumption.where(consumption > 0),
         }
     )
 

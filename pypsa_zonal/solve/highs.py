@@ -61,7 +61,7 @@ class WarmHighs:
             return None
         return None
 
-    def _run(self) -> Status:
+    def _run(self) -> highspy.HighsModelStatus:
         if self.solver.time_limit is not None:
             # HiGHS counts time over all runs of an instance.
             self.highs.setOptionValue(

@@ -13,8 +13,10 @@ from pypsa_zonal.solve.program import NoSolution, Point, Program, optimality_err
 from pypsa_zonal.solve.secants import solve_by_secants
 
 _EXACT = 1e-7
+_GOOD = 5e-5
 _ACCEPTABLE = 5e-4
-_POLISH_ROUNDS = 6
+_POLISH_ROUNDS = 20
+_PULL = 1e-3
 _CROSSOVERS = 12
 # Clarabel stalls less when variables are near 1.
 _UNIT = 100.0
@@ -37,7 +39,7 @@ def solve_quadratic(program: Program, solver: Solver) -> Point:
         raise SolverError("Clarabel stopped: time limit reached. Raise the time limit.")
     best, least = _polish(scaled, point)
     for _ in range(_CROSSOVERS):
-        if least <= _EXACT * 10:
+        if least <= _GOOD:
             break
         point, error = _polish(scaled, solve_by_secants(scaled, np.nan_to_num(point.x), solver))
         if error < least:
@@ -101,18 +103,26 @@ def _polish(program: Program, start: Point) -> tuple[Point, float]:
     low, high = np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
     value, dual = _values_and_duals(program, start)
     at_low, at_high = (dual > value - low) | (low == high), -dual > high - value
+    centre, pull = start, 0.0
     for _ in range(_POLISH_ROUNDS):
         target = np.where(at_low, low, np.where(at_high, high, np.nan))
-        point = _solve_on(program, start, target[:rows], target[rows:])
+        point = _solve_on(program, centre, target[:rows], target[rows:], pull)
         if (error := optimality_error(program, point)) < least:
             best, least = point, error
-        # A wrong guess can send a variable far out of bounds, and teaches nothing then.
-        if least <= _EXACT or error > 1e3:
+        if least <= _EXACT:
             break
+        if not pull:
+            # Unchecked, a wrong guess sends flat offers far out of bounds and teaches nothing.
+            pull = _PULL
+            continue
         value, dual = _values_and_duals(program, point)
+        dual[rows:] += pull * (point.x - centre.x)
         margin = _EXACT / 10
-        at_low = (at_low & (dual > -margin)) | (value < low - margin) | (low == high)
-        at_high = (at_high & (dual < margin)) | (value > high + margin)
+        now_low = (at_low & (dual > -margin)) | (value < low - margin) | (low == high)
+        now_high = (at_high & (dual < margin)) | (value > high + margin)
+        if (now_low == at_low).all() and (now_high == at_high).all():
+            centre, pull = point, 0.0
+        at_low, at_high = now_low, now_high
     return best, least if np.isfinite(least) else np.inf
 
 
@@ -122,9 +132,12 @@ def _values_and_duals(program: Program, point: Point) -> tuple[np.ndarray, np.nd
 
 
 def _solve_on(
-    program: Program, start: Point, row_target: np.ndarray, fixed_at: np.ndarray
+    program: Program, start: Point, row_target: np.ndarray, fixed_at: np.ndarray, pull: float
 ) -> Point:
-    """Solve the optimality conditions with some rows and variables held; NaN leaves one free."""
+    """Solve the optimality conditions with some rows and variables held; NaN leaves one free.
+
+    `pull` adds the cost ``½·pull·|x − start|²``.
+    """
     assert program.quadratic is not None
     free, held = np.isnan(fixed_at), ~np.isnan(row_target)
     x, duals = np.where(free, start.x, fixed_at), np.where(held, start.duals, 0.0)
@@ -132,13 +145,13 @@ def _solve_on(
     if size + block.shape[0] == 0:
         return Point(x, duals)
     # The regularisation keeps what the conditions leave open near the starting point.
-    shift = sparse.diags_array(np.r_[np.full(size, 1e-7), np.full(block.shape[0], -1e-7)])
+    shift = sparse.diags_array(np.r_[np.full(size, pull or 1e-7), np.full(block.shape[0], -1e-7)])
     system = (
         sparse.block_array([[program.quadratic[free][:, free], block.T], [block, None]]) + shift
     )
     factor = splu(sparse.csc_matrix(system))
     for _ in range(10):
-        stationarity = (program.matrix.T @ duals - program.gradient(x))[free]
+        stationarity = (program.matrix.T @ duals - program.gradient(x) - pull * (x - start.x))[free]
         residual = np.r_[stationarity, (row_target - program.matrix @ x)[held]]
         if np.abs(residual).max() < _EXACT / 1000:
             break

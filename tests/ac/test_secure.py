@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import pypsa_zonal as pz
+from support import two_zones
 
 
 def test_the_extra_cost_buys_room_for_losses_and_reactive_power(radial):
@@ -36,3 +37,17 @@ def test_the_nodal_result_of_scigrid_converges(shared):
     n.storage_units["active"] = False
     ac = pz.check_ac(pz.clear(n, pz.Nodal()))
     assert len(ac.converged) == 24 and ac.converged.all()
+
+
+def test_securing_keeps_the_n_minus_1_criterion_of_a_redispatch(tmp_path):
+    n = two_zones()
+    n.add("Line", "twin", bus0="n", bus1="s", x=10.0, r=1.0, s_nom=100.0)
+    n.add("Bus", "w", v_nom=380.0, zone="S")
+    n.add("Line", "spur", bus0="s", bus1="w", x=10.0, r=5.0, s_nom=50.0)
+    n.add("Load", "village", bus="w", p_set=80.0)
+    n.add("Generator", "diesel", bus="w", p_nom=80.0, marginal_cost=90.0)
+    first = pz.redispatch(pz.clear(n, pz.Unconstrained()), "system", security=True)
+    pz.save(first, tmp_path / "first.nc")
+    secure = pz.check_ac(pz.open_result(tmp_path / "first.nc"), secure=True)
+    assert secure.rounds > 0
+    assert secure.redispatch.dispatch["cheap"].item() == pytest.approx(100)

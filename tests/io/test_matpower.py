@@ -190,3 +190,10 @@ def test_what_is_missing_or_not_read_is_announced(load_text):
         load_text(TEXT.replace("mpc.gencost", "mpc.reserves.cost"))
     assert "'reserves.cost', which is not read" in str(caught[0].message)
     assert "no gencost" in str(caught[1].message)
+
+
+def test_crossed_limits_matter_only_in_service(load_text):
+    n = load_text(TEXT.replace("100\t0\t500\t0;", "100\t0\t500\t600;"))
+    assert n.generators.loc["G4", ["p_nom", "p_min_pu"]].tolist() == [500, 1]
+    with pytest.raises(pz.InputError, match="above its maximum"):
+        load_text(TEXT.replace("100\t0\t500\t0;", "100\t1\t500\t600;"))

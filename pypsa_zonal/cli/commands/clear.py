@@ -9,7 +9,7 @@ import typer
 import pypsa_zonal as pz
 from pypsa_zonal.cli.ac_options import ACOptions
 from pypsa_zonal.cli.comparison_view import print_comparison
-from pypsa_zonal.cli.market_options import OneDesign, RedispatchOptions, SolveOptions
+from pypsa_zonal.cli.market_options import OneDesign, RedispatchOptions, SolveOptions, TablesOption
 from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.printing import print_table
 
@@ -22,9 +22,7 @@ def command(
     redispatching: RedispatchOptions,
     checking: ACOptions,
     design: OneDesign = "nodal",
-    out: Annotated[
-        Path | None, typer.Option(help="Write the tables to this folder or .xlsx file.")
-    ] = None,
+    out: TablesOption = None,
     save: Annotated[
         Path | None, typer.Option(help="Save the redispatch, with its market, to this .nc file.")
     ] = None,

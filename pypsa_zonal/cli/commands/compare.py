@@ -8,7 +8,7 @@ import typer
 import pypsa_zonal as pz
 from pypsa_zonal.cli.ac_options import ACOptions, ac_tables
 from pypsa_zonal.cli.comparison_view import print_comparison
-from pypsa_zonal.cli.market_options import DesignList, RedispatchOptions, SolveOptions
+from pypsa_zonal.cli.market_options import DesignList, RedispatchOptions, SolveOptions, TablesOption
 from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.report_option import ReportOption
 
@@ -20,12 +20,15 @@ def command(
     checking: ACOptions,
     reporting: ReportOption,
     design: DesignList = None,
-    out: Annotated[Path | None, typer.Option(help="Write the tables to this folder.")] = None,
+    out: TablesOption = None,
+    save: Annotated[Path | None, typer.Option(help="Save all results to this .nc file.")] = None,
 ) -> None:
     """Compare market designs: prices, surpluses, overloads and redispatch."""
     from pypsa_zonal.io.design_text import choose_designs
-    from pypsa_zonal.io.output import write_tables
+    from pypsa_zonal.io.output import check_target, write_tables
+    from pypsa_zonal.io.saving.result_file import check_file_name
 
+    out, save = out and check_target(out), save and check_file_name(save)
     n = source.open()
     comparison = pz.Comparison.run(
         n, choose_designs(n, design), **solving.arguments(), **redispatching.arguments()
@@ -34,6 +37,8 @@ def command(
     checks = checking.run(comparison)
     if out is not None:
         write_tables(comparison.tables() | ac_tables(checks), out)
+    if save is not None:
+        pz.save(comparison, save)
     reporting.write(comparison, ac=checks)
     # An infeasible design is a finding, as long as there is something to compare it with.
     for error in comparison.errors.values():

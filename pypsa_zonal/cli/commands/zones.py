@@ -30,7 +30,7 @@ def command(
     storage: Annotated[
         str, typer.Option(help="refuse, or nodal: hold storage to its nodal schedule.")
     ] = "refuse",
-    time_limit: Annotated[
+    search_time: Annotated[
         float, typer.Option(help="Seconds for improving on the clusterings.")
     ] = 60.0,
     out: Annotated[
@@ -49,7 +49,7 @@ def command(
         rule=rule,
         contiguous=contiguous,
         split=split or None,
-        time_limit=time_limit,
+        time_limit=search_time,
         storage=storage,
     )
     _show(found)
