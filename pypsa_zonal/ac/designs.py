@@ -22,7 +22,7 @@ from pypsa_zonal.ac.terminals import Terminals
 from pypsa_zonal.ac.uniform import UniformPrices
 from pypsa_zonal.designs.base import Design
 from pypsa_zonal.designs.settings import Settings
-from pypsa_zonal.errors import InfeasibleError, InputError, listing
+from pypsa_zonal.errors import InfeasibleError, InputError, listing, require_known
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
@@ -46,6 +46,8 @@ class ACNodal(Design):
 
     reference: str | Sequence[str] | None = None
 
+    lossless = False
+
     def __post_init__(self) -> None:
         if self.losses is not None:
             raise InputError(f"{self.name} prices the losses itself. Leave out losses=.")
@@ -54,6 +56,11 @@ class ACNodal(Design):
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         raise InputError(f"{self.name} is not a linear model. Use clear(n, {self.name}()).")
+
+    def check(self, inputs: Network) -> None:
+        named = self.reference if isinstance(self.reference, tuple) else [self.reference]
+        buses = [str(bus) for bus in named if bus is not None]
+        require_known(buses, bus_zones(inputs).index, "electric bus", "The reference")
 
     def clear(self, inputs: Network, settings: Settings) -> Result:
         if settings.extra_functionality is not None:

@@ -39,6 +39,9 @@ class Design:
     records_hourly_data: ClassVar[bool] = False
     """True if `define` gives all that varies by the hour through `constraints.terms`."""
 
+    lossless: ClassVar[bool] = True
+    """False if the market buys the losses of lines."""
+
     def __init_subclass__(cls) -> None:
         # The promise is about one `define`, so a subclass that writes its own makes it anew.
         if "define" in vars(cls) and "records_hourly_data" not in vars(cls):
@@ -56,6 +59,10 @@ class Design:
     def pooling(self, n: Network) -> Pooling:
         """Return the part of the grid that the market replaces with trade; by default none."""
         return pool_grid(n, nodal=set(bus_zones(n)))
+
+    def check(self, inputs: Network) -> None:
+        """Raise an `InputError` if the design cannot clear a prepared network, without solving."""
+        self.pooling(inputs)
 
     def clear(self, inputs: Network, settings: Settings) -> Result:
         """Clear a network that `market.validation.prepare` has returned."""

@@ -108,6 +108,14 @@ class FlowBased(TabularDesign):
         if outside.any():
             define_interfaces(n, snapshots, replace(pooling, routes=pooling.routes[outside]))
 
+    def check(self, inputs: Network) -> None:
+        pooling = self.pooling(inputs)
+        self.zones(inputs)
+        if self.ptdf is not None:
+            published_domain(inputs, pooling, self.ptdf, self.ram)
+        elif security := as_security(self.security):
+            Outages(inputs, security)
+
     def clear(self, inputs: Network, settings: Settings) -> Result:
         domain = self.domain(inputs, settings)
 

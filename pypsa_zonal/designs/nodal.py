@@ -46,6 +46,10 @@ class Nodal(Design):
         if security := as_security(self.security):
             define_contingencies(n, snapshots, security)
 
+    def check(self, inputs: Network) -> None:
+        if security := as_security(self.security):
+            Outages(inputs, security)
+
     def clear(self, inputs: Network, settings: Settings) -> Result:
         if (security := as_security(self.security)) is None:
             return super().clear(inputs, settings)

@@ -75,9 +75,12 @@ class OptimalZonal(Design):
         define_cuts(n, snapshots)
         define_uniform_prices(n, snapshots, self.rule)
 
-    def clear(self, inputs: Network, settings: Settings) -> Result:
+    def check(self, inputs: Network) -> None:
         require_zones(inputs, "OptimalZonal")
         require_simple_bids(inputs, "OptimalZonal", self.storage == "nodal")
+
+    def clear(self, inputs: Network, settings: Settings) -> Result:
+        self.check(inputs)
         return self.clear_hours(inputs, read_hours(inputs, settings), settings.solver)
 
     def clear_hours(self, inputs: Network, hours: Iterable[Hour], solver: Solver) -> Result:

@@ -24,7 +24,7 @@ from pypsa_zonal.designs.outcome import read_flows, read_operation
 from pypsa_zonal.designs.pipeline import solve_network
 from pypsa_zonal.designs.rolling import LEVELS
 from pypsa_zonal.designs.settings import Builder, Settings
-from pypsa_zonal.errors import InfeasibleError
+from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.market.assets import (
@@ -70,6 +70,11 @@ class Rules:
         }
         if self.is_needless(settings):
             return Redispatch(inputs, market.operation, market.flows, market, terms)
+        if not market.design.lossless:
+            raise InputError(
+                f"The {market.design.name} market has bought its losses, which a lossless "
+                "redispatch would seem to save. State the further limits as cuts, and clear again."
+            )
         done = self._solve_with(self.define, settings, terms)
         if self.curtail_cost > 0 and burns_more(inputs, done.operation, market.operation):
 

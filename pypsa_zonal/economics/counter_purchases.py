@@ -1,21 +1,24 @@
 """Redispatch in which demand takes part, at a mark-up: section 7.3 of the thesis."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.terms import add_cost, add_limit, rows_of
 from pypsa_zonal.designs.redispatch_rules import Rules
 from pypsa_zonal.designs.redispatching import check_terms, settings_like
+from pypsa_zonal.designs.securing import solve_securely
 from pypsa_zonal.designs.settings import Settings
 from pypsa_zonal.economics.limits import require_lossless
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import converters, values
+from pypsa_zonal.grid.outages import Outages, as_security
 from pypsa_zonal.market.assets import active, electric_buses
 from pypsa_zonal.market.store import finite_number, price_cap
 from pypsa_zonal.results.redispatch import Redispatch
@@ -108,7 +111,17 @@ def counter_purchase(
         units["flexible"] = _by_label(units, dict.fromkeys(chosen, 1.0), "flexible") > 0
     no_limits = result.flows.iloc[:, :0]
     rules = _Rules(result, scope, price_cap(result.inputs), 0.0, no_limits, units)
-    done = rules.solve(settings_like(result, solver))
+    settings = settings_like(result, solver)
+    if security := as_security(getattr(result.design, "security", None)):
+
+        def solve(enforced: pd.DataFrame) -> Redispatch:
+            hold = partial(define_contingencies, contingencies=enforced)
+            return rules.solve(replace(settings, extra_functionality=hold))
+
+        outages = Outages(result.inputs, security)
+        done = solve_securely(outages, solve, outages.heaviest(0))[0]
+    else:
+        done = rules.solve(settings)
     return CounterPurchases(
         done.inputs, done.operation, done.flows, result, done.info, rules.markups_paid(done)
     )

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.angle_limits import all_cuts
+from pypsa_zonal.grid.outages import contingency_limits, contingency_weights
 from pypsa_zonal.grid.physics import Grid, incidence, islands
 from pypsa_zonal.market.assets import branches, hourly, is_link, ratings
 from pypsa_zonal.market.cuts import cut_limits
@@ -29,7 +30,7 @@ class Limits:
     Attributes
     ----------
     index : MultiIndex
-        ``(kind, name)``: the branches, then the cuts.
+        ``(kind, name)``: the branches, then the cuts, then any contingencies.
     weights : sparse array
         Limits by branches: the weight of each branch's flow.
     lower, upper, offset : ndarray
@@ -38,11 +39,17 @@ class Limits:
         The number of the group of buses that lines or links connect each bus to.
     """
 
-    def __init__(self, n: Network) -> None:
+    def __init__(self, n: Network, contingencies: pd.DataFrame | None = None) -> None:
         self.grid = grid = Grid(n)
         self.buses, self.ends, cuts = grid.buses, branches(n), all_cuts(n)
         self.links = self.ends[is_link(self.ends.index)].droplevel(0)
         labels = [*self.ends.index, *(("Cut", cut.name) for cut in cuts)]
+        after_outage = sparse.csr_array((0, len(self.ends)))
+        allowed = np.empty((len(n.snapshots), 0))
+        if contingencies is not None and len(contingencies):
+            labels += [("Contingency", name) for name in contingencies.index]
+            after_outage = sparse.csr_array(contingency_weights(contingencies, self.ends.index))
+            allowed = contingency_limits(n, contingencies).to_numpy()
         self.index = pd.MultiIndex.from_tuples(labels, names=["kind", "name"])
         self.link_rows = np.flatnonzero(is_link(self.index))
 
@@ -50,7 +57,11 @@ class Limits:
             [cut.flows.get(c, {}).get(name, 0.0) for c, name in self.ends.index] for cut in cuts
         ]
         self.weights = sparse.vstack(
-            [sparse.eye_array(len(self.ends)), np.reshape(alpha, (len(cuts), len(self.ends)))],
+            [
+                sparse.eye_array(len(self.ends)),
+                np.reshape(alpha, (len(cuts), len(self.ends))),
+                after_outage,
+            ],
             format="csr",
         )
         self.by_generation = self._on_cuts([cut.generation for cut in cuts])
@@ -66,7 +77,7 @@ class Limits:
         self.offset = grid.flows(idle, grid.phase_shifts(n)) @ passive.T
         lower, upper = (frame.to_numpy(float) for frame in ratings(n))
         enforced = np.array([not cut.relaxed for cut in cuts], dtype=bool)
-        most = np.where(enforced, cut_limits(n, cuts).to_numpy(), np.inf)
+        most = np.hstack([np.where(enforced, cut_limits(n, cuts).to_numpy(), np.inf), allowed])
         self.lower = np.hstack([lower, np.full(most.shape, -np.inf)])
         self.upper = np.hstack([upper, most])
         fixed = hourly(n, "Link", "p_set", self.links.index).to_numpy()
@@ -75,7 +86,9 @@ class Limits:
 
     def _on_cuts(self, weights: list[dict[str, float]]) -> np.ndarray:
         table = pd.DataFrame(weights, range(len(weights)), dtype=float).reindex(columns=self.buses)
-        return np.vstack([np.zeros((len(self.ends), len(self.buses))), table.fillna(0.0)])
+        rows = np.zeros((len(self.index), len(self.buses)))
+        rows[len(self.ends) : len(self.ends) + len(weights)] = table.fillna(0.0)
+        return rows
 
     def names(self, chosen: np.ndarray) -> str:
         """Return some limits as text, such as ``Line 1-2, Cut Bergen 2``."""
@@ -105,7 +118,7 @@ def require_result(result: Any, owner: str) -> None:
 def require_lossless(result: Any, owner: str) -> None:
     """Raise an `InputError` unless `result` is a market cleared on the linear grid."""
     require_result(result, owner)
-    if result.info.get("optimum") == "local":
+    if not result.design.lossless:
         raise InputError(
             f"{owner} takes lines as lossless, but the result is of {result.design.name}. "
             "Give the result of a DC design."

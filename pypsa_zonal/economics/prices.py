@@ -9,6 +9,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.designs.nodal import Nodal
+from pypsa_zonal.designs.securing import CONTINGENCIES
 from pypsa_zonal.economics.limits import NOTHING, Limits, require_result
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.market.store import price_cap
@@ -141,7 +142,7 @@ class NodalDuals:
                 f"{owner} needs nodal prices, but the result is of {result.design.name}, whose "
                 "prices do not follow from the grid's limits alone. Clear with Nodal()."
             )
-        self.limits = limits = Limits(result.inputs)
+        self.limits = limits = Limits(result.inputs, result.details.get(CONTINGENCIES))
         stated = result.prices[limits.buses].to_numpy()
         cap = price_cap(result.inputs)
         capped = (stated == cap) & (np.abs(result.injections[limits.buses].to_numpy()) < NOTHING)
@@ -165,8 +166,10 @@ class NodalDuals:
     def _signed(self, result: Result, stated: np.ndarray, capped: np.ndarray) -> np.ndarray:
         limits = self.limits
         size = result.shadow_prices.reindex(columns=limits.index, fill_value=0.0).to_numpy()
-        flows = np.hstack([result.flows, result.cut_flows])
-        backward = flows - limits.lower < limits.upper - flows
+        # Only branches have a lower limit.
+        flows, count = result.flows.to_numpy(), len(limits.ends)
+        backward = np.zeros(size.shape, bool)
+        backward[:, :count] = flows - limits.lower[:, :count] < limits.upper[:, :count] - flows
         signed = np.where(backward, -size, size)
         # A branch rated zero is full both ways, and only the nodal prices tell which way binds.
         closed = (limits.upper - limits.lower < NOTHING) & (size > _FREE)

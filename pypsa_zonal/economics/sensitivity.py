@@ -37,6 +37,11 @@ def line_sensitivities(result: Result, new: Iterable[tuple[str, str]] = ()) -> p
         have only a limit.
     """
     nodal = NodalDuals(result, "line_sensitivities")
+    if result.design.security:
+        raise InputError(
+            "line_sensitivities cannot follow N-1 security, whose outage factors change with every "
+            "line. Use appraise, or state the criterion as cuts with add_security_cuts."
+        )
     limits, grid, prices = nodal.limits, nodal.limits.grid, nodal.prices.to_numpy()
     size = len(grid.branches)
     flows = result.flows.to_numpy()[:, :size]

@@ -38,7 +38,9 @@ def parse_design(text: str) -> Design:
     known = {field.name: field for field in fields(design) if field.name != "losses"}
     given = {}
     for position, item in enumerate(rest.split(",") if rest else []):
-        key, equals, value = item.rpartition("=")
+        key, equals, value = item.partition("=")
+        if not (equals and key.strip()):
+            equals, value = "", item
         if not equals and (position > 0 or not known):
             raise InputError(f"In the design {text!r}, write {item!r} as parameter=value.")
         key = key.strip().replace("-", "_") if equals else next(iter(known))

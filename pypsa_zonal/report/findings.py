@@ -10,6 +10,7 @@ from pypsa_zonal.market.assets import electric_buses
 from pypsa_zonal.report.measures import moment, net_flows
 from pypsa_zonal.report.page import Finding
 from pypsa_zonal.results.display import count, number, worst_overloads
+from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.comparison import Comparison
 
@@ -47,15 +48,19 @@ def comparison_findings(comparison: Comparison, checks: Mapping[str, ACCheck]) -
 def _ranking(comparison: Comparison, table: pd.DataFrame) -> Iterator[Finding]:
     """Rank only the designs that end within the grid's limits on equal terms."""
     welfare, apart = {}, []
+    criteria = {
+        label: _criterion(comparison.redispatches.get(label, r))
+        for label, r in comparison.results.items()
+    }
     for label, r in comparison.results.items():
         rd = comparison.redispatches.get(label)
         if rd is not None and table.loc[label, "shed"] > NEGLIGIBLE:
             apart.append(f"{label} (sheds load)")
         elif not (r if rd is None else rd).violations["relaxed"].all():
             apart.append(f"{label} (leaves overloads)")
-        elif r.info.get("optimum") == "local":
+        elif not r.design.lossless:
             apart.append(f"{label} (also pays for losses)")
-        elif getattr(r.design, "security", None):
+        elif criteria[label] and len(set(criteria.values())) > 1:
             apart.append(f"{label} (also withstands outages)")
         else:
             cost = 0.0 if rd is None else table.loc[label, "redispatch_cost"]
@@ -76,6 +81,13 @@ def _ranking(comparison: Comparison, table: pd.DataFrame) -> Iterator[Finding]:
         f"{among}{in_words(behind.index[level])} {verb} the highest welfare{when}.",
         (f"It is lower by {gaps}." * bool(gaps) + unranked).strip(),
     )
+
+
+def _criterion(final: Result | Redispatch) -> object:
+    """Return the N-1 criterion that a design's last schedule meets, or None."""
+    if isinstance(final, Redispatch):
+        return final.info.get("security")
+    return getattr(final.design, "security", None) or None
 
 
 def _failures(comparison: Comparison) -> Iterator[Finding]:
@@ -108,7 +120,7 @@ def _overloads(comparison: Comparison) -> Iterator[Finding]:
         yield Finding("No market outcome overloads the grid.", aside.strip())
         return
     worst = max(broken, key=lambda label: broken[label]["overload"].iloc[0])
-    (component, name), row = next(broken[worst].iterrows())
+    (component, name), row = next(broken[worst].astype(object).iterrows())
     counts = in_words(f"{len(table)} under {label}" for label, table in broken.items())
     when = f" ({moment(row['snapshot'])})" * (len(comparison.results[worst].snapshots) > 1)
     verb = "overloads" if len(broken) == 1 else "overload"

@@ -117,6 +117,7 @@ def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataF
     electricity = r.consumption[consumer_buses(r.inputs)]
     consumption = r.total(r.by_zone(electricity))
     bill = r.total(r.by_zone(electricity * r.prices[electricity.columns]))
+    on_demand, on_all = _loss_charges(r)
     extra = 0.0 * consumption if redispatch_cost is None else r.total(redispatch_cost)
     surplus, rent = r.surplus["producers"] + r.surplus["storage"], r.total(r.rent)
     production = r.total(r.production_cost)
@@ -126,7 +127,7 @@ def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataF
     return pd.DataFrame(
         {
             "consumption": consumption,
-            "demand_cost": r.total(r.by_zone(r.consumption * r.prices)),
+            "demand_cost": r.total(r.by_zone(r.consumption * r.prices)) + on_demand,
             "generator_income": surplus + production + extra,
             "generation_cost": production + extra,
             "generator_surplus": surplus,
@@ -134,9 +135,25 @@ def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataF
             "rent_inside": rent["inside"],
             "rent_border": rent["border"],
             "congestion_rent": congestion_rent,
-            "unit_price": (bill + extra - congestion_rent) / consumption.where(consumption > 0),
+            "loss_charges": on_all,
+            "unit_price": (bill + on_demand + extra - congestion_rent)
+            / consumption.where(consumption > 0),
         }
     )
+
+
+def _loss_charges(r: Result) -> tuple[pd.Series, pd.Series]:
+    """Return the totals by zone that a loss tariff takes from consumers, and from everyone."""
+    n, charges = r.inputs, r.details.get(LOSS_CHARGES)
+    on_demand = on_all = 0.0 * r.prices
+    for component in [] if charges is None else charges.columns.unique(0):
+        own = r.details[LOSS_CHARGES][component]
+        on_all = on_all + r.by_bus(own, component)
+        if component == "Generator":
+            on_demand = on_demand + r.by_bus(own[demand_bids(n)], component)
+        elif component == "Load":
+            on_demand = on_demand + r.by_bus(own.where(inelastic_load(n) > 0, 0.0), component)
+    return r.total(r.by_zone(on_demand)), r.total(r.by_zone(on_all))
 
 
 def _prices_at(r: Result, buses: pd.Series) -> np.ndarray:

@@ -14,6 +14,7 @@ from pypsa_zonal.designs.redispatching import check_terms, redispatch
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
 from pypsa_zonal.grid.outages import Secured
+from pypsa_zonal.market.validation import prepare
 from pypsa_zonal.results.display import comparison_html
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
@@ -115,6 +116,7 @@ class Comparison:
         """Clear and redispatch each design; see `compare` for the parameters."""
         labelled = label_designs(designs)
         check_terms(scope or "zone", shed_cost, curtail_cost)
+        _check_designs(prepare(n, snapshots), labelled, scope is not None and bool(security))
         comparison = cls(list(labelled))
 
         def cleared(design: Design) -> Result:
@@ -186,6 +188,17 @@ class Comparison:
     def __repr__(self) -> str:
         figures = self.table.drop(columns="error").T.to_string(float_format="{:z,.2f}".format)
         return "\n".join([figures, *(f"{label}: {error}" for label, error in self.errors.items())])
+
+
+def _check_designs(inputs: Network, designs: Mapping[str, Design], secured: bool) -> None:
+    """Refuse what cannot run before any design is solved."""
+    for design in designs.values():
+        design.check(inputs)
+        if secured and not design.lossless:
+            raise InputError(
+                f"{design.name} cannot be redispatched to N-1, as redispatch is lossless. "
+                "Compare it without security."
+            )
 
 
 def label_designs(designs: Designs) -> dict[str, Design]:

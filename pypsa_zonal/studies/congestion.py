@@ -52,6 +52,11 @@ def congestion_cost(
             raise InputError(
                 "The reference needs the same buses, zones and snapshots as the result."
             )
+    if not result.design.lossless:
+        raise InputError(
+            f"congestion_cost would mix the losses of {result.design.name} with congestion. "
+            "Give the result of a DC design."
+        )
     if areas is None and isinstance(result.design, AreaFlow):
         areas = result.design.areas
     area = bid_areas(result.inputs, areas).reindex(result.zones.index).fillna(result.zones)

@@ -161,7 +161,7 @@ def _check_market(inputs: Network, designs: list[Design], faults: Faults) -> Non
     trades = False
     for design in designs:
         with faults.collecting(f"The design {design.name}"):
-            design.pooling(inputs)
+            design.check(inputs)
             trades |= isinstance(design, NTCZonal | Hybrid)
     with faults.collecting():
         borders = set(ties(inputs).itertuples(index=False, name=None)) if trades else set()

@@ -35,6 +35,7 @@ def test_hourly_ntc_sets_trade_rent_and_accounts():
             "rent_inside": 0,
             "rent_border": 40 * traded / 2,
             "congestion_rent": 40 * traded / 2,
+            "loss_charges": 0,
             "unit_price": 50 + (50 * moved - 20 * traded) / 1200,
         }
     )

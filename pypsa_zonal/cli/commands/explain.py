@@ -21,6 +21,9 @@ def command(
     hub: Annotated[
         str | None, typer.Option(help="The bus to compare with; by default the best connected.")
     ] = None,
+    security: Annotated[
+        bool, typer.Option("--security", help="Explain the price under N-1.")
+    ] = False,
 ) -> None:
     """Explain a nodal price: the hub price, and the part due to each binding limit."""
     import pandas as pd
@@ -30,7 +33,7 @@ def command(
 
     n = source.open()
     require_known([bus] if hub is None else [bus, hub], electric_buses(n), "bus", "The command")
-    result = pz.clear(n, pz.Nodal(), **solving.arguments())
+    result = pz.clear(n, pz.Nodal(security), **solving.arguments())
     explanation = explain_prices(result, hub)
     for snapshot, parts in explanation.at(bus).head(_MOST_SNAPSHOTS).iterrows():
         price = result.prices.at[snapshot, bus]
@@ -44,6 +47,10 @@ def command(
         limits = table.iloc[1:].sort_values("part", key=abs, ascending=False)
         table = pd.concat([table.iloc[:1], limits[limits["part"].abs() >= _VISIBLE]])
         table.loc[("Price", bus), :] = [float("nan"), float("nan"), price]
-        print_table(f"The price at {bus}, snapshot {snapshot}, per MWh", table, decimals=3)
+        print_table(
+            f"The {result.design.name} price at {bus}, snapshot {snapshot}, per MWh",
+            table,
+            decimals=3,
+        )
     if (more := len(n.snapshots) - _MOST_SNAPSHOTS) > 0:
         print_note(f"… and {more} more snapshots. Choose among them with --snapshot.")
