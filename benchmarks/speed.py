@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [--data FOLDER] [--only ROW ...]
 
-FOLDER holds scigrid-de/scigrid-de.nc and pglib/*.m. The whole table takes about half an hour and
-12 GB, nearly all of it plain PyPSA's.
+FOLDER holds scigrid-de/scigrid-de.nc and pglib/*.m. The whole table takes about 40 minutes and
+9 GB, nearly all of it plain PyPSA's.
 """
 
 import argparse
@@ -46,7 +46,7 @@ def germany(hours: int, storage: bool = False) -> Maker:
 ROWS: dict[str, tuple[str, Maker, Work, Work]] = {
     "week": ("Nodal, 168 hours", germany(168), w.nodal, w.plain_nodal),
     "month": ("Nodal, 720 hours", germany(720), w.nodal, w.plain_nodal),
-    "elastic": ("Elastic demand, 24 hours", elastic_day, w.nodal, w.plain_hour_by_hour),
+    "elastic": ("Elastic demand, 24 hours", elastic_day, w.nodal_by_hour, w.plain_hour_by_hour),
     "redispatch": (
         "NTC and redispatch, 168 hours",
         germany(168),
@@ -77,7 +77,7 @@ class Run:
     seconds: float
     in_highs: float
     gigabytes: float
-    objective: float
+    objective: float | pd.Series
     prices: pd.DataFrame
 
 
@@ -113,11 +113,13 @@ def in_fresh_process(make: Maker, work: Work, data: Path) -> Run:
 def compare(row: str, data: Path) -> str:
     label, make, *works = ROWS[row]
     ours, plain = (in_fresh_process(make, work, data) for work in works)
-    gaps = (ours.prices - plain.prices).abs().to_numpy()
+    gaps = (ours.prices.loc[plain.prices.index] - plain.prices).abs().to_numpy()
+    if failed := len(ours.prices) - len(plain.prices):
+        label += f" (PyPSA fails in {failed})"
     return (
         f"| {label} | {ours.seconds:.1f} s, {ours.gigabytes:.2f} GB "
         f"| {plain.seconds:.1f} s, {plain.gigabytes:.2f} GB | {plain.seconds / ours.seconds:.1f}× "
-        f"| {abs(ours.objective / plain.objective - 1):.0e} "
+        f"| {np.nanmax(np.abs(ours.objective / plain.objective - 1)):.0e} "
         f"| {f'{np.mean(gaps < 1e-3):.2%}' if gaps.size else '–'} |"
     )
 

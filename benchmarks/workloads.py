@@ -11,7 +11,7 @@ from pypsa import Network
 
 import pypsa_zonal as pz
 
-Outcome = tuple[float, pd.DataFrame]
+Outcome = tuple[float | pd.Series, pd.DataFrame]
 PLAIN = {
     "io_api": "direct",
     "include_objective_constant": False,
@@ -66,12 +66,19 @@ def plain_nodal(n: Network) -> Outcome:
     return n.objective, n.buses_t.marginal_price
 
 
+def nodal_by_hour(n: Network) -> Outcome:
+    r = pz.clear(n, pz.Nodal())
+    return r.asset_costs.sum(axis=1), r.prices
+
+
 def plain_hour_by_hour(n: Network) -> Outcome:
-    objective = 0.0
+    """HiGHS gives up on some quadratic hours. Those are NaN, and their time still counts."""
+    objective = pd.Series(np.nan, n.snapshots)
+    limited = PLAIN | {"solver_options": {"output_flag": False, "time_limit": 20}}
     for snapshot in n.snapshots:
-        _optimize(n, [snapshot])
-        objective += n.objective
-    return objective, n.buses_t.marginal_price
+        if n.optimize([snapshot], **limited) == ("ok", "optimal"):
+            objective[snapshot] = n.objective
+    return objective, n.buses_t.marginal_price.loc[objective.dropna().index]
 
 
 def plain_rolling(n: Network) -> Outcome:

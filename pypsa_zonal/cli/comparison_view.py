@@ -25,7 +25,7 @@ _SECTIONS = {
         "unserved": "Load curtailed at the cap, MWh",
     },
     "Redispatch": {
-        "redispatch_cost": "Cost",
+        "redispatch_cost": "Cost, without penalties",
         "redispatch_volume": "Up and down, MWh",
         "curtailed": "Wind and solar curtailed, MWh",
         "shed": "Load shed, MWh",
