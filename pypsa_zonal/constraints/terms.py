@@ -119,6 +119,14 @@ def add_to_balance(n: Network, terms: Terms) -> None:
         balance.update(lhs=balance.lhs + weighted_sum(n, balance.indexes["name"], terms))
 
 
+def set_balances(n: Network, load: Hourly) -> None:
+    """Make `load`, by bus, the right-hand side of the nodal balances."""
+    for name in balance_constraints(n.model.constraints):
+        record(n).rhs[name] = load
+        balance = n.model.constraints[name]
+        balance.update(rhs=_aligned(load(n), balance))
+
+
 def balance_constraints(names: Mapping | linopy.Constraints) -> list[str]:
     """Return the names of the nodal balances, which PyPSA groups by the size of the bus."""
     return [name for name in names if name.startswith("Bus") and name.endswith("-nodal_balance")]
@@ -135,7 +143,9 @@ def _steps(snapshots: pd.Index) -> pd.Index:
 
 
 def _aligned(
-    frame: pd.DataFrame, like: linopy.LinearExpression | linopy.Variable, fill: float = np.nan
+    frame: pd.DataFrame,
+    like: linopy.LinearExpression | linopy.Variable | linopy.Constraint,
+    fill: float = np.nan,
 ) -> xr.DataArray:
     (dimension,) = set(like.coord_dims) - {"snapshot"}
     steps, columns = like.indexes["snapshot"], like.indexes[dimension]

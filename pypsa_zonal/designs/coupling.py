@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.constraints.terms import balance_constraints
-from pypsa_zonal.grid.operation import sum_by
-from pypsa_zonal.market.assets import PASSIVE, active, capacity, hourly, inelastic_load
+from pypsa_zonal.market.assets import PASSIVE, active, capacity, hourly
 from pypsa_zonal.market.validation import CAPACITIES
 from pypsa_zonal.solve.template import StepData
 
@@ -93,8 +91,6 @@ def step_data(n: Network, modelled: Network) -> StepData:
         data.squared_cost[f"{component}-p"] = (
             hourly(n, component, "marginal_cost_quadratic") * weights
         )
-    load = sum_by(inelastic_load(n), active(n, "Load")["bus"], n.c.buses.static.index)
-    data.rhs |= dict.fromkeys(balance_constraints(modelled.model.constraints), load)
 
     data.rhs |= {name: rhs(n) for name, rhs in modelled.builder_record.rhs.items()}
     for variable, price in modelled.builder_record.costs:

@@ -7,9 +7,10 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal import compat
-from pypsa_zonal.constraints.terms import Record
+from pypsa_zonal.constraints.terms import Record, set_balances
 from pypsa_zonal.designs.settings import Builder
 from pypsa_zonal.grid.angle_limits import restate_as_cuts
+from pypsa_zonal.grid.operation import bus_load
 from pypsa_zonal.market import store
 from pypsa_zonal.market.assets import active, hourly, pin_roles
 from pypsa_zonal.market.cuts import stated_cuts
@@ -75,8 +76,13 @@ def bare_buses(n: Network) -> pd.Index:
 def build_model(n: Network, *builders: Builder | None) -> None:
     """Give a working copy PyPSA's model of all its snapshots, and apply the builders to it."""
     n.builder_record = Record()
+    loads = n.c.loads.static
     with compat.quiet():
+        # PyPSA adds up loads bus by bus, which is a third of its time on a large grid.
+        n.c.loads.static = loads.iloc[:0]
         n.optimize.create_model(consistency_check=False, include_objective_constant=False)
+        n.c.loads.static = loads
+        set_balances(n, bus_load)
         for builder in builders:
             if builder is not None:
                 builder(n, n.snapshots)

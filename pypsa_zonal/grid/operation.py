@@ -39,6 +39,11 @@ def sum_by(frame: pd.DataFrame, groups: pd.Series, index: pd.Index) -> pd.DataFr
     return pd.DataFrame(frame.to_numpy(float) @ membership, frame.index, index)
 
 
+def bus_load(n: Network) -> pd.DataFrame:
+    """Return the inelastic load at each bus."""
+    return sum_by(inelastic_load(n), active(n, "Load")["bus"], n.c.buses.static.index)
+
+
 def asset_injections(n: Network, operation: Operation) -> dict[str, pd.DataFrame]:
     """Return the MW that each generator, storage unit, store and load feeds into its bus."""
     net = {

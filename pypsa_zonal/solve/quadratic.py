@@ -20,6 +20,7 @@ _PULL = 1e-3
 _CROSSOVERS = 12
 # Clarabel stalls less when variables are near 1.
 _UNIT = 100.0
+_SMALL = 10_000  # variables
 
 
 def solve_quadratic(program: Program, solver: Solver) -> Point:
@@ -77,6 +78,8 @@ def _interior_point(program: Program, solver: Solver) -> tuple[Point, str]:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
+    # On a small program the polish gains the last digits for less.
+    settings.iterative_refinement_enable = len(x) > _SMALL
     settings.direct_solve_method = "qdldl"
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
     settings.time_limit = solver.time_limit or np.inf
