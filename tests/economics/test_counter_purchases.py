@@ -59,7 +59,7 @@ def test_refusals(unconstrained):
     with pytest.raises(pz.InputError, match="zero or more"):
         economics.counter_purchase(unconstrained, up=-1)
     with pytest.raises(pz.InputError, match="lossless"):
-        economics.counter_purchase(replace(unconstrained, info={"optimum": "local"}))
+        economics.counter_purchase(replace(unconstrained, design=pz.ACNodal()))
     with pytest.raises(pz.InfeasibleError):
         economics.counter_purchase(unconstrained, flexible=["supply 1"])
 

@@ -91,7 +91,7 @@ def retime(n: Network, hours: pd.Series) -> dict[Kind, pd.Index]:
     """Give a network new snapshots. Return the series that now hold a mere mean."""
     kept, stale = {}, {}
     derived = [load + BID_SUFFIX for load in elastic_loads(n).index]
-    within = hours.index.isin(n.snapshots).all()
+    within = isinstance(n.snapshots, pd.DatetimeIndex) and hours.index.isin(n.snapshots).all()
     for component in n.components:
         for attribute, frame in component.dynamic.items():
             if frame.shape[1] and component.defaults["status"].get(attribute) != "Output":

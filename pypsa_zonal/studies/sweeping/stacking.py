@@ -84,6 +84,8 @@ def stack(networks: Sequence[Network]) -> Network:
                 rows = np.concatenate(values[:, :, differs])
                 set_hourly(n, name, attribute, pd.DataFrame(rows, n.snapshots, assets[differs]))
     _stack_limits(n, networks)
+    # The bids now follow several elasticities, so no one setting describes them.
+    store.write(n, "elastic", {})
     return n
 
 
