@@ -138,6 +138,7 @@ def test_load_is_curtailed_at_the_cap_and_lone_buses_have_it(radial):
     assert_allclose(r.unserved[["town", "cut off"]], [[0, 5], [400 - served, 5]], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_what_ties_hours_together_keeps_to_the_dc_schedule(radial):
     n = radial([100, 250, 120], r=2.0, ramp_limit_up=0.04, ramp_limit_down=0.04)
     n.add("StorageUnit", "battery", bus="town", p_nom=20, max_hours=1, efficiency_store=0.9)

@@ -5,6 +5,7 @@ import pypsa_zonal as pz
 from support import two_zones
 
 
+@pytest.mark.slow
 def test_the_extra_cost_buys_room_for_losses_and_reactive_power(radial):
     n = radial([100, 450, 200], r=1.0)
     n.add("Generator", "local", bus="town", p_nom=400, marginal_cost=50,
@@ -39,6 +40,7 @@ def test_the_nodal_result_of_scigrid_converges(shared):
     assert len(ac.converged) == 24 and ac.converged.all()
 
 
+@pytest.mark.slow
 def test_securing_keeps_the_n_minus_1_criterion_of_a_redispatch(tmp_path):
     n = two_zones()
     n.add("Line", "twin", bus0="n", bus1="s", x=10.0, r=1.0, s_nom=100.0)

@@ -22,6 +22,7 @@ def test_compare_prints_and_writes_the_tables(tmp_path):
     assert summary["redispatch_cost"].to_list() == pytest.approx([21851.22, 13068.26], abs=0.005)
 
 
+@pytest.mark.slow
 def test_clear_shows_the_cap_in_bergen_until_its_cuts_are_relaxed(tmp_path):
     def arna(*more):
         outcome = run(

@@ -12,7 +12,7 @@ from support import plain_optimum, random_network, two_zones
 
 def test_hourly_ntc_sets_trade_rent_and_accounts():
     n = two_zones(2)
-    n.snapshot_weightings.iloc[:] = [[1.0], [3.0]]
+    n.snapshot_weightings = pd.Series([1.0, 3.0], n.snapshots)
     pz.add_ntc(n, "N", "S", pd.Series([50, 250], n.snapshots), 0)
     r = pz.clear(n, pz.NTCZonal())
     assert r.exchanges["N", "S"].to_list() == approx([50, 250])
@@ -170,6 +170,7 @@ def test_committed_units_leave_real_prices():
     assert r.cost.item() == approx(1000 + 10_000 + 700)
 
 
+@pytest.mark.slow
 def test_commitment_with_sloped_bids_equals_brute_force():
     n = random_network(9, hours=1, features=("sloped", "elastic", "commitment"))
     n.generators.loc["block", "start_up_cost"] = 2500.0
@@ -222,6 +223,7 @@ def test_a_solved_expansion_is_cleared_at_its_optimal_capacities():
     assert solved.generators.p_nom["cheap"] == 0
 
 
+@pytest.mark.slow
 def test_clearing_leaves_the_network_untouched():
     n = random_network(3, features=("elastic", "cut", "storage", "inactive"))
     before = compat.copy_network(n)
@@ -252,6 +254,7 @@ def test_extra_functionality_may_join_the_hours():
 
 
 @pytest.mark.parametrize("features", [("sloped",), ("commitment",)])
+@pytest.mark.slow
 def test_a_named_linopy_solver_gives_the_same(features):
     n = random_network(1, hours=1, features=features)
     ours, named = (pz.clear(n, pz.NTCZonal(), solver=solver) for solver in (None, "highs"))
@@ -259,6 +262,7 @@ def test_a_named_linopy_solver_gives_the_same(features):
     assert named.flows.to_numpy() == approx(ours.flows.to_numpy(), abs=1e-2)
 
 
+@pytest.mark.slow
 def test_compare_records_an_infeasible_design_and_goes_on():
     n = two_zones()
     n.generators.loc["cheap", "p_min_pu"] = 0.4

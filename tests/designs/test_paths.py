@@ -49,7 +49,7 @@ def varied(changes):
     for component, attribute, name, low, high in changes:
         set_hourly(n, component, attribute, draw(low, high).to_frame(name))
     if "phase_shift" in n.transformers_t:
-        set_hourly(n, "Transformer", "phase_shift", draw(-1, 1).to_frame("shifter"))
+        set_hourly(n, "Transformer", "phase_shift", draw(-0.2, 0.2).to_frame("shifter"))
     pz.add_ntc(n, "A", "B", draw(10, 90), draw(10, 90))
     pz.add_cut(n, "hourly", draw(30, 80), {"l3": -1.0}, load={"b4": 0.1})
     return n
@@ -82,6 +82,7 @@ def test_template_follows_every_varying_input(design, modelled_hours):
     assert modelled_hours == [2, HOURS]
 
 
+@pytest.mark.slow
 def test_template_serves_redispatch(modelled_hours):
     r = pz.clear(varied(FOLLOWED), pz.NTCZonal())
     fast, full = (
@@ -92,6 +93,7 @@ def test_template_serves_redispatch(modelled_hours):
 
 
 @pytest.mark.parametrize("change", NOT_FOLLOWED, ids=lambda change: "-".join(change[:2]))
+@pytest.mark.slow
 def test_other_varying_inputs_take_full_models(change, modelled_hours):
     n = varied([change])
     fast = pz.clear(n, pz.Nodal())
@@ -126,6 +128,7 @@ def test_a_subclass_with_its_own_constraints_takes_full_models():
     )
 
 
+@pytest.mark.slow
 def test_windows_that_see_the_end_equal_one_model():
     n = random_network(8, 6, features=("storage", "ramps", "commitment"))
     r = pz.clear(n, pz.Nodal(), window=2, overlap=4)

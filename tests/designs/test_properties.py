@@ -136,6 +136,7 @@ def test_zonal_prices_are_uniform_and_trade_keeps_the_ntcs(seed):
 
 
 @pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.slow
 def test_hybrid_spans_nodal_and_zonal(seed):
     n = network(seed)
     for hybrid, equal in [
@@ -148,6 +149,7 @@ def test_hybrid_spans_nodal_and_zonal(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 3, 4, 5])
+@pytest.mark.slow
 def test_system_wide_redispatch_reaches_the_nodal_cost(seed):
     r, nodal = cleared(seed, pz.Unconstrained()), cleared(seed, pz.Nodal())
     rd = pz.redispatch(r, "system", shed_cost=4000, curtail_cost=0)
@@ -158,6 +160,7 @@ def test_system_wide_redispatch_reaches_the_nodal_cost(seed):
 
 
 @every_seed
+@pytest.mark.slow
 def test_redispatch_by_zone_fits_the_grid_and_keeps_net_positions(seed):
     r = cleared(seed, pz.NTCZonal())
     rd = pz.redispatch(r)

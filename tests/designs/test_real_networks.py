@@ -39,6 +39,7 @@ def test_the_system_price_ignores_the_ramp_limit_of_hvdc():
 
 
 @pytest.mark.parametrize("burner", ["storage", "links"])
+@pytest.mark.slow
 def test_redispatch_does_not_burn_wind_to_dodge_the_penalty(burner):
     n = one_zone()
     n.generators.loc["cheap", ["carrier", "marginal_cost"]] = "wind", 0.0
@@ -52,6 +53,7 @@ def test_redispatch_does_not_burn_wind_to_dodge_the_penalty(burner):
     assert rd.info["losses_penalised"]
 
 
+@pytest.mark.slow
 def test_redispatch_volume_counts_storage():
     n = one_zone()
     n.add("StorageUnit", "lake", bus="s", p_nom=80, state_of_charge_initial=80, marginal_cost=20)
@@ -60,6 +62,7 @@ def test_redispatch_volume_counts_storage():
 
 
 @pytest.mark.parametrize("rating", [900.0, 480.0])
+@pytest.mark.slow
 def test_redispatch_in_windows_looks_as_far_ahead_as_the_market(rating):
     """The dear plant must start early to reach 350 MW in the last hour."""
     n = one_zone(4)
@@ -73,6 +76,7 @@ def test_redispatch_in_windows_looks_as_far_ahead_as_the_market(rating):
     assert (whole.cost.sum().item() > 0) == (rating < 500)
 
 
+@pytest.mark.slow
 def test_a_window_without_inflow():
     n = two_zones(4)
     inflow = pd.Series([200.0, 200, 0, 0], n.snapshots)
@@ -82,6 +86,7 @@ def test_a_window_without_inflow():
     assert lake.spill["lake"].to_list()[2:] == [0, 0]
 
 
+@pytest.mark.slow
 def test_windows_invent_no_down_time():
     n = two_zones(2)
     n.loads_t.p_set["town"] = [50.0, 300]
@@ -110,6 +115,7 @@ def test_heat_is_not_in_the_unit_price_and_low_voltage_is():
 
 
 @pytest.mark.parametrize("change", ["scaled", "removed"])
+@pytest.mark.slow
 def test_outdated_demand_bids_are_announced_and_renewed(change, recwarn):
     n = two_zones()
     pz.make_elastic(n, -0.25, 50)

@@ -19,6 +19,7 @@ def test_the_operator_pays_the_dead_weight_loss(unconstrained, thesis, near):
     assert bought.violations.empty
 
 
+@pytest.mark.slow
 def test_free_participation_reaches_the_nodal_dispatch(meshed, zonal):
     bought = economics.counter_purchase(zonal)
     assert np.allclose(bought.dispatch, meshed.dispatch, atol=1e-4)
@@ -43,6 +44,7 @@ def test_a_mark_up_turns_the_operator_to_demand():
     assert np.allclose(bought.operator_cost, 200 * (59 + 1 - 10))
 
 
+@pytest.mark.slow
 def test_storage_and_converters_can_be_left_out():
     n = random_network(2, hours=2, features=["storage", "gas"])
     market = pz.clear(n, pz.Unconstrained())

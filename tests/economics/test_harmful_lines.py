@@ -50,6 +50,7 @@ def test_joining_two_markets(thesis, near):
     assert found.summary.at["join", "harmful"]
 
 
+@pytest.mark.slow
 def test_a_market_without_a_grid_feels_an_upgrade_in_its_redispatch():
     candidates = {"double": Upgrade("tie", 2, 2)}
     found = economics.appraise(two_zones(), candidates, pz.Unconstrained(), scope="system")
@@ -57,6 +58,7 @@ def test_a_market_without_a_grid_feels_an_upgrade_in_its_redispatch():
     assert list(row) == pytest.approx([0, -100, -100 * (50 - 10)])
 
 
+@pytest.mark.slow
 def test_derivatives_against_finite_differences(meshed):
     """All branches move at once, each by a random amount."""
     n = compat.copy_network(meshed.inputs)

@@ -58,6 +58,7 @@ def test_an_owner_at_two_buses_with_a_dearer_plant():
 
 
 @pytest.mark.parametrize("features", [["elastic", "sloped", "shifter", "island"], ["cut", "hvdc"]])
+@pytest.mark.slow
 def test_best_withholding_against_a_scan_with_clear(features):
     n = random_network(6, hours=1, features=features)
     n.generators.loc["base b4", ["p_nom", "marginal_cost"]] = 600, 15

@@ -39,6 +39,7 @@ def test_a_study_of_version_1_opens():
     assert {i.name: i.limit for i in stated_interfaces(study.network)}["P->C+D"] == 120.5
 
 
+@pytest.mark.slow
 def test_a_command_takes_a_studys_designs_and_settings_unless_told_otherwise(tmp_path):
     outcome = run("clear", VERSION_1, "--curtail-cost", 7, "--save", tmp_path / "r.nc")
     assert outcome.exit_code == 0, outcome.output
@@ -98,6 +99,7 @@ def test_a_wrong_study_is_refused(write, text, message):
         pz.open_study(write(text, name="study.toml"))
 
 
+@pytest.mark.slow
 def test_from_tables_to_a_workbook_on_the_command_line(grid, write, tmp_path):
     tables = {
         "--zones": write("bus;zone\nØrskog;=1+1\nGöteborg;S\n001;S\nNA;S\n", "cp1252", "z.csv"),

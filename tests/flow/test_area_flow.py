@@ -62,6 +62,7 @@ def test_it_equals_pypsa_on_the_equivalent_grid():
     assert_allclose(r.details["corridor_flows"], plain.lines_t.p0[corridors.index], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_ntcs_limit_net_flows_and_the_accounts_add_up(extended):
     r = extended
     assert r.shadow_prices["NTC"].max(axis=None) > 1

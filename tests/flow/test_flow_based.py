@@ -53,6 +53,7 @@ def test_the_triangle_by_hand():
     assert shadow_price == pytest.approx(1.5 * (prices[1] - prices[0]), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_zone_for_each_bus_without_margins_is_nodal(meshed):
     n, nodal = meshed[0].copy(), meshed[1]
     pz.set_zones(n, {bus: bus for bus in n.buses.index})

@@ -17,6 +17,7 @@ def secure():
     return n, pz.clear(n, pz.Nodal(security=True))
 
 
+@pytest.mark.slow
 def test_nodal_equals_pypsas_own_with_few_of_its_constraints(secure):
     n, r = secure
     plain = compat.copy_network(n)

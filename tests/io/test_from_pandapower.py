@@ -110,6 +110,7 @@ def test_flows_of_pandapowers_own_example():
 
 
 @pytest.mark.parametrize("shape", ["quadratic", "piecewise"])
+@pytest.mark.slow
 def test_dc_optimum_equals_pandapower(net, shape):
     if shape == "quadratic":
         net.poly_cost["cp2_eur_per_mw2"] = [0.05, 0.1, 0, -0.2]

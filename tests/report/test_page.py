@@ -149,6 +149,7 @@ def test_refusals_leave_an_older_report_alone(shedding, swept, tmp_path, monkeyp
 @pytest.mark.parametrize(
     "command", [["compare"], ["sweep", "--load-scale", "1", "--workers", "1"]], ids=lambda c: c[0]
 )
+@pytest.mark.slow
 def test_commands_write_the_report(command, tmp_path):
     def run(name):
         rest = [

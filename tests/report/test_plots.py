@@ -27,6 +27,7 @@ def widths(ax):
 
 
 @pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.slow
 def test_every_plot_renders_odd_names_without_coordinates(name, shedding, swept, hostile):
     source = swept if name == "sweep_curves" else shedding
     if name == "voltages":

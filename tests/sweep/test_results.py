@@ -84,6 +84,7 @@ def test_costs_are_those_of_plain_pypsa_and_its_solved_network_still_stacks(clea
     assert clears == [4]
 
 
+@pytest.mark.slow
 def test_a_failure_is_pinned_on_its_own_scenario_and_stage(windy):
     def north(n, case):
         if case == "typo":
@@ -148,6 +149,7 @@ def test_storage_runs_alone_in_rolling_windows(windy, clears):
     assert clears == [2]
 
 
+@pytest.mark.slow
 def test_a_long_run_in_parts_equals_it_whole(monkeypatch, clears, tmp_path):
     n = random_network(2, hours=6, features=["sloped"])
     whole = pz.sweep(n, [pz.NTCZonal()])
@@ -162,6 +164,7 @@ def test_a_long_run_in_parts_equals_it_whole(monkeypatch, clears, tmp_path):
     assert half["hourly_price"].notnull().all("zone").values.tolist() == [True] * 3 + [False] * 3
 
 
+@pytest.mark.slow
 def test_the_ac_check_sees_each_scenarios_dispatch(windy):
     ds = pz.sweep(windy, [pz.NTCZonal()], wind=[1.0, 0.0], ac="pypsa").squeeze("design")
     windy.generators_t.p_max_pu["mill"] = 0.0

@@ -134,6 +134,7 @@ class WithBinaries(pz.Design):
         pz.OptimalZonal("rationing").define(n, snapshots)
 
 
+@pytest.mark.slow
 def test_the_search_agrees_with_the_builder_on_a_grid_with_everything():
     features = ("sloped", "elastic", "cut", "shifter", "hvdc", "island", "inactive")
     n = random_network(1, hours=1, buses=7, features=features)
