@@ -12,8 +12,8 @@ import numpy as np
 import pandapower as pp
 
 import pypsa_zonal as pz
-from pypsa_zonal.ac.convert import convert
-from pypsa_zonal.ac.schedule import Schedule, solved_network
+from pypsa_zonal.ac.load_flow.convert import convert
+from pypsa_zonal.ac.load_flow.schedule import Schedule, solved_network
 
 
 def measure(result: pz.Result) -> dict[str, float]:

@@ -17,7 +17,7 @@ import pandas as pd
 from pypsa import Network
 
 import pypsa_zonal as pz
-from pypsa_zonal.io.recipe.costs import yearly_prices
+from pypsa_zonal.datasets.recipe.costs import yearly_prices
 from pypsa_zonal.io.tables import read_series
 
 # IMF Primary Commodity Prices, by month: Australian thermal coal in USD/t, and Russian gas at the

@@ -11,7 +11,7 @@ from pypsa_zonal.cli.printing import print_note, print_table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pypsa_zonal.ac.outcome import ACCheck
+    from pypsa_zonal.ac.load_flow.outcome import ACCheck
     from pypsa_zonal.studies.comparison import Comparison
 
 _PANEL = "AC check"

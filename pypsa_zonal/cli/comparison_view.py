@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 from pypsa_zonal.cli.printing import print_note, print_table
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from pypsa_zonal.studies.comparison import Comparison
 
 _SECTIONS = {
@@ -35,6 +33,8 @@ _SECTIONS = {
 
 def print_comparison(comparison: "Comparison", most_overloads: int = 3) -> None:
     """Print prices, surpluses, overloads and redispatch with a column for each design."""
+    from pypsa_zonal.results.display import worst_overloads
+
     figures = comparison.table.drop(columns="error").T.astype(float)
     if comparison.results:
         result = next(iter(comparison.results.values()))
@@ -50,15 +50,7 @@ def print_comparison(comparison: "Comparison", most_overloads: int = 3) -> None:
             print_table(title, section.rename(index=rows))
     for label, result in comparison.results.items():
         if len(result.violations):
-            print_table(
-                f"Worst overloads under {label}, MW", _worst(result.violations), 0, most_overloads
-            )
+            title = f"Worst overloads under {label}, MW"
+            print_table(title, worst_overloads(result), 0, most_overloads)
     for label, error in comparison.errors.items():
         print_note(f"{label}: {error}\n")
-
-
-def _worst(violations: "pd.DataFrame") -> "pd.DataFrame":
-    ranked = violations.sort_values("overload", ascending=False, kind="stable")
-    ranked = ranked.assign(component=ranked["component"].mask(ranked["relaxed"], "Relaxed cut"))
-    worst = ranked.drop_duplicates(["component", "name"]).set_index(["component", "name"])
-    return worst[["snapshot", "flow", "limit", "overload"]]

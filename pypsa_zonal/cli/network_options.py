@@ -24,8 +24,8 @@ def _option(text: str, metavar: str, panel: str = _DATA) -> Any:
 def _study_defaults(context: typer.Context, network: str) -> str:
     """Make a study's designs and settings the defaults of the command's options of those names."""
     if network and network.lower().endswith(".toml"):
-        from pypsa_zonal.io.study_file import read_settings
         from pypsa_zonal.io.tables.faults import Faults
+        from pypsa_zonal.studies.study_file import read_settings
 
         # Opening the network reads the file again, and reports its faults.
         with suppress(InputError):
@@ -102,8 +102,8 @@ class NetworkOptions:
 
     def settings(self) -> tuple[dict[str, Any], "Faults"]:
         """Return the study file's settings with the options laid over them, and its faults."""
-        from pypsa_zonal.io.study_file import is_study, read_settings
         from pypsa_zonal.io.tables.faults import Faults
+        from pypsa_zonal.studies.study_file import is_study, read_settings
 
         faults = Faults()
         given = {

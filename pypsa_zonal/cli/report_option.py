@@ -12,7 +12,7 @@ from pypsa_zonal.cli.printing import print_note
 if TYPE_CHECKING:
     from pypsa import Network
 
-    from pypsa_zonal.ac.outcome import ACCheck
+    from pypsa_zonal.ac.load_flow.outcome import ACCheck
 
 _HELP = "Write findings, maps and tables to one page that opens offline."
 

@@ -88,7 +88,7 @@ class ProfileOptions:
 
     def apply(self, n: "Network", hours: int) -> "Network":
         """Return the network in so many synthetic hours."""
-        from pypsa_zonal.io.synthetic import with_synthetic_profiles
+        from pypsa_zonal.datasets.synthetic import with_synthetic_profiles
 
         return with_synthetic_profiles(n, hours, self.seed, self.start)
 

@@ -1,7 +1,7 @@
 """The few operations from which every builder is made.
 
 Data that may vary by the hour is given as a function of a network. A model of two hours then
-serves for all others: `designs.pipeline` calls the same functions on the remaining snapshots.
+serves for all others: `clearing.pipeline` calls the same functions on the remaining snapshots.
 """
 
 from collections.abc import Callable, Mapping

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.constraints.grid import define_grid
 from pypsa_zonal.constraints.terms import (
     add_constraint,
     add_to_balance,
@@ -18,6 +19,13 @@ from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.market.ntc import interface_limits, interfaces
 
 FORWARD, BACKWARD = "Trade-forward", "Trade-backward"
+
+
+def define_market_grid(n: Network, snapshots: pd.Index, pooling: Pooling) -> None:
+    """Keep the physics that a market sees, and put pools and trade in place of the rest."""
+    define_grid(n, snapshots, pooling.dropped)
+    define_pools(n, snapshots, pooling.pools)
+    define_trade(n, snapshots, pooling)
 
 
 def define_pools(n: Network, snapshots: pd.Index, pools: pd.Series) -> None:

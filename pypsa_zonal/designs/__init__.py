@@ -1,1 +1,1 @@
-"""Market designs, clearing and redispatch."""
+"""Market designs."""

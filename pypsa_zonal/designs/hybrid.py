@@ -7,14 +7,12 @@ from typing import Literal
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.constraints import (
     define_cuts,
-    define_grid,
     define_interfaces,
-    define_pools,
-    define_trade,
 )
-from pypsa_zonal.designs.base import Design
+from pypsa_zonal.constraints.transport import define_market_grid
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
@@ -58,8 +56,6 @@ class Hybrid(Design):
     def define(self, n: Network, snapshots: pd.Index) -> None:
         pooling = self.pooling(n)
         inside = [cut for cut in all_cuts(n) if cut_buses(n, cut).isdisjoint(pooling.pools.index)]
-        define_grid(n, snapshots, pooling.dropped)
-        define_pools(n, snapshots, pooling.pools)
-        define_trade(n, snapshots, pooling)
+        define_market_grid(n, snapshots, pooling)
         define_interfaces(n, snapshots, pooling, netted=self.nodal if self.ntc == "net" else ())
         define_cuts(n, snapshots, inside if self.nodal else [])

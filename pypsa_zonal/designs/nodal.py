@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.outcome import with_shadow_prices
+from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.securing import CONTINGENCIES, solve_securely
+from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints import define_cuts, define_grid, define_load_shedding
 from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT, define_contingencies
-from pypsa_zonal.designs.base import Design
-from pypsa_zonal.designs.limit_prices import with_shadow_prices
-from pypsa_zonal.designs.pipeline import solve_network
-from pypsa_zonal.designs.securing import CONTINGENCIES, solve_securely
-from pypsa_zonal.designs.settings import Settings
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
 from pypsa_zonal.results.result import Result
 

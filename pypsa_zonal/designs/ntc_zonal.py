@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.constraints import define_grid, define_interfaces, define_pools, define_trade
-from pypsa_zonal.designs.base import Design
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.constraints import define_interfaces
+from pypsa_zonal.constraints.transport import define_market_grid
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
 from pypsa_zonal.market.zones import require_zones
 
@@ -26,7 +27,5 @@ class NTCZonal(Design):
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         pooling = self.pooling(n)
-        define_grid(n, snapshots, pooling.dropped)
-        define_pools(n, snapshots, pooling.pools)
-        define_trade(n, snapshots, pooling)
+        define_market_grid(n, snapshots, pooling)
         define_interfaces(n, snapshots, pooling)

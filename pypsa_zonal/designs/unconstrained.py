@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.constraints import define_grid, define_pools, define_trade
-from pypsa_zonal.designs.base import Design
-from pypsa_zonal.grid.pooling import Pooling, pool_grid
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.constraints.transport import define_market_grid
+from pypsa_zonal.grid.pooling import Pooling, copper_plate
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,7 @@ class Unconstrained(Design):
     records_hourly_data = True
 
     def pooling(self, n: Network) -> Pooling:
-        return pool_grid(n, schedule_links=False)
+        return copper_plate(n)
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
-        pooling = self.pooling(n)
-        define_grid(n, snapshots, pooling.dropped)
-        define_pools(n, snapshots, pooling.pools)
-        define_trade(n, snapshots, pooling)
+        define_market_grid(n, snapshots, self.pooling(n))

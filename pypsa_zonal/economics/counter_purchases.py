@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.clearing.securing import solve_securely
+from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.terms import add_cost, add_limit, rows_of
-from pypsa_zonal.designs.redispatch_rules import Rules
-from pypsa_zonal.designs.redispatching import check_terms, settings_like
-from pypsa_zonal.designs.securing import solve_securely
-from pypsa_zonal.designs.settings import Settings
 from pypsa_zonal.economics.limits import require_lossless
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import converters, values
 from pypsa_zonal.grid.outages import Outages, as_security
 from pypsa_zonal.market.assets import active, electric_buses
 from pypsa_zonal.market.store import finite_number, price_cap
+from pypsa_zonal.redispatching.rules import Rules
+from pypsa_zonal.redispatching.run import check_terms, settings_like
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver

@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal.designs.clearing import clear
+from pypsa_zonal.clearing.run import clear
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
 from pypsa_zonal.economics.offers import Hour, HourlyMarket
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError, listing
@@ -114,7 +114,7 @@ def zonal_procedure(
 
 
 def _optimal(n: Network, hours: pd.Index, solver: Solver | str | None) -> tuple[Result | None, str]:
-    from pypsa_zonal.designs.optimal_zonal import OptimalZonal
+    from pypsa_zonal.designs.optimal_zonal.design import OptimalZonal
 
     try:
         return clear(n, OptimalZonal(), hours, solver=solver), ""

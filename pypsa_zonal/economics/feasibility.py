@@ -11,7 +11,7 @@ from scipy import sparse
 from pypsa_zonal.economics.limits import Limits, solve_linear
 from pypsa_zonal.economics.rights import Right, Rights, named_rights
 from pypsa_zonal.errors import InfeasibleError, InputError
-from pypsa_zonal.market.validation import prepare
+from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 from pypsa_zonal.solve.program import NoSolution
 

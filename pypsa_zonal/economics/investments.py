@@ -10,14 +10,14 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal import compat
-from pypsa_zonal.designs.base import Design
-from pypsa_zonal.designs.clearing import clear
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.run import clear
 from pypsa_zonal.designs.nodal import Nodal
-from pypsa_zonal.designs.redispatching import redispatch
 from pypsa_zonal.errors import InfeasibleError, InputError, require_known
+from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.assets import BRANCHES, active, electric_buses
 from pypsa_zonal.market.store import finite_number, price_cap
-from pypsa_zonal.market.validation import prepare
+from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import Schedule
 

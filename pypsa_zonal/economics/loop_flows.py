@@ -8,8 +8,8 @@ import pandas as pd
 from pypsa_zonal.economics.limits import NOTHING, Limits, require_result
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.physics import incidence
+from pypsa_zonal.inputs.preparation import select_snapshots
 from pypsa_zonal.market.assets import branches
-from pypsa_zonal.market.validation import select_snapshots
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.designs.coupling import couplings
+from pypsa_zonal.clearing.second_stage import physical_flows
+from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.economics.limits import Limits
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.operation import converters
-from pypsa_zonal.grid.second_stage import physical_flows
+from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.assets import (
     active,
     capacity,
@@ -23,7 +24,6 @@ from pypsa_zonal.market.assets import (
     inelastic_load,
 )
 from pypsa_zonal.market.store import price_cap
-from pypsa_zonal.market.validation import prepare
 from pypsa_zonal.results.schedule import Schedule
 
 

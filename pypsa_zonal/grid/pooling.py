@@ -75,6 +75,11 @@ def pool_grid(n: Network, nodal: Iterable[str] = (), schedule_links: bool = True
     return Pooling(pools, ends.index[dropped], routes.sort_index().rename_axis("route"), ties)
 
 
+def copper_plate(n: Network) -> Pooling:
+    """Pool the whole grid, as the system price does."""
+    return pool_grid(n, schedule_links=False)
+
+
 def _pools(zones: pd.Series, island: np.ndarray) -> pd.Series:
     part = pd.Series(island, zones.index).groupby(zones).rank(method="dense").astype(int)
     return zones.where(part == 1, zones + " (part " + part.astype(str).astype(object) + ")")

@@ -1,1 +1,1 @@
-"""Readers of networks and tables."""
+"""Files: networks, users' tables and saved results."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pypsa_zonal.ac.outcome import ACCheck
+from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.report import measures, plots
 from pypsa_zonal.report.atlas import Atlas, Field, Layer, pick_hours

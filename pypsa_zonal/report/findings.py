@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
-from pypsa_zonal.ac.outcome import ACCheck
+from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InfeasibleError
 from pypsa_zonal.market.assets import electric_buses
 from pypsa_zonal.report.measures import moment, net_flows

@@ -1,19 +1,14 @@
 """Results as HTML, for notebooks and the report. Every name is escaped."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from html import escape
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from pypsa_zonal.results.redispatch import Redispatch
-    from pypsa_zonal.results.result import Result
-    from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.schedule import Schedule
 
 REDISPATCH_COST = "The cost is the change in generation cost, and puts no value on shed load."
 REDISPATCH_COLUMNS = {
@@ -124,39 +119,6 @@ def ac_extremes(summary: pd.DataFrame) -> pd.Series:
             "Highest losses, MW": summary["losses"].max(),
             "Largest error of a DC flow, MW": summary["max_dc_error"].max(),
         }
-    )
-
-
-def result_html(r: Result) -> str:
-    """Summarise a market."""
-    overloads, unserved = worst_overloads(r), r.total(r.unserved).sum()
-    totals = (
-        f"Production cost {number(r.total(r.cost))}; congestion rent "
-        f"{number(r.total(r.rent).sum())}; {count(len(overloads), 'overloaded limit')}; "
-        f"{number(unserved)} MWh of load curtailed at the price cap."
-    )
-    zones = pd.concat(
-        [
-            r.mean_prices.rename("Price per MWh"),
-            r.total(r.net_positions).rename("Net export, MWh"),
-            r.surplus.rename(columns=lambda group: f"Surplus: {group}"),
-        ],
-        axis=1,
-    )
-    return html_summary(
-        f"{r.design.name} market: {extent(r)}",
-        [totals],
-        {"Totals by zone; prices are weighted by consumption": zones, "Overloads, MW": overloads},
-    )
-
-
-def redispatch_html(rd: Redispatch) -> str:
-    """Summarise a redispatch."""
-    totals = rd.totals.rename(columns=REDISPATCH_COLUMNS)
-    return html_summary(
-        f"Redispatch of the {rd.market.design.name} market: {extent(rd)}",
-        [REDISPATCH_COST],
-        {"Totals by zone": pd.concat([totals, totals.sum().to_frame("All zones").T])},
     )
 
 

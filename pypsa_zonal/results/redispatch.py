@@ -101,7 +101,12 @@ class Redispatch(Schedule):
         return pd.DataFrame({label: self.total(frame) for label, frame in columns.items()})
 
     def _repr_html_(self) -> str:
-        return display.redispatch_html(self)
+        totals = self.totals.rename(columns=display.REDISPATCH_COLUMNS)
+        return display.html_summary(
+            f"Redispatch of the {self.market.design.name} market: {display.extent(self)}",
+            [display.REDISPATCH_COST],
+            {"Totals by zone": pd.concat([totals, totals.sum().to_frame("All zones").T])},
+        )
 
     def __repr__(self) -> str:
         title = (

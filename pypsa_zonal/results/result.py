@@ -1,20 +1,20 @@
 """The outcome of a market."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results import display, welfare
-from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.display import count, number
 from pypsa_zonal.results.solved_network import solved_network
+from pypsa_zonal.results.welfare import Priced
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Schedule):
+class Result(Priced):
     """A cleared market. Tables have a row for each snapshot unless they say otherwise.
 
     Money is per hour in those tables. Totals use the snapshot weights.
@@ -35,13 +35,6 @@ class Result(Schedule):
     info : dict
         Numbers and words about the solve.
     """
-
-    design: Any
-    prices: pd.DataFrame
-    scheduled_flows: pd.DataFrame
-    shadow_prices: pd.DataFrame
-    details: dict[str, pd.DataFrame] = field(default_factory=dict)
-    info: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def zonal_prices(self) -> pd.DataFrame:
@@ -81,38 +74,6 @@ class Result(Schedule):
         return gap - gap[[border[::-1] for border in gap.columns]].to_numpy()
 
     @cached_property
-    def agent_surplus(self) -> pd.DataFrame:
-        """Each participant's surplus by ``(component, name)``; load is worth the price cap."""
-        return welfare.agent_surplus(self)
-
-    @cached_property
-    def zonal_surplus(self) -> pd.DataFrame:
-        """The surpluses of `welfare` with columns ``(group, zone)``."""
-        return welfare.zonal_surplus(self)
-
-    @cached_property
-    def welfare(self) -> pd.DataFrame:
-        """Surpluses: ``producers``, ``consumers``, ``storage``, ``grid`` and their ``total``."""
-        groups = pd.DataFrame({g: self.zonal_surplus[g].sum(axis=1) for g in welfare.GROUPS})
-        return groups.assign(total=groups.sum(axis=1))
-
-    @cached_property
-    def surplus(self) -> pd.DataFrame:
-        """The totals of `welfare`, with a row for each zone."""
-        groups = pd.DataFrame({g: self.total(self.zonal_surplus[g]) for g in welfare.GROUPS})
-        return groups.assign(total=groups.sum(axis=1))
-
-    @cached_property
-    def rent(self) -> pd.DataFrame:
-        """Congestion rent by zone: ``inside`` it, and its half of that on each ``border``."""
-        return welfare.zonal_rent(self)
-
-    @cached_property
-    def border_rent(self) -> pd.DataFrame:
-        """Congestion rent by directed border."""
-        return welfare.border_rent(self)
-
-    @cached_property
     def accounts(self) -> pd.DataFrame:
         """Totals of payments, costs and rents before redispatch, with a row for each zone."""
         return welfare.accounts(self)
@@ -123,7 +84,23 @@ class Result(Schedule):
         return solved_network(self, self.prices, self.shadow_prices)
 
     def _repr_html_(self) -> str:
-        return display.result_html(self)
+        overloads = display.worst_overloads(self)
+        totals = (
+            f"Production cost {number(self.total(self.cost))}; congestion rent "
+            f"{number(self.total(self.rent).sum())}; {count(len(overloads), 'overloaded limit')}; "
+            f"{number(self.total(self.unserved).sum())} MWh of load curtailed at the price cap."
+        )
+        columns = [
+            self.mean_prices.rename("Price per MWh"),
+            self.total(self.net_positions).rename("Net export, MWh"),
+            self.surplus.rename(columns=lambda group: f"Surplus: {group}"),
+        ]
+        tables = {
+            "Totals by zone; prices are weighted by consumption": pd.concat(columns, axis=1),
+            "Overloads, MW": overloads,
+        }
+        title = f"{self.design.name} market: {display.extent(self)}"
+        return display.html_summary(title, [totals], tables)
 
     def __repr__(self) -> str:
         cost, rent = self.total(self.cost), self.total(self.rent).sum()

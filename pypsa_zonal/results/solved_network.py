@@ -6,8 +6,8 @@ from pypsa import Network
 from pypsa_zonal import compat
 from pypsa_zonal.grid.operation import asset_injections, sum_by, values
 from pypsa_zonal.grid.physics import Grid
+from pypsa_zonal.inputs.preparation import CAPACITIES
 from pypsa_zonal.market.assets import BRANCHES, PASSIVE, active, is_link, names_of, ports
-from pypsa_zonal.market.validation import CAPACITIES
 from pypsa_zonal.results.schedule import Schedule
 
 

@@ -1,8 +1,8 @@
 """Surpluses, congestion rent, and the accounts of the hybrid paper's equations 19 to 24."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,15 +23,57 @@ from pypsa_zonal.market.assets import (
 )
 from pypsa_zonal.market.ntc import ties
 from pypsa_zonal.market.store import price_cap
-
-if TYPE_CHECKING:
-    from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.schedule import Schedule
 
 GROUPS = ["producers", "consumers", "storage", "grid"]
 LOSS_CHARGES = "loss_charges"
 
 
-def agent_surplus(r: Result) -> pd.DataFrame:
+@dataclass(frozen=True, eq=False, repr=False)
+class Priced(Schedule):
+    """A schedule with the prices at which it is settled; see `Result`."""
+
+    design: Any
+    prices: pd.DataFrame
+    scheduled_flows: pd.DataFrame
+    shadow_prices: pd.DataFrame
+    details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    info: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def agent_surplus(self) -> pd.DataFrame:
+        """Each participant's surplus by ``(component, name)``; load is worth the price cap."""
+        return agent_surplus(self)
+
+    @cached_property
+    def zonal_surplus(self) -> pd.DataFrame:
+        """The surpluses of `welfare` with columns ``(group, zone)``."""
+        return zonal_surplus(self)
+
+    @cached_property
+    def welfare(self) -> pd.DataFrame:
+        """Surpluses: ``producers``, ``consumers``, ``storage``, ``grid`` and their ``total``."""
+        groups = pd.DataFrame({g: self.zonal_surplus[g].sum(axis=1) for g in GROUPS})
+        return groups.assign(total=groups.sum(axis=1))
+
+    @cached_property
+    def surplus(self) -> pd.DataFrame:
+        """The totals of `welfare`, with a row for each zone."""
+        groups = pd.DataFrame({g: self.total(self.zonal_surplus[g]) for g in GROUPS})
+        return groups.assign(total=groups.sum(axis=1))
+
+    @cached_property
+    def rent(self) -> pd.DataFrame:
+        """Congestion rent by zone: ``inside`` it, and its half of that on each ``border``."""
+        return zonal_rent(self)
+
+    @cached_property
+    def border_rent(self) -> pd.DataFrame:
+        """Congestion rent by directed border."""
+        return border_rent(self)
+
+
+def agent_surplus(r: Priced) -> pd.DataFrame:
     """Return each participant's money per hour by ``(component, name)``."""
     n, income = r.inputs, {}
     for component, injection in asset_injections(n, r.operation).items():
@@ -50,7 +92,7 @@ def agent_surplus(r: Result) -> pd.DataFrame:
     return surplus
 
 
-def zonal_surplus(r: Result) -> pd.DataFrame:
+def zonal_surplus(r: Priced) -> pd.DataFrame:
     """Return money per hour with columns ``(group, zone)``."""
     n, surplus = r.inputs, r.agent_surplus
     zero = r.by_zone(r.prices) * 0.0
@@ -79,7 +121,7 @@ def zonal_surplus(r: Result) -> pd.DataFrame:
     return pd.concat(groups, axis=1, names=["group", "zone"])
 
 
-def tie_settlement(r: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+def tie_settlement(r: Priced) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return, by tie, the value of what it takes at ``bus0`` and of what it brings to ``bus1``."""
     index = ties(r.inputs).index
     ends, sent = branches(r.inputs).loc[index], r.scheduled_flows[index]
@@ -88,7 +130,7 @@ def tie_settlement(r: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     return sent * _prices_at(r, ends["bus0"]), sent * efficiency * _prices_at(r, ends["bus1"])
 
 
-def border_rent(r: Result) -> pd.DataFrame:
+def border_rent(r: Priced) -> pd.DataFrame:
     """Return the rent by directed border."""
     taken, brought = tie_settlement(r)
     rent, forward = brought - taken, r.scheduled_flows[taken.columns] >= 0
@@ -99,7 +141,7 @@ def border_rent(r: Result) -> pd.DataFrame:
     )
 
 
-def zonal_rent(r: Result) -> pd.DataFrame:
+def zonal_rent(r: Priced) -> pd.DataFrame:
     """Return equation 24 by zone, with columns ``("inside" | "border", zone)``."""
     collected, tied = r.by_zone(-r.injections * r.prices), ties(r.inputs)
     taken, brought = tie_settlement(r)
@@ -112,7 +154,7 @@ def zonal_rent(r: Result) -> pd.DataFrame:
     return pd.concat({"inside": inside, "border": border}, axis=1, names=["kind", "zone"])
 
 
-def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataFrame:
+def accounts(r: Priced, redispatch_cost: pd.DataFrame | None = None) -> pd.DataFrame:
     """Return equations 19 to 24 and the unit price by zone, as totals over the snapshots."""
     electricity = r.consumption[consumer_buses(r.inputs)]
     consumption = r.total(r.by_zone(electricity))
@@ -142,7 +184,7 @@ def accounts(r: Result, redispatch_cost: pd.DataFrame | None = None) -> pd.DataF
     )
 
 
-def _loss_charges(r: Result) -> tuple[pd.Series, pd.Series]:
+def _loss_charges(r: Priced) -> tuple[pd.Series, pd.Series]:
     """Return the totals by zone that a loss tariff takes from consumers, and from everyone."""
     n, charges = r.inputs, r.details.get(LOSS_CHARGES)
     on_demand = on_all = 0.0 * r.prices
@@ -156,5 +198,5 @@ def _loss_charges(r: Result) -> tuple[pd.Series, pd.Series]:
     return r.total(r.by_zone(on_demand)), r.total(r.by_zone(on_all))
 
 
-def _prices_at(r: Result, buses: pd.Series) -> np.ndarray:
+def _prices_at(r: Priced, buses: pd.Series) -> np.ndarray:
     return r.prices.to_numpy()[:, r.prices.columns.get_indexer(buses)]

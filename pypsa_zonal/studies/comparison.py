@@ -8,13 +8,13 @@ from typing import Any, Literal
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.designs.base import Design
-from pypsa_zonal.designs.clearing import clear, require_design
-from pypsa_zonal.designs.redispatching import check_terms, redispatch
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.run import clear, require_design
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
 from pypsa_zonal.grid.outages import Secured
-from pypsa_zonal.market.validation import prepare
+from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.redispatching.run import check_terms, redispatch
 from pypsa_zonal.results.display import comparison_html
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.designs.area_flow import AreaFlow
-from pypsa_zonal.designs.clearing import clear
+from pypsa_zonal.clearing.run import clear
+from pypsa_zonal.designs.area_flow.design import AreaFlow
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.areas import Areas, bid_areas

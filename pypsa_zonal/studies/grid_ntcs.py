@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.designs.flow_based import FlowBased
-from pypsa_zonal.designs.settings import Settings
+from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.designs.flow_based.design import FlowBased
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.domain import Domain, link_rates
 from pypsa_zonal.grid.operation import sum_by
+from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.assets import capacity
 from pypsa_zonal.market.ntc import add_ntc
-from pypsa_zonal.market.validation import prepare
 from pypsa_zonal.studies.security import condensed
 
 _SETTLED = 1e-3  # MW

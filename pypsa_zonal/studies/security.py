@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.designs.clearing import clear
+from pypsa_zonal.clearing.run import clear
+from pypsa_zonal.clearing.securing import CONTINGENCIES
 from pypsa_zonal.designs.nodal import Nodal
-from pypsa_zonal.designs.securing import CONTINGENCIES
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.outages import Outages, Secured, Security, as_security, contingency_limits
+from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market import store
 from pypsa_zonal.market.cuts import Cut
-from pypsa_zonal.market.validation import prepare
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 
 

@@ -7,15 +7,13 @@ from typing import Any
 from pypsa import Network
 
 from pypsa_zonal import compat
-from pypsa_zonal.designs.base import Design
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.settings import Settings as SolveSettings
+from pypsa_zonal.datasets.loading import load
 from pypsa_zonal.designs.hybrid import Hybrid
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
-from pypsa_zonal.designs.redispatching import check_terms
-from pypsa_zonal.designs.settings import Settings as SolveSettings
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.io.design_text import choose_designs, parse_design
-from pypsa_zonal.io.load import load
-from pypsa_zonal.io.study_file import Settings, read_settings
+from pypsa_zonal.inputs.preparation import prepare, select_snapshots
 from pypsa_zonal.io.tables.adding import Draft, Tables
 from pypsa_zonal.io.tables.conventions import TableFormat
 from pypsa_zonal.io.tables.faults import Faults
@@ -23,9 +21,11 @@ from pypsa_zonal.market.cuts import cut_limits, relax_cuts, stated_cuts
 from pypsa_zonal.market.elastic import make_elastic
 from pypsa_zonal.market.ntc import interface_limits, interfaces, ties
 from pypsa_zonal.market.store import set_price_cap
-from pypsa_zonal.market.validation import prepare, select_snapshots
+from pypsa_zonal.redispatching.run import check_terms
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.studies.comparison import Comparison
+from pypsa_zonal.studies.design_text import choose_designs, parse_design
+from pypsa_zonal.studies.study_file import Settings, read_settings
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pypsa_zonal.ac import engines, loadflow
-from pypsa_zonal.ac.check import check_ac, to_pandapower
+from pypsa_zonal.ac.load_flow import engines, hours as loadflow
+from pypsa_zonal.ac.load_flow.check import check_ac, to_pandapower
 from pypsa_zonal.compat import copy_network
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.market.cuts import add_cut, relax_cuts

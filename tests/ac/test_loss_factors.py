@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pypsa_zonal.ac.check import check_ac
-from pypsa_zonal.ac.losses import loss_factors
+from pypsa_zonal.ac.load_flow.check import check_ac
+from pypsa_zonal.ac.losses.factors import loss_factors
 from pypsa_zonal.compat import copy_network
 from pypsa_zonal.errors import InputError, SolverError
 

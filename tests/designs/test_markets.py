@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import pypsa_zonal as pz
-from pypsa_zonal import compat, constraints
+from pypsa_zonal import compat
 from support import plain_optimum, random_network, two_zones
 
 
@@ -134,29 +134,6 @@ def test_hvdc_in_the_second_stage():
     )
 
 
-def test_redispatch_curtails_and_sheds_at_a_penalty():
-    n = two_zones()
-    pz.set_zones(n, {"Z": ["n", "s"]})
-    n.generators.loc["cheap", ["carrier", "marginal_cost"]] = "Wind Onshore", 0.0
-    n.generators.loc["dear", "p_nom"] = 150
-    rd = pz.redispatch(pz.clear(n, pz.NTCZonal()))
-    assert rd.totals.loc["Z"].to_dict() == approx(
-        {"cost": 7500, "up": 150, "down": 200, "curtailed": 200, "shed": 50}
-    )
-
-
-def test_redispatch_takes_tighter_limits():
-    n = two_zones(3)
-    pz.add_cut(n, "cut", 500, {"tie": 2})
-    r = pz.clear(n, pz.Nodal())
-    limits = pd.DataFrame(
-        {("Line", "tie"): [70, np.nan, 90], ("Cut", "cut"): [np.nan, np.nan, 80]}, r.snapshots
-    )
-    assert pz.redispatch(r, "system", limits=limits).flows["Line", "tie"].to_list() == approx(
-        [70, 100, 40]
-    )
-
-
 def test_committed_units_leave_real_prices():
     n = two_zones()
     n.generators.loc["dear", ["committable", "p_min_pu", "start_up_cost", "up_time_before"]] = (
@@ -229,19 +206,6 @@ def test_clearing_leaves_the_network_untouched():
     before = compat.copy_network(n)
     pz.redispatch(pz.clear(n, pz.Hybrid(["A"]), n.snapshots[1:]), "system").network  # noqa: B018
     assert n.equals(before)
-
-
-def test_builders_work_in_a_users_own_optimisation():
-    n = random_network(3, features=("shifter", "cut", "island"))
-    design = pz.Hybrid(["A", "B"])
-
-    def market(n, snapshots):
-        constraints.define_load_shedding(n, snapshots)
-        design.define(n, snapshots)
-
-    own, r = plain_optimum(n, extra_functionality=market), pz.clear(n, design)
-    assert own.objective == approx(r.total(r.cost))
-    assert own.buses_t.marginal_price[r.prices.columns].to_numpy() == approx(r.prices.to_numpy())
 
 
 def test_extra_functionality_may_join_the_hours():

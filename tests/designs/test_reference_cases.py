@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import pypsa_zonal as pz
-from pypsa_zonal.io.design_text import parse_design
+from pypsa_zonal.studies.design_text import parse_design
 
 CASES = tomllib.loads(Path(__file__).with_name("reference_cases.toml").read_text("utf-8"))["case"]
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pypsa_zonal.grid.physics import Grid
-from pypsa_zonal.market.validation import prepare
+from pypsa_zonal.inputs.preparation import prepare
 from support import random_network
 
 

@@ -159,3 +159,9 @@ def plain_optimum(n, **arguments):
         )
     assert status == ("ok", "optimal")
     return solved
+
+
+def one_zone(hours=1):
+    n = two_zones(hours)
+    pz.set_zones(n, {"Z": ["n", "s"]})
+    return n

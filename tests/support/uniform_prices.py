@@ -11,9 +11,9 @@ from scipy import sparse
 
 import pypsa_zonal as pz
 from pypsa_zonal import compat
-from pypsa_zonal.designs.settings import Settings
-from pypsa_zonal.designs.uniform.hours import read_hours
-from pypsa_zonal.market.validation import prepare
+from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.designs.optimal_zonal.hours import read_hours
+from pypsa_zonal.inputs.preparation import prepare
 
 CAP = 200.0
 LINES = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (3, 4), (1, 4)]

@@ -45,8 +45,8 @@ def _zones(n: "Network") -> "pd.DataFrame":
     import pandas as pd
 
     from pypsa_zonal.grid.operation import sum_by
+    from pypsa_zonal.inputs.preparation import prepare
     from pypsa_zonal.market.assets import active, capacity, demand_bids, inelastic_load
-    from pypsa_zonal.market.validation import prepare
     from pypsa_zonal.market.zones import account_zones
 
     n = prepare(n)

@@ -28,10 +28,10 @@ def command(
     ] = None,
 ) -> None:
     """Clear and redispatch one market design."""
-    from pypsa_zonal.io.design_text import parse_design
-    from pypsa_zonal.io.output import check_target, write_tables
     from pypsa_zonal.io.saving.exporting import result_tables
+    from pypsa_zonal.io.saving.output import check_target, write_tables
     from pypsa_zonal.io.saving.result_file import check_file_name
+    from pypsa_zonal.studies.design_text import parse_design
 
     out, save = out and check_target(out), save and check_file_name(save)
     chosen = parse_design(design)

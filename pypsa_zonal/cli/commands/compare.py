@@ -24,9 +24,9 @@ def command(
     save: Annotated[Path | None, typer.Option(help="Save all results to this .nc file.")] = None,
 ) -> None:
     """Compare market designs: prices, surpluses, overloads and redispatch."""
-    from pypsa_zonal.io.design_text import choose_designs
-    from pypsa_zonal.io.output import check_target, write_tables
+    from pypsa_zonal.io.saving.output import check_target, write_tables
     from pypsa_zonal.io.saving.result_file import check_file_name
+    from pypsa_zonal.studies.design_text import choose_designs
 
     out, save = out and check_target(out), save and check_file_name(save)
     n = source.open()

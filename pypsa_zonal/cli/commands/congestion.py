@@ -18,8 +18,8 @@ def command(
     out: Annotated[Path | None, typer.Option(help="Write the tables to this folder.")] = None,
 ) -> None:
     """Show the socio-economic congestion cost of a design by area."""
-    from pypsa_zonal.io.design_text import parse_design
-    from pypsa_zonal.io.output import write_tables
+    from pypsa_zonal.io.saving.output import write_tables
+    from pypsa_zonal.studies.design_text import parse_design
 
     result = pz.clear(source.open(), parse_design(design), **solving.arguments())
     tables = {"congestion_cost": pz.congestion_cost(result)}

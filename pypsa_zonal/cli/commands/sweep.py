@@ -54,7 +54,7 @@ def command(
     ] = None,
 ) -> None:
     """Run designs over wind, solar, load and other scenarios. Exits with 5 if some fail."""
-    from pypsa_zonal.io.design_text import choose_designs
+    from pypsa_zonal.studies.design_text import choose_designs
 
     if synthetic is None and profiles != ProfileOptions():
         raise pz.InputError("--seed and --start are for synthetic profiles. Add --synthetic HOURS.")

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Save a grid with synthetic hourly load, wind and solar, for any other command."""
     from pypsa_zonal import compat
-    from pypsa_zonal.io.output import replacing
+    from pypsa_zonal.io.saving.output import replacing
 
     if out.suffix != ".nc":
         raise pz.InputError(f"--out is {out}. Give a file name that ends in .nc.")

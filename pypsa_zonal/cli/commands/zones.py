@@ -1,7 +1,7 @@
 """``pypsa-zonal zones``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -39,18 +39,18 @@ def command(
     ] = None,
 ) -> None:
     """Search for the bidding zones with the highest welfare."""
-    from pypsa_zonal.io.output import check_target
+    from pypsa_zonal.io.saving.output import check_target
 
     if out is not None:
         out = check_target(out)
     found = pz.find_zones(
         source.open(),
         k,
-        rule=rule,
+        rule=cast(Any, rule),
         contiguous=contiguous,
         split=split or None,
         time_limit=search_time,
-        storage=storage,
+        storage=cast(Any, storage),
     )
     _show(found)
     if out is not None:
@@ -79,7 +79,7 @@ def _show(found: "ZoneSearch") -> None:
 
 
 def _write(found: "ZoneSearch", out: Path) -> None:
-    from pypsa_zonal.io.output import is_workbook, write_tables
+    from pypsa_zonal.io.saving.output import is_workbook, write_tables
 
     tables = {
         "zones": found.zones.to_frame(),

@@ -9,11 +9,11 @@ import pandas as pd
 from pypsa import Network
 
 import pypsa_zonal as pz
-from pypsa_zonal.designs.base import Design
+from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.errors import InputError, ZonalError
 
 # Results that users get but do not name. Files hold these names, so they must stay.
-_UNEXPORTED = {"ACResult": "ac.result", "CounterPurchases": "economics.counter_purchases"}
+_UNEXPORTED = {"ACResult": "ac.opf.result", "CounterPurchases": "economics.counter_purchases"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class SavedDesign(Design):
 def own_class(name: str) -> Any:
     """Return the package's dataclass or error of this name, or None."""
     home = import_module(f"pypsa_zonal.{_UNEXPORTED[name]}") if name in _UNEXPORTED else pz
-    kind = getattr(home, name) if name in (*pz.__all__, *_UNEXPORTED) else None
+    kind = getattr(home, name) if name in (*dir(pz), *_UNEXPORTED) else None
     is_own = isinstance(kind, type) and (is_dataclass(kind) or issubclass(kind, ZonalError))
     return kind if is_own else None
 

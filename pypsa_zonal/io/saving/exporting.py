@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 import pypsa_zonal as pz
-from pypsa_zonal.ac.outcome import ACCheck
+from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.io.output import write_tables
+from pypsa_zonal.io.saving.output import write_tables
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.summary import binding_limits, border_table

@@ -15,8 +15,8 @@ import numpy as np
 
 from pypsa_zonal import __version__
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.io.output import replacing
 from pypsa_zonal.io.saving.classes import own_base
+from pypsa_zonal.io.saving.output import replacing
 from pypsa_zonal.io.saving.tree import Reader, Writer
 
 FORMAT = "pypsa-zonal result"

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.designs.base import Design
+from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.errors import MarketWarning, ZonalError
 from pypsa_zonal.io.saving.classes import (
     SavedDesign,

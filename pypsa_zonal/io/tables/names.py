@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pypsa_zonal.errors import listing, suggestion
-from pypsa_zonal.io.output import undefuse
+from pypsa_zonal.io.saving.output import undefuse
 
 
 def as_text(cell: Any) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from pypsa_zonal.ac.outcome import ACCheck
+from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.report.colours import BLUE, RED, SKY
 from pypsa_zonal.report.measures import moment, period

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.designs.coupling import is_set
+from pypsa_zonal.clearing.time_links import is_set
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.market import store
 from pypsa_zonal.market.assets import (

@@ -12,7 +12,7 @@ import xarray as xr
 
 from pypsa_zonal import __version__
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.io.output import check_target, replacing, write_tables
+from pypsa_zonal.io.saving.output import check_target, replacing, write_tables
 from pypsa_zonal.studies.sweeping.dataset import Layout, assemble, totals_table
 from pypsa_zonal.studies.sweeping.fingerprint import fingerprints
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study

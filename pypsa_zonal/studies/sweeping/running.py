@@ -14,8 +14,8 @@ from pypsa import Network
 from rich import progress as bars
 from rich.console import Console
 
-from pypsa_zonal.ac.engines import choose_engine
-from pypsa_zonal.designs.settings import Settings
+from pypsa_zonal.ac.load_flow.engines import choose_engine
+from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import InputError, MarketWarning, require_known
 from pypsa_zonal.solve.options import Solver, as_solver
 from pypsa_zonal.studies.comparison import Designs, label_designs

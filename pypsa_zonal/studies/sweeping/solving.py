@@ -9,12 +9,12 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal import compat
-from pypsa_zonal.ac.check import check_ac
-from pypsa_zonal.designs.base import Design
-from pypsa_zonal.designs.clearing import clear
-from pypsa_zonal.designs.redispatching import redispatch
+from pypsa_zonal.ac.load_flow.check import check_ac
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.run import clear
 from pypsa_zonal.errors import InfeasibleError, MarketWarning, ZonalError
 from pypsa_zonal.market.assets import pin_roles
+from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.studies.sweeping import figures
 from pypsa_zonal.studies.sweeping.axes import scenario_network

@@ -8,8 +8,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal import compat
-from pypsa_zonal.designs.base import Design
-from pypsa_zonal.designs.coupling import couplings
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.designs.hybrid import Hybrid
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.ntc_zonal import NTCZonal

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from pypsa import Network
 
-from pypsa_zonal.designs.base import Design
-from pypsa_zonal.designs.coupling import couplings
-from pypsa_zonal.designs.redispatching import check_terms
-from pypsa_zonal.designs.settings import Settings
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.outages import as_security
+from pypsa_zonal.redispatching.run import check_terms
 from pypsa_zonal.studies.sweeping import figures
 from pypsa_zonal.studies.sweeping.axes import Axis
 from pypsa_zonal.studies.sweeping.stacking import clears_by_the_hour

@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from queue import SimpleQueue
 from typing import IO, Any
 
+from pypsa_zonal.compat.extras import require
 from pypsa_zonal.errors import InputError, SolverError
 from pypsa_zonal.studies.sweeping.packing import pack
 from pypsa_zonal.studies.sweeping.solving import solve_part
@@ -79,16 +80,13 @@ def in_local_processes(study: Study, count: int) -> Iterator[Submit]:
 @contextmanager
 def on_dask(study: Study, client: Any) -> Iterator[Submit]:
     """Solve parts on the cluster of a Dask client or of a scheduler's address."""
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError as error:
-        raise InputError("A cluster needs Dask: pip install 'pypsa-zonal[cluster]'.") from error
+    dask = require("distributed", "A cluster")
     running = set()
 
     def reply(future: Any) -> list[Block] | None:
         try:
             return future.result()
-        except KilledWorker:
+        except dask.KilledWorker:
             return None
         except CancelledError as error:
             raise SolverError("The Dask scheduler is gone, or cancelled the sweep.") from error
@@ -104,11 +102,11 @@ def on_dask(study: Study, client: Any) -> Iterator[Submit]:
     with ExitStack() as stack:
         if isinstance(client, str):
             try:
-                client = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+                client = dask.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise InputError(f"No Dask scheduler answers at {client}: {error}") from error
             stack.enter_context(client)
-        elif not isinstance(client, Client):
+        elif not isinstance(client, dask.Client):
             raise InputError(f"The client is {client!r}. Give a Dask Client, or an address.")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")

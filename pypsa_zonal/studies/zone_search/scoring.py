@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pypsa_zonal.constraints.price_ladder import ladders_of, on_rungs
-from pypsa_zonal.designs.uniform.hours import Hour
-from pypsa_zonal.designs.uniform.search import PriceSearch, Stop, deadline_in
+from pypsa_zonal.designs.optimal_zonal.hours import Hour
+from pypsa_zonal.designs.optimal_zonal.search import PriceSearch, Stop, deadline_in
 from pypsa_zonal.errors import SolverError
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Program

@@ -1,0 +1,59 @@
+from . import constraints as constraints, economics as economics
+from .ac.load_flow.check import check_ac as check_ac, to_pandapower as to_pandapower
+from .ac.load_flow.outcome import ACCheck as ACCheck
+from .ac.losses.assessment import Assessment as Assessment, assess as assess
+from .ac.losses.factors import LossFactors as LossFactors, loss_factors as loss_factors
+from .ac.opf.designs import ACNodal as ACNodal, ACZonal as ACZonal
+from .clearing.design import Design as Design
+from .clearing.loss_tariff import LossAdjustment as LossAdjustment
+from .clearing.run import clear as clear
+from .datasets.loading import load as load
+from .datasets.recipe import build as build, build_quality as build_quality
+from .datasets.synthetic import with_synthetic_profiles as with_synthetic_profiles
+from .designs.area_flow.design import AreaFlow as AreaFlow
+from .designs.flow_based.design import FlowBased as FlowBased
+from .designs.hybrid import Hybrid as Hybrid
+from .designs.nodal import Nodal as Nodal
+from .designs.ntc_zonal import NTCZonal as NTCZonal
+from .designs.optimal_zonal.design import OptimalZonal as OptimalZonal
+from .designs.unconstrained import Unconstrained as Unconstrained
+from .errors import (
+    InfeasibleError as InfeasibleError,
+    InputError as InputError,
+    MarketWarning as MarketWarning,
+    SolverError as SolverError,
+    ZonalError as ZonalError,
+)
+from .grid.outages import Security as Security
+from .io.saving import export as export, open_result as open_result, save as save
+from .io.tables import (
+    TableFormat as TableFormat,
+    add_tables as add_tables,
+    read_series as read_series,
+    read_zones as read_zones,
+)
+from .market.bids import add_bid as add_bid, add_bids as add_bids
+from .market.cuts import add_cut as add_cut, relax_cuts as relax_cuts
+from .market.elastic import make_elastic as make_elastic, make_inelastic as make_inelastic
+from .market.net_export import add_net_export_curve as add_net_export_curve
+from .market.ntc import add_ntc as add_ntc
+from .market.store import set_price_cap as set_price_cap
+from .market.zones import set_zones as set_zones
+from .redispatching.run import redispatch as redispatch
+from .report import plots as plots
+from .report.writing import write_report as write_report
+from .results.redispatch import Redispatch as Redispatch
+from .results.result import Result as Result
+from .solve.options import Solver as Solver
+from .studies.comparison import Comparison as Comparison, compare as compare
+from .studies.congestion import congestion_cost as congestion_cost
+from .studies.grid_ntcs import add_grid_ntcs as add_grid_ntcs
+from .studies.security import (
+    add_security_cuts as add_security_cuts,
+    check_security as check_security,
+)
+from .studies.study import Study as Study, open_study as open_study
+from .studies.sweeping import open_sweep as open_sweep, sweep as sweep
+from .studies.zone_search import ZoneSearch as ZoneSearch, find_zones as find_zones
+
+__version__: str

@@ -1,0 +1,1 @@
+"""The AC load flow of a dispatch."""

@@ -1,0 +1,1 @@
+"""Marginal loss factors, and the assessment of tariffs that use them."""

@@ -1,0 +1,1 @@
+"""Markets cleared by an AC optimal power flow."""

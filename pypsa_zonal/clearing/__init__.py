@@ -1,0 +1,1 @@
+"""The engine: from a prepared network and a design to a result."""

@@ -1,0 +1,100 @@
+"""What all market designs share."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.clearing import outcome
+from pypsa_zonal.clearing.loss_tariff import LossAdjustment
+from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.pro_rata import share_ties
+from pypsa_zonal.clearing.second_stage import physical_flows
+from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.clearing.time_links import budgets
+from pypsa_zonal.constraints import define_load_shedding
+from pypsa_zonal.grid.pooling import Pooling, pool_grid
+from pypsa_zonal.market.assets import names_of
+from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.results.result import Result
+from pypsa_zonal.solve.model import Solution
+
+
+@dataclass(frozen=True)
+class Design:
+    """A market design: constraints on PyPSA's model.
+
+    A subclass writes `define`, and `pooling` if its market does not see the whole grid. One that
+    is not a single linopy model overrides `clear`.
+
+    Parameters
+    ----------
+    losses : LossAdjustment, optional
+        Shifts the bids by marginal loss factors.
+    """
+
+    losses: LossAdjustment | None = field(default=None, kw_only=True, repr=False)
+
+    records_hourly_data: ClassVar[bool] = False
+    """True if `define` gives all that varies by the hour through `constraints.terms`."""
+
+    lossless: ClassVar[bool] = True
+    """False if the market buys the losses of lines."""
+
+    def __init_subclass__(cls) -> None:
+        # The promise is about one `define`, so a subclass that writes its own makes it anew.
+        if "define" in vars(cls) and "records_hourly_data" not in vars(cls):
+            cls.records_hourly_data = False
+
+    @property
+    def name(self) -> str:
+        """The design's label in tables."""
+        return type(self).__name__
+
+    def define(self, n: Network, snapshots: pd.Index) -> None:
+        """Add the design to ``n.model``. This also works as PyPSA's ``extra_functionality``."""
+        raise NotImplementedError
+
+    def pooling(self, n: Network) -> Pooling:
+        """Return the part of the grid that the market replaces with trade; by default none."""
+        return pool_grid(n, nodal=set(bus_zones(n)))
+
+    def check(self, inputs: Network) -> None:
+        """Raise an `InputError` if the design cannot clear a prepared network, without solving."""
+        self.pooling(inputs)
+
+    def clear(self, inputs: Network, settings: Settings) -> Result:
+        """Clear a network that `inputs.preparation.prepare` has returned."""
+
+        def define(n: Network, snapshots: pd.Index) -> None:
+            define_load_shedding(n, snapshots)
+            self.define(n, snapshots)
+
+        solution = solve_network(inputs, define, settings, self.records_hourly_data)
+        return self.read(inputs, solution, settings)
+
+    def read(self, inputs: Network, solution: Solution, settings: Settings) -> Result:
+        """Turn the solution of the design's model into a result, with the physical flows."""
+        pooling = self.pooling(inputs)
+        operation = outcome.read_operation(inputs, solution)
+        prices = outcome.read_prices(inputs, solution, operation)
+        flows = scheduled = outcome.read_scheduled_flows(inputs, solution, pooling)
+        if len(pooling.pools):
+            # Constraints that we did not write may tell equal bids apart.
+            if (
+                self.records_hourly_data
+                and settings.extra_functionality is None
+                and not any(budgets(inputs))
+            ):
+                share_ties(inputs, operation, prices, pooling.pools)
+            flows = physical_flows(inputs, operation, names_of(pooling.dropped, "Link"))
+        return Result(
+            inputs=inputs,
+            operation=operation,
+            flows=flows,
+            design=self,
+            prices=prices,
+            scheduled_flows=scheduled,
+            shadow_prices=outcome.read_shadow_prices(inputs, solution, pooling.dropped),
+        )

@@ -1,0 +1,68 @@
+"""`clear`: one network, one design, one result."""
+
+from dataclasses import replace
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.loss_tariff import Tariff
+from pypsa_zonal.clearing.settings import Builder, Settings
+from pypsa_zonal.errors import InputError
+from pypsa_zonal.inputs.plausibility import check_offers
+from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.results.result import Result
+from pypsa_zonal.solve.options import Solver, as_solver
+
+
+def clear(
+    n: Network,
+    design: Design,
+    snapshots: Any = None,
+    *,
+    solver: Solver | str | None = None,
+    extra_functionality: Builder | None = None,
+    window: int | None = None,
+    overlap: int = 0,
+) -> Result:
+    """Clear a market on a network, which is left untouched.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    design : Design
+        Such as ``Nodal()`` or ``Hybrid(nodal=["PL"])``.
+    snapshots : optional
+        One snapshot, a list or a slice. The default is all.
+    solver : Solver or str, optional
+        The default is HiGHS, and Clarabel for sloped bids.
+    extra_functionality : callable, optional
+        Called as in PyPSA, with a copy of the network and its snapshots, after the design is in
+        the model.
+    window, overlap : int, optional
+        Where hours depend on each other, clear `window` snapshots at a time, looking `overlap`
+        further ahead, and carry the state on. The default is all at once.
+
+    Raises
+    ------
+    InputError, InfeasibleError, SolverError
+    """
+    require_design(design)
+    settings = Settings(as_solver(solver), extra_functionality, window, overlap)
+    inputs = prepare(n, snapshots)
+    check_offers(inputs)
+    if design.losses is None:
+        result = design.clear(inputs, settings)
+    else:
+        tariff = Tariff(inputs, design.losses, settings)
+        result = tariff.settle(design.clear(*tariff.shift(settings)))
+    solved_by = {"solver": settings.solver.name, "window": window, "overlap": overlap}
+    full_grid = design.pooling(inputs).pools.empty
+    return replace(result, info=solved_by | {"full_grid": full_grid} | result.info)
+
+
+def require_design(design: object) -> None:
+    """Raise an `InputError` unless `design` is an instance of a design."""
+    if not isinstance(design, Design):
+        example = design.__name__ if isinstance(design, type) else "Nodal"
+        raise InputError(f"{design!r} is not a market design. Write, for example, {example}().")

@@ -1,0 +1,1 @@
+"""Bundled grids, recipes of the detailed ones, and synthetic profiles."""

@@ -1,0 +1,187 @@
+"""The user's tables of load, availability and prices, checked and brought to zones and hours."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
+from pypsa_zonal.datasets.recipe.costs import yearly_prices
+from pypsa_zonal.errors import InputError, listing, require_known, suggestion
+
+ORDINARY_HOUR = "ordinary hour"
+#: Dispa-SET's technology codes, in which public tables of availability often come.
+_CODES = {"WTON": "wind", "WTOF": "offshore wind", "PHOT": "solar", "HROR": "run of river"}
+
+
+def checked(table: pd.DataFrame | None, what: str) -> pd.DataFrame | None:
+    """Return a table with text as column names and plain UTC for times that have a zone."""
+    if table is None:
+        return None
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError(f"The {what} table must be a DataFrame with a row for each hour.")
+    names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c).strip() for c in table]
+    table = table.set_axis(names, axis=1)
+    if getattr(table.index, "tz", None) is not None:
+        table = table.tz_convert(None)
+    for axis, kind in ((table.index, "hour"), (table.columns, "column")):
+        if axis.has_duplicates:
+            repeated = listing(axis[axis.duplicated()].unique())
+            raise InputError(
+                f"The {what} table has the {kind} {repeated} more than once. Keep one of each; "
+                "times are best given in UTC."
+            )
+    return table
+
+
+def hours_of(load: pd.DataFrame | None, availability: pd.DataFrame | None) -> pd.Index:
+    """Return the snapshots: the rows of the first table given, or else one ordinary hour."""
+    given = [table.index for table in (load, availability) if table is not None]
+    hours = given[0] if given else pd.Index([ORDINARY_HOUR])
+    return hours.sort_values() if isinstance(hours, pd.DatetimeIndex) else hours
+
+
+def zone_load(table: pd.DataFrame | None, hours: pd.Index, recipe: Recipe) -> pd.DataFrame:
+    """Return the load by zone. Zones without a column share what is left of their country's."""
+    if table is None:
+        recipe.note("assumed", "The load is that of an ordinary hour, the mean of a year.")
+        return pd.DataFrame(recipe.zone_load("ordinary").to_dict(), hours)
+    used = table.columns.intersection([*recipe.zones.index, *recipe.countries.index])
+    values = _numbers(table[used], hours, "load")
+    if (values < 0).any(axis=None):
+        raise InputError(f"The load of {listing(used[(values < 0).any()])} is negative. Give MW.")
+    load = {zone: values[zone] for zone in used.intersection(recipe.zones.index)}
+    for country, zones in recipe.zones.groupby("country"):
+        shares = zones["share"].drop(used, errors="ignore")
+        if shares.empty:
+            continue
+        if country not in used:
+            raise InputError(
+                f"The load table has no column for {listing(shares.index)}. Add one in MW for "
+                f"each zone, or one named {country!r}.{suggestion(country, table.columns)}"
+            )
+        rest = values[country] - values[used.intersection(zones.index)].sum(axis=1)
+        if (rest < 0).any():
+            raise InputError(
+                f"At {rest.idxmin()} the zones of {country!r} have more load than the whole "
+                "country. Correct the load table."
+            )
+        load |= {zone: rest * share / shares.sum() for zone, share in shares.items()}
+    _note_unused(table.columns.difference(used), "load", recipe)
+    return pd.DataFrame(load)[recipe.zones.index]
+
+
+def zone_availability(
+    table: pd.DataFrame | None, hours: pd.Index, recipe: Recipe
+) -> dict[str, pd.DataFrame]:
+    """Return, for each carrier that the table names, its availability by zone."""
+    if table is None:
+        return {}
+    places = {"", *recipe.zones.index, *recipe.countries.index}
+    keys = {column: _place_and_carrier(column, recipe) for column in table}
+    used = [column for column, (place, _) in keys.items() if place in places]
+    if not used:
+        raise InputError(
+            f"No column of the availability table is for this grid. It has {listing(table)}; "
+            f"name a column like '{recipe.zones.index[0]} wind'."
+        )
+    _note_unused(table.columns.difference(used), "availability", recipe)
+    values = _numbers(table[used], hours, "availability")
+    given: dict[str, dict[str, pd.Series]] = {}
+    for column in used:
+        place, carrier = keys[column]
+        if place in given.setdefault(carrier, {}):
+            raise InputError(f"The availability table gives {column!r} twice. Keep one column.")
+        given[carrier][place] = _share(values[column], carrier, recipe)
+    return {carrier: _by_zone(columns, carrier, recipe) for carrier, columns in given.items()}
+
+
+def hourly_prices(
+    given: pd.DataFrame | Mapping[str, float] | None, hours: pd.Index, recipe: Recipe
+) -> pd.DataFrame:
+    """Return the prices of fuels and carbon, and the water values given, for each hour."""
+    prices = pd.DataFrame(yearly_prices(recipe.year).to_dict(), hours)
+    if isinstance(given, Mapping):
+        given = pd.DataFrame(dict(given), hours) if given else None
+    table = checked(given, "price")
+    if table is not None:
+        places = [*recipe.zones.index, *recipe.countries.index]
+        known = [*prices, "water", *(f"{place} water" for place in places)]
+        require_known(table.columns, known, "column", "The price table")
+        if isinstance(table.index, pd.DatetimeIndex) and isinstance(hours, pd.DatetimeIndex):
+            # A price holds until the next, so that monthly and daily tables work.
+            table = table.sort_index().reindex(hours, method="ffill")
+        table = _numbers(table, hours, "price")
+    own = {} if table is None else dict(table.items())
+    if yearly := [f"{name} {prices[name].iloc[0]:.1f}" for name in prices if name not in own]:
+        recipe.note(
+            "assumed", f"Prices of {recipe.year}, EUR a MWh of fuel or tonne: {', '.join(yearly)}."
+        )
+    for zone, country in recipe.zones["country"].items():
+        for column in ("water", f"{country} water", f"{zone} water"):
+            if table is not None and column in table:
+                own[f"{zone} water"] = table[column]
+    if any(f"{zone} water" not in own for zone in recipe.zones.index):
+        recipe.note("assumed", "Unless given, water is worth the coal power that it displaces.")
+    return prices.assign(**own)
+
+
+def _numbers(table: pd.DataFrame, hours: pd.Index, what: str) -> pd.DataFrame:
+    values = table.apply(pd.to_numeric, errors="coerce").reindex(hours).astype(float)
+    rows, columns = np.nonzero(~np.isfinite(values.to_numpy()))
+    if len(rows):
+        raise InputError(
+            f"The {what} table has no number for {values.columns[columns[0]]!r} at "
+            f"{hours[rows[0]]} ({len(rows)} gaps in all). Fill the gaps, or leave those hours "
+            "out of the load table."
+        )
+    return values
+
+
+def _place_and_carrier(column: str, recipe: Recipe) -> tuple[str, str]:
+    match = re.fullmatch(r"([A-Z]{2}\d?)[ |_](.+)", column)
+    place, carrier = match.groups() if match else ("", column)
+    carrier = _CODES.get(carrier, carrier)
+    require_known([carrier], recipe.carriers.index, "carrier", f"The availability of {column!r}")
+    return place, carrier
+
+
+def _share(values: pd.Series, carrier: str, recipe: Recipe) -> pd.Series:
+    """Check that values are shares of capacity. A river may bring more than its turbines take."""
+    spills = carrier == "run of river" and values.median() <= 1
+    if values.min() < 0 or (values.max() > 1 and not spills):
+        raise InputError(
+            f"The availability of {values.name!r} runs from {values.min():g} to "
+            f"{values.max():g}. Give it as a share of the installed capacity, from 0 to 1."
+        )
+    if values.max() > 1:
+        recipe.note("mended", f"{values.name} is cut to 1 in {(values > 1).sum()} hours of spill.")
+    return values.clip(upper=1.0)
+
+
+def _by_zone(columns: dict[str, pd.Series], carrier: str, recipe: Recipe) -> pd.DataFrame:
+    """Take a zone's own column, its country's or the general one, in that order."""
+    # Weather reaches across borders; a plant's outage does not.
+    is_weather = carrier in _CODES.values()
+    usual = recipe.carriers.loc[carrier, "available"]
+    mean = pd.DataFrame(columns).mean(axis=1)
+    by_zone, lacking = {}, []
+    for zone, country in recipe.zones["country"].items():
+        place = next((each for each in (zone, country, "") if each in columns), None)
+        if place is None:
+            lacking.append(zone)
+            by_zone[zone] = mean if is_weather else pd.Series(usual, mean.index)
+        else:
+            by_zone[zone] = columns[place]
+    if lacking:
+        stand_in = "the mean of the columns given" if is_weather else f"{usual:.0%}"
+        recipe.note(
+            "assumed", f"The availability of {carrier} in {listing(lacking)} is {stand_in}."
+        )
+    return pd.DataFrame(by_zone)
+
+
+def _note_unused(columns: pd.Index, what: str, recipe: Recipe) -> None:
+    if len(columns):
+        recipe.note("dropped", f"Columns of the {what} table for other places: {listing(columns)}.")

@@ -1,0 +1,1 @@
+"""Area prices with a load flow on an equivalent grid."""

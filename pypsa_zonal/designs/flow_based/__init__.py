@@ -1,0 +1,1 @@
+"""Flow-based coupling, and the calculation of its domain."""

@@ -1,0 +1,82 @@
+"""Designs written as text, such as ``hybrid:PL,ntc=net``."""
+
+from collections.abc import Sequence
+from dataclasses import MISSING, fields
+from typing import Any
+
+from pypsa import Network
+
+import pypsa_zonal as pz
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.errors import InputError, require_known
+from pypsa_zonal.market.zones import bus_zones, has_zones
+
+DESIGNS = {
+    "unconstrained": "Unconstrained",
+    "nodal": "Nodal",
+    "ntc": "NTCZonal",
+    "ntc-zonal": "NTCZonal",
+    "hybrid": "Hybrid",
+    "optimal-zonal": "OptimalZonal",
+    "area-flow": "AreaFlow",
+    "flow-based": "FlowBased",
+    "ac-nodal": "ACNodal",
+    "ac-zonal": "ACZonal",
+}
+# The areas that have nodal prices in the hybrid paper and in the Nordic paper.
+_STUDIED_AREAS = [("PL",), ("NO1", "NO2", "NO3", "NO4", "NO5")]
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+def parse_design(text: str) -> Design:
+    """Return the design for ``name[:first parameter][,parameter=value…]``; ``+`` joins a list."""
+    name, _, rest = (part.strip() for part in text.partition(":"))
+    spellings = {spelling.lower(): cls for key, cls in DESIGNS.items() for spelling in (key, cls)}
+    if name.lower() not in spellings:
+        require_known([name], DESIGNS, "design", f"The design {text!r}")
+    design = getattr(pz, spellings[name.lower()])
+    known = {field.name: field for field in fields(design) if field.name != "losses"}
+    given = {}
+    for position, item in enumerate(rest.split(",") if rest else []):
+        key, equals, value = item.partition("=")
+        if not (equals and key.strip()):
+            equals, value = "", item
+        if not equals and (position > 0 or not known):
+            raise InputError(f"In the design {text!r}, write {item!r} as parameter=value.")
+        key = key.strip().replace("-", "_") if equals else next(iter(known))
+        require_known([key], known, "parameter", f"The design {text!r}")
+        given[key] = _value(value.strip(), str(known[key].type))
+    for key, field in known.items():
+        if key not in given and field.default is MISSING and field.default_factory is MISSING:
+            raise InputError(f"The design {text!r} needs {key!r}. Write {name}:{key}=….")
+    try:
+        return design(**given)
+    except TypeError as error:
+        raise InputError(
+            f"The design {text!r} has a parameter of the wrong kind: {error}"
+        ) from error
+
+
+def choose_designs(n: Network, texts: Sequence[str] | None) -> list[Design]:
+    """Return the designs written in `texts`, or else the usual ones for this network."""
+    if texts:
+        return [parse_design(text) for text in texts]
+    if not has_zones(n):
+        return [pz.Unconstrained(), pz.Nodal()]
+    zones = set(bus_zones(n))
+    hybrids = [pz.Hybrid(area) for area in _STUDIED_AREAS if set(area) < zones]
+    return [pz.Unconstrained(), pz.NTCZonal(), *hybrids, pz.Nodal()]
+
+
+def _value(text: str, annotation: str) -> Any:
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    # Names stay text, even "001".
+    if any(kind in annotation for kind in ("Sequence[str]", "tuple[str", "Collection[str]")):
+        return [name.strip() for name in text.split("+")]
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return text
