@@ -7,10 +7,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.inputs.preparation import CAPACITIES
-from pypsa_zonal.market.assets import PASSIVE, active, capacity, hourly
+from pypsa_zonal.market.assets import PASSIVE, UNITS, active, capacity, hourly
 from pypsa_zonal.solve.template import StepData
 
-UNITS = ("Generator", "Link", "Process")
 RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
 _OFFERS = {"p_min_pu", "p_max_pu", "marginal_cost", "marginal_cost_quadratic"}
 # Varying inputs that `step_data` and the builders follow, or that no linear model reads.

@@ -5,9 +5,9 @@ import warnings
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.time_links import UNITS, budgets
+from pypsa_zonal.clearing.time_links import budgets
 from pypsa_zonal.errors import InputError, MarketWarning, listing
-from pypsa_zonal.market.assets import active, hourly
+from pypsa_zonal.market.assets import UNITS, active, hourly
 
 LEVELS = {
     "StorageUnit": ("state_of_charge", "state_of_charge_initial", "cyclic_state_of_charge"),

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_zonal.constraints.bid_curves import NOTHING, SAME_PRICE, Bids
+from pypsa_zonal.constraints.pricing_rule import NOTHING, RuledBids
+from pypsa_zonal.inputs.bids import SAME_PRICE
 from pypsa_zonal.solve.extension import curvature_of, with_columns, with_costs, with_rows
 from pypsa_zonal.solve.program import Program
 
@@ -27,7 +28,7 @@ class Ladder:
         The limits on the injections, by rung and bid.
     """
 
-    def __init__(self, bids: Bids) -> None:
+    def __init__(self, bids: RuledBids) -> None:
         self.bids = bids
         self.prices = _distinct(np.r_[bids.start, bids.end, bids.marginal_cost(bids.idle)])
         # What the bids want at the foot and at the top of each step, in ascending order.
@@ -77,7 +78,7 @@ class Ladder:
         return int(np.argmin(beside + sum(self.misfit(x, slice(None)))))
 
 
-def ladders_of(bids: Bids, zone_of_bus: np.ndarray) -> dict[int, Ladder]:
+def ladders_of(bids: RuledBids, zone_of_bus: np.ndarray) -> dict[int, Ladder]:
     """Return the ladder of each zone that has bids. A bus in zone −1 keeps a price of its own."""
     zones = zone_of_bus[bids.bus]
     return {int(zone): Ladder(bids[zones == zone]) for zone in np.unique(zones[zones >= 0])}
@@ -165,7 +166,7 @@ def on_rungs(program: Program, ladders: list[Ladder], rungs: list[int]) -> Progr
     return replace(wide, lower=lower, upper=upper)
 
 
-def _following(program: Program, bids: Bids, price: int, near: float) -> Program:
+def _following(program: Program, bids: RuledBids, price: int, near: float) -> Program:
     """Tie sloped bids to the variable `price`, on the sides on which the rule binds them."""
     rows, wanted = np.arange(len(bids)), bids.wanted(np.array(near))[0]
     columns = np.r_[bids.column, np.full(len(bids), price)]

@@ -5,8 +5,8 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal.constraints.bid_curves import BID_VARIABLES, list_offers, read_bids
 from pypsa_zonal.constraints.price_ladder import Ladder, hull, ladders_of
+from pypsa_zonal.constraints.pricing_rule import BID_VARIABLES, list_offers, read_bids
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.market.zones import bus_zones

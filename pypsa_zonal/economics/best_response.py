@@ -8,9 +8,10 @@ from itertools import count, pairwise
 import numpy as np
 from scipy import sparse
 
+from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
-from pypsa_zonal.economics.offers import Hour, HourlyMarket, Offers
 from pypsa_zonal.economics.system_operator import Operator
+from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.solve.program import NoSolution, Point
 
 _NARROW = 1e-7  # of an owner's range of output
@@ -50,7 +51,7 @@ class Game:
         upper, cost, slope = offers.upper.copy(), offers.cost.copy(), offers.slope.copy()
         upper[units] = np.maximum(x[units] - _HAIR, offers.lower[units])
         cost[units], slope[units] = -self.market.cap, 0.0
-        return self.operator.clear(Offers(offers.lower, upper, cost, slope))
+        return self.operator.clear(Bids(offers.lower, upper, cost, slope))
 
     def play(self, x: np.ndarray, own: np.ndarray, outputs: np.ndarray) -> Play:
         x = x.copy()
@@ -106,7 +107,7 @@ class Game:
                 continue
 
             def play(
-                total: float, mine: Offers = mine, others: Offers = others, imports: float = imports
+                total: float, mine: Bids = mine, others: Bids = others, imports: float = imports
             ) -> Play:
                 price = others.merit_order(-total - imports)[1]
                 return _played(mine, mine.merit_order(total)[0], np.full(len(mine.cost), price))
@@ -150,12 +151,12 @@ class Game:
         return x
 
 
-def _played(offers: Offers, outputs: np.ndarray, prices: np.ndarray) -> Play:
+def _played(offers: Bids, outputs: np.ndarray, prices: np.ndarray) -> Play:
     return Play(outputs, prices, float(prices @ outputs - offers.costs(outputs).sum()))
 
 
 def _search(
-    play: Callable[[float], Play], offers: Offers, ends: tuple[float, float], best: Play, cap: float
+    play: Callable[[float], Play], offers: Bids, ends: tuple[float, float], best: Play, cap: float
 ) -> Play:
     """Maximise profit between two total outputs, by branch and bound.
 
@@ -193,7 +194,7 @@ def _search(
     return best
 
 
-def _ceiling(offers: Offers, one: Play, other: Play, cap: float) -> float:
+def _ceiling(offers: Bids, one: Play, other: Play, cap: float) -> float:
     if one.prices is None and other.prices is None:
         return -np.inf
     left, right = (cap if end.prices is None else end.prices for end in (one, other))

@@ -9,8 +9,8 @@ from pypsa import Network
 from scipy import sparse
 
 from pypsa_zonal.clearing.run import clear
+from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
-from pypsa_zonal.economics.offers import Hour, HourlyMarket
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError, listing
 from pypsa_zonal.market.assets import free_links
 from pypsa_zonal.market.zones import bus_zones, require_zones

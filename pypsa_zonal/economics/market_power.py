@@ -10,8 +10,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.economics.best_response import Game, Play
+from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
 from pypsa_zonal.economics.investments import find_branch
-from pypsa_zonal.economics.offers import Hour, HourlyMarket
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError, listing, require_known
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 from pypsa_zonal.solve.program import NoSolution, Point

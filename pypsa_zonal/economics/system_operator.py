@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_zonal.economics.offers import Hour, Offers
+from pypsa_zonal.economics.hourly_market import Hour
+from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import Point, Program
 from pypsa_zonal.solve.session import Session
@@ -23,7 +24,7 @@ class Operator:
         self._last: Point | None = None
         self._last_offers = hour.offers
 
-    def clear(self, offers: Offers) -> Point:
+    def clear(self, offers: Bids) -> Point:
         """Return the dispatch and the duals of all rows, or raise `NoSolution`."""
         hour = self.hour
         while True:
@@ -35,7 +36,7 @@ class Operator:
                 return point
             self._watched = self._watched | broken
 
-    def _by_solver(self, offers: Offers) -> Point:
+    def _by_solver(self, offers: Bids) -> Point:
         hour, rows, size = self.hour, self._watched, len(offers.cost)
         matrix = hour.matrix[rows]
         # Solving for the change keeps the objective small, on which the solver's accuracy depends.
@@ -58,7 +59,7 @@ class Operator:
         duals[rows] = point.duals
         return Point(origin + point.x, duals)
 
-    def _by_active_set(self, offers: Offers) -> Point | None:
+    def _by_active_set(self, offers: Bids) -> Point | None:
         """Start from the limits that held last time, which is many times faster than a solver.
 
         A point is returned only if it meets the optimality conditions.
@@ -90,7 +91,7 @@ class Operator:
 
 
 def _stationary(
-    offers: Offers, matrix: np.ndarray, x: np.ndarray, fixed_at: np.ndarray, row_target: np.ndarray
+    offers: Bids, matrix: np.ndarray, x: np.ndarray, fixed_at: np.ndarray, row_target: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Solve the optimality conditions with some variables and rows held; NaN leaves one free."""
     free, held = np.isnan(fixed_at), ~np.isnan(row_target)

@@ -8,6 +8,8 @@ from pypsa import Network
 
 PASSIVE = ("Line", "Transformer")
 BRANCHES = (*PASSIVE, "Link")
+
+UNITS = ("Generator", "Link", "Process")
 ELECTRIC_CARRIERS = {"ac", "dc", "electricity", "electric", "elec", "el", "power", ""}
 _LEAST_HVDC_EFFICIENCY = 0.85
 _IS_DEMAND = "_is_demand"

@@ -12,7 +12,7 @@ from pypsa_zonal import compat
 from pypsa_zonal.clearing.outcome import read_flows, read_operation
 from pypsa_zonal.clearing.pipeline import solve_network
 from pypsa_zonal.clearing.settings import Builder, Settings
-from pypsa_zonal.clearing.time_links import UNITS, couplings
+from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.clearing.windows import LEVELS
 from pypsa_zonal.constraints import (
     define_cuts,
@@ -28,6 +28,7 @@ from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.market.assets import (
+    UNITS,
     active,
     demand_bids,
     names_of,

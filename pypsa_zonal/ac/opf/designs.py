@@ -13,10 +13,10 @@ from pypsa import Network
 
 from pypsa_zonal.ac.load_flow.sensitivity import reference_buses
 from pypsa_zonal.ac.load_flow.terminals import Terminals
+from pypsa_zonal.ac.opf.decisions import Decisions
 from pypsa_zonal.ac.opf.failure import failure
 from pypsa_zonal.ac.opf.held import held_ranges, linear_schedule
 from pypsa_zonal.ac.opf.nlp import Point
-from pypsa_zonal.ac.opf.offers import Offers
 from pypsa_zonal.ac.opf.program import OptimalPowerFlow
 from pypsa_zonal.ac.opf.result import assemble, read_hour
 from pypsa_zonal.ac.opf.uniform import UniformPrices
@@ -74,7 +74,7 @@ class ACNodal(Design):
         elif solver.time_limit is not None:
             options = {"max_wall_time": float(solver.time_limit)}
         schedule, terminals = linear_schedule(inputs, settings), Terminals.of(inputs)
-        offers = Offers.of(inputs, terminals, held_ranges(inputs, schedule))
+        offers = Decisions.of(inputs, terminals, held_ranges(inputs, schedule))
         opf = OptimalPowerFlow(inputs, terminals, offers, options)
         references = reference_buses(inputs, opf.grid, self.reference)
         result = assemble(inputs, self, opf, list(self._hours(inputs, opf, references)), schedule)

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from pypsa_zonal.ac.load_flow.grid import BASE_MVA, ACGrid
 from pypsa_zonal.ac.load_flow.schedule import branch_limits, phase_shifts
 from pypsa_zonal.ac.load_flow.terminals import Terminals
+from pypsa_zonal.ac.opf.decisions import Decisions
 from pypsa_zonal.ac.opf.nlp import Data, Program
-from pypsa_zonal.ac.opf.offers import Offers
 from pypsa_zonal.ac.opf.start import balanced_dispatch, smooth_voltages
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.market.assets import PASSIVE, hourly
@@ -28,7 +28,11 @@ class OptimalPowerFlow:
     """The program of a network, and the data with which it is solved in each hour."""
 
     def __init__(
-        self, n: pypsa.Network, terminals: Terminals, offers: Offers, ipopt_options: dict[str, Any]
+        self,
+        n: pypsa.Network,
+        terminals: Terminals,
+        offers: Decisions,
+        ipopt_options: dict[str, Any],
     ) -> None:
         self.grid, self.offers = ACGrid.of(n), offers
         self.limits, self.shifts = branch_limits(n, self.grid), phase_shifts(n, self.grid)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_zonal.ac.load_flow.grid import BASE_MVA, ACGrid
-from pypsa_zonal.ac.opf.offers import Offers
+from pypsa_zonal.ac.opf.decisions import Decisions
 
 _LARGEST_START = 1e4  # MW
 _MAX_ROUNDS = 20
@@ -23,7 +23,7 @@ def smooth_voltages(grid: ACGrid) -> np.ndarray:
     return voltage.clip(low, high)
 
 
-def balanced_dispatch(grid: ACGrid, offers: Offers, hour: int) -> tuple[np.ndarray, np.ndarray]:
+def balanced_dispatch(grid: ACGrid, offers: Decisions, hour: int) -> tuple[np.ndarray, np.ndarray]:
     """Return decisions and bus injections in per unit that meet the load of each area.
 
     All generators of an area are at the same share of their range, and no load is curtailed.

@@ -16,7 +16,7 @@ from pypsa_zonal.clearing.modelling import build_model, working_copy
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.constraints import define_cuts, define_grid, define_load_shedding
-from pypsa_zonal.constraints.bid_curves import Bids, list_offers, read_bids
+from pypsa_zonal.constraints.pricing_rule import RuledBids, list_offers, read_bids
 from pypsa_zonal.constraints.terms import add_limit, balance_constraints, rows_of
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InputError, listing
@@ -80,7 +80,7 @@ class Hour:
     def nodal_prices(self) -> np.ndarray:
         return self.nodal.duals[self.balances]
 
-    def bids(self, rule: str) -> Bids:
+    def bids(self, rule: str) -> RuledBids:
         bids = read_bids(self.program, self.offers, self.price_cap)
         return bids.rationed() if rule == "rationing" else bids
 

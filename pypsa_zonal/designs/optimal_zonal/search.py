@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_zonal.constraints.bid_curves import NOTHING
 from pypsa_zonal.constraints.price_ladder import Ladder, costed_by_rise, hull
+from pypsa_zonal.constraints.pricing_rule import NOTHING
 from pypsa_zonal.solve.program import NoSolution, Program
 from pypsa_zonal.solve.tangents import TangentHighs
 

@@ -1,5 +1,6 @@
 """The supply and demand curves of a bus, a zone or the whole market."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,12 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
+from pypsa_zonal import compat
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.market.assets import active, capacity, hourly, inelastic_load
+from pypsa_zonal.grid.operation import asset_injections
+from pypsa_zonal.inputs.bids import Bids
+from pypsa_zonal.inputs.offers import read_offers
+from pypsa_zonal.market.assets import active, inelastic_load
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.report import measures
@@ -52,12 +57,12 @@ def bid_curves(
     key: dict[str, Artist] = {}
     prices, asked, volumes, widths = [], [], [], []
     for ax, (label, r) in zip(axes, markets.items(), strict=True):
-        bids, price = _bids(r, places[label], hour), _price(r, places[label], hour)
+        (bids, fed), price = _bids(r, places[label], hour), _price(r, places[label], hour)
         key["price"] = ax.axhline(price, color=INK, linewidth=0.8, linestyle=":")
         for side, (sign, colour, dashes, marker) in _SIDES.items():
             volume, level = _curve(bids, sign)
             (key[side],) = ax.plot(volume, level, color=colour, linestyle=dashes)
-            cleared = (sign * bids["cleared"]).clip(lower=0).sum()
+            cleared = (sign * fed).clip(min=0).sum()
             name = "produced" if sign > 0 else "consumed"
             (key[name],) = ax.plot(
                 cleared, price, marker, color=colour, markeredgecolor="white", markersize=9
@@ -97,43 +102,24 @@ def _price(r: Result, buses: pd.Index, hour: Any) -> float:
     return float(np.average(r.prices.loc[hour, buses], weights=volume if volume.sum() else None))
 
 
-def _bids(r: Result, buses: pd.Index, hour: Any) -> pd.DataFrame:
-    """Return bids that feed in from ``least`` to ``most`` MW, at ``price + slope · MW``."""
-    n = r.inputs
-    units = active(n, "Generator").loc[lambda table: table["bus"].isin(buses)]
-    sign, fixed = units["sign"], hourly(n, "Generator", "p_set", units.index).loc[hour]
-    lower, upper = (
-        capacity(n, "Generator", bound, units.index).loc[hour] for bound in ("p_min_pu", "p_max_pu")
-    )
-    lower = lower.mask(units["committable"].astype(bool), lower.clip(upper=0))
-    ends = [(fixed.fillna(bound) * sign).clip(-_FAR, _FAR) for bound in (lower, upper)]
-    linear, quadratic = (
-        hourly(n, "Generator", cost, units.index).loc[hour]
-        for cost in ("marginal_cost", "marginal_cost_quadratic")
-    )
-    generators = {
-        "least": np.minimum(*ends),
-        "most": np.maximum(*ends),
-        "price": linear / sign,
-        "slope": 2 * quadratic / sign**2,
-        "cleared": r.dispatch.loc[hour, units.index] * sign,
-    }
-    load = inelastic_load(n).loc[hour][active(n, "Load")["bus"].isin(buses)]
-    taken, given = load.clip(lower=0).sum(), -load.clip(upper=0).sum()
-    served = taken - r.unserved.loc[hour, buses].sum()
-    loads = [(-taken, 0.0, price_cap(n), 0.0, -served), (given, given, 0.0, 0.0, given)]
-    return pd.concat([pd.DataFrame(generators), pd.DataFrame(loads, columns=list(generators))])
+def _bids(r: Result, buses: pd.Index, hour: Any) -> tuple[Bids, np.ndarray]:
+    """Return the bids of generators and loads at some buses, and what each has fed in."""
+    n = compat.copy_network(r.inputs, r.snapshots[r.snapshots == hour])
+    offers, units = read_offers(n), active(n, "Generator").query("bus in @buses")
+    selling = offers.bids(0, "Generator-p", units.index).within(_FAR)
+    selling.lower[units["committable"].to_numpy(bool) & (selling.lower > 0)] = 0.0
+    load = inelastic_load(n).iloc[0][active(n, "Load")["bus"].isin(buses)]
+    shed = offers.bids(0, "Load-shed", load.index)
+    buying = [-load, shed.upper - load, shed.cost, shed.slope]
+    fed = asset_injections(r.inputs, r.operation)
+    cleared = np.r_[fed["Generator"].loc[hour, units.index], fed["Load"].loc[hour, load.index]]
+    return Bids(*np.hstack([list(vars(selling).values()), buying])), cleared
 
 
-def _curve(bids: pd.DataFrame, sign: int) -> tuple[np.ndarray, np.ndarray]:
+def _curve(bids: Bids, sign: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the corners of the supply curve (1) or the demand curve (-1), by rising price."""
-    side = {"lower": 0} if sign > 0 else {"upper": 0}
-    least, most = (bids[end].clip(**side).to_numpy() for end in ("least", "most"))
-    price, slope = bids["price"].to_numpy(), bids["slope"].to_numpy()
-    start, end = price + slope * least, price + slope * most
-    moving = most > least
-    levels = np.unique([-_FAR, _FAR, *start[moving], *end[moving]])[:, None]
-    ramp = np.clip((levels - start) / np.where(end > start, end - start, 1.0), 0, 1)
-    sides = [np.where(end > start, ramp, step) for step in (levels > start, levels >= start)]
-    volumes = np.column_stack([least.sum() + share @ (most - least) for share in sides])
-    return sign * volumes.ravel(), levels.ravel().repeat(2)
+    lower, upper = sign * (sign * np.array([bids.lower, bids.upper])).clip(min=0)
+    side = replace(bids, lower=lower, upper=upper)
+    levels = np.unique([-_FAR, _FAR, *side.start[upper > lower], *side.end[upper > lower]])
+    volumes = np.column_stack([mw.sum(axis=1) for mw in side.wanted(levels[:, None], 0.0)])
+    return sign * volumes.ravel(), levels.repeat(2)

@@ -1,6 +1,5 @@
 """Single hours of a market as arrays, for the procedures that clear one many times over."""
 
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +13,11 @@ from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.economics.limits import Limits
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.operation import converters
+from pypsa_zonal.inputs.bids import Bids
+from pypsa_zonal.inputs.offers import Offers, read_offers
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.assets import (
     active,
-    capacity,
     demand_bids,
     electric_buses,
     hourly,
@@ -28,49 +28,6 @@ from pypsa_zonal.results.schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False)
-class Offers:
-    """Offers to feed in ``lower ≤ x ≤ upper`` MW at the marginal cost ``cost + slope·x``.
-
-    Demand is a negative ``x``.
-    """
-
-    lower: np.ndarray
-    upper: np.ndarray
-    cost: np.ndarray
-    slope: np.ndarray
-
-    def __getitem__(self, chosen: np.ndarray) -> "Offers":
-        return Offers(self.lower[chosen], self.upper[chosen], self.cost[chosen], self.slope[chosen])
-
-    def costs(self, x: np.ndarray) -> np.ndarray:
-        return (self.cost + self.slope * x / 2) * x
-
-    def merit_order(self, total: float) -> tuple[np.ndarray, float]:
-        """Return the cheapest ``x`` that adds up to `total`, or comes nearest, and its price.
-
-        Offers at the same price share pro rata.
-        """
-        first, last = self.cost + self.slope * self.lower, self.cost + self.slope * self.upper
-        corners, flat = np.unique(np.r_[first, last]), first == last
-        if not len(corners):
-            return self.lower, np.nan
-
-        def at(position: int) -> np.ndarray:
-            """The offers just below a corner price at even positions, and just above at odd."""
-            price = corners[position // 2]
-            taken = (price >= first) if position % 2 else (price > first)
-            share = np.where(flat, taken, (price - first) / np.where(flat, 1.0, last - first))
-            return self.lower + share.clip(0, 1) * (self.upper - self.lower)
-
-        above = bisect_left(range(2 * len(corners) - 1), total, lo=1, key=lambda p: at(p).sum())
-        low, high = at(above - 1), at(above)
-        span = high.sum() - low.sum()
-        share = min(max((total - low.sum()) / span, 0.0), 1.0) if span > 0 else 1.0
-        cheap, dear = corners[(above - 1) // 2], corners[above // 2]
-        return low + share * (high - low), cheap + share * (dear - cheap)
-
-
-@dataclass(frozen=True, eq=False)
 class Hour:
     """One snapshot: its offers, and ``row_lower ≤ matrix·x ≤ row_upper``.
 
@@ -78,7 +35,7 @@ class Hour:
     """
 
     snapshot: Any
-    offers: Offers
+    offers: Bids
     matrix: np.ndarray
     row_lower: np.ndarray
     row_upper: np.ndarray
@@ -124,43 +81,27 @@ class HourlyMarket:
         arriving = self.by_bus[:, limits.buses.get_indexer(limits.links["bus1"])]
         losses = 1 - hourly(n, "Link", "efficiency", limits.links.index).to_numpy()
         balanced = np.zeros(self.areas)
-        for at, (snapshot, data) in enumerate(zip(n.snapshots, self._offers(), strict=True)):
+        offers, load = read_offers(n), inelastic_load(n).to_numpy()
+        for at, snapshot in enumerate(n.snapshots):
             yield Hour(
                 snapshot,
-                Offers(*data),
+                self._bids(offers, at, load[at]),
                 np.hstack([self._by_trader, by_link - arriving * losses[at]]),
                 np.r_[balanced, limits.lower[at] - limits.offset[at]],
                 np.r_[balanced, limits.upper[at] - limits.offset[at]],
             )
 
-    def _offers(self) -> np.ndarray:
-        """Return the fields of `Offers` by snapshot, field and variable."""
-        n, limits, sign = self.inputs, self.limits, self.generators["sign"].to_numpy(float)
-        fixed = hourly(n, "Generator", "p_set").to_numpy()
-        ends = [
-            sign * np.where(np.isnan(fixed), capacity(n, "Generator", bound), fixed)
-            for bound in ("p_min_pu", "p_max_pu")
+    def _bids(self, offers: Offers, hour: int, load: np.ndarray) -> Bids:
+        shed = offers.bids(hour, "Load-shed", self.loads.index)
+        parts = [
+            offers.bids(hour, "Generator-p", self.generators.index),
+            Bids(-load, shed.upper - load, shed.cost * (load > 0), shed.slope),
+            offers.bids(hour, "Link-p", self.limits.links.index),
         ]
-        fed = -inelastic_load(n).to_numpy()
-        generators = [
-            np.minimum(*ends),
-            np.maximum(*ends),
-            hourly(n, "Generator", "marginal_cost") / sign,
-            2 * hourly(n, "Generator", "marginal_cost_quadratic") / sign**2,
-        ]
-        loads = [fed, fed.clip(min=0), np.where(fed < 0, self.cap, 0.0), 0 * fed]
-        links = [
-            limits.lower[:, limits.link_rows],
-            limits.upper[:, limits.link_rows],
-            hourly(n, "Link", "marginal_cost", limits.links.index),
-            2 * hourly(n, "Link", "marginal_cost_quadratic", limits.links.index),
-        ]
-        data = np.stack([np.hstack(part) for part in zip(generators, loads, links, strict=True)], 1)
+        bids = Bids(*np.hstack([list(vars(part).values()) for part in parts]))
         # Twice all finite volumes is as good as no bound, and can be ordered by merit.
-        bounds = data[:, :2]
-        reach = 2 * np.where(np.isfinite(bounds), np.abs(bounds), 0).sum(axis=(1, 2), keepdims=True)
-        data[:, :2] = bounds.clip(-reach, reach)
-        return data
+        sizes = np.abs([bids.lower, bids.upper])
+        return bids.within(2 * sizes[np.isfinite(sizes)].sum())
 
     def schedule(self, solutions: Sequence[np.ndarray]) -> Schedule:
         """Return the operation and the flows for one ``x`` in each snapshot."""

@@ -1,27 +1,25 @@
-"""The bids of one hour as arrays, and what each accepts at a price."""
+"""The bids in one hour's model, and what a rule for uniform prices lets each do at a price."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.inputs.bids import SAME_PRICE, Bids
 from pypsa_zonal.market.assets import active, electric_buses
 from pypsa_zonal.solve.extension import curvature_of
 from pypsa_zonal.solve.program import Program
 
 NOTHING = 1e-6  # MW
-SAME_PRICE = 1e-7
 BID_VARIABLES = {"Generator": "Generator-p", "Load": "Load-shed"}
 
 
 @dataclass(frozen=True, eq=False)
-class Bids:
-    """Every bid as an offer to inject: buying less, or shedding load, is injecting more.
-
-    A bid injects ``sign·x[column]``, from `lower` to `upper`, at a marginal cost that rises
-    linearly from `start` to `end`. It is a step if the two are equal.
+class RuledBids(Bids):
+    """Bids in a model, each of which injects ``sign·x[column]``.
 
     The pricing rule lies in `unpaid` and `unasked`. A bid may inject up to `unpaid` however low
     the price, and as little as `unasked` however high. In equilibrium these are its bounds;
@@ -31,48 +29,27 @@ class Bids:
     column: np.ndarray
     sign: np.ndarray
     bus: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
     idle: np.ndarray
     unpaid: np.ndarray
     unasked: np.ndarray
     endless: np.ndarray
     """The size that stands in for an infinite bound."""
 
-    def __len__(self) -> int:
-        return len(self.column)
+    # Rounded, so that segments which meet at one price do so exactly.
+    @cached_property
+    def start(self) -> np.ndarray:
+        return super().start.round(9)
 
-    def __getitem__(self, chosen: np.ndarray) -> "Bids":
-        return Bids(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    @cached_property
+    def end(self) -> np.ndarray:
+        return super().end.round(9)
 
-    def rationed(self) -> "Bids":
+    def rationed(self) -> "RuledBids":
         """Return the bids under the rule that they may be held back."""
         return replace(self, unpaid=self.idle, unasked=self.idle)
 
-    @property
-    def slope(self) -> np.ndarray:
-        return (self.end - self.start) / (self.upper - self.lower)
-
     def injections(self, x: np.ndarray) -> np.ndarray:
         return self.sign * x[self.column]
-
-    def marginal_cost(self, injection: np.ndarray) -> np.ndarray:
-        return self.start + self.slope * (injection - self.lower)
-
-    def cost(self, injection: np.ndarray) -> np.ndarray:
-        """Return the area under each bid from `lower` to an injection."""
-        return (injection - self.lower) * self.marginal_cost((injection + self.lower) / 2)
-
-    def wanted(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the least and the most that each bid would choose to inject at a price."""
-        is_step = self.end == self.start
-        share = ((price - self.start) / np.where(is_step, 1.0, self.end - self.start)).clip(0, 1)
-        least = np.where(is_step, price > self.start + SAME_PRICE, share)
-        most = np.where(is_step, price >= self.start - SAME_PRICE, share)
-        size = self.upper - self.lower
-        return self.lower + size * least, self.lower + size * most
 
     def allowed(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the least and the most that the rule lets each bid inject at a price."""
@@ -82,7 +59,7 @@ class Bids:
     def worth(self, value: np.ndarray, price: np.ndarray) -> np.ndarray:
         """Return the most welfare that each bid adds at a price if its power is worth `value`."""
         injection = self.wanted(value)[0].clip(*self.allowed(price))
-        return value * injection - self.cost(injection)
+        return value * injection - self.costs(injection)
 
     def supporting_prices(
         self, injection: np.ndarray, slack: float = 0.0
@@ -131,7 +108,7 @@ def list_offers(n: Network, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
     return offers[(offers["bus"] >= 0) & (offers["column"] >= 0) & (offers["sign"] != 0)]
 
 
-def read_bids(program: Program, offers: pd.DataFrame, price_cap: float) -> Bids:
+def read_bids(program: Program, offers: pd.DataFrame, price_cap: float) -> RuledBids:
     """Return the bids that can move, under the equilibrium rule.
 
     Parameters
@@ -144,22 +121,21 @@ def read_bids(program: Program, offers: pd.DataFrame, price_cap: float) -> Bids:
         A sloped bid without a capacity ends here, or at the highest price that any bid names.
     """
     column, sign, bus = (offers[name].to_numpy() for name in ("column", "sign", "bus"))
-    lower, upper = np.sort([sign * program.lower[column], sign * program.upper[column]], axis=0)
-    intercept, slope = program.cost[column] / sign, curvature_of(program)[column] / sign**2
-
-    ends = np.array([lower, upper])
-    named = intercept + slope * np.where(np.isfinite(ends), ends, 0.0)
+    terms = (program.lower, program.upper, program.cost, curvature_of(program))
+    bids = Bids(*terms)[column].feeding(sign)
+    ends, sloped = np.array([bids.lower, bids.upper]), bids.slope > 0
+    named = bids.marginal_cost(np.where(np.isfinite(ends), ends, 0.0))
     limit = np.abs(named).max(initial=price_cap) * np.array([[-1.0], [1.0]])
-    sloped = slope > 0
-    ends = np.where(np.isinf(ends) & sloped, (limit - intercept) / np.where(sloped, slope, 1), ends)
+    ends = np.where(
+        np.isinf(ends) & sloped, (limit - bids.cost) / np.where(sloped, bids.slope, 1), ends
+    )
     # An endless step ends at more than everything else together could take.
     sizes = np.abs(np.r_[ends.ravel(), program.lower, program.upper, program.row_upper])
     plenty = 10 + 2 * sizes[np.isfinite(sizes)].sum()
     lower, upper = ends.clip(-plenty, plenty)
-
-    start, end = (intercept + slope * lower).round(9), (intercept + slope * upper).round(9)
-    end = np.where(end - start < SAME_PRICE, start, end)
+    is_step = bids.slope * (upper - lower) < SAME_PRICE
+    cost = np.where(is_step, bids.marginal_cost(lower).round(9), bids.cost)
     idle = np.where(offers["sheds"], upper, np.clip(0.0, lower, upper))
-    endless = np.full(len(column), plenty)
-    bids = Bids(column, sign, bus, lower, upper, start, end, idle, lower, upper, endless)
-    return bids[upper - lower > NOTHING]
+    rule = (idle, lower, upper, np.full(len(column), plenty))
+    ruled = RuledBids(lower, upper, cost, bids.slope * ~is_step, column, sign, bus, *rule)
+    return ruled[upper - lower > NOTHING]
