@@ -15,7 +15,7 @@ from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.clearing.time_links import budgets
 from pypsa_zonal.constraints import define_load_shedding
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
-from pypsa_zonal.market.assets import names_of
+from pypsa_zonal.market.components import names_of
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.model import Solution
@@ -58,7 +58,7 @@ class Design:
 
     def pooling(self, n: Network) -> Pooling:
         """Return the part of the grid that the market replaces with trade; by default none."""
-        return pool_grid(n, nodal=set(bus_zones(n)))
+        return pool_grid(n, nodal=sorted(set(bus_zones(n))))
 
     def check(self, inputs: Network) -> None:
         """Raise an `InputError` if the design cannot clear a prepared network, without solving."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal import compat
 from pypsa_zonal.clearing.outcome import read_operation, read_prices
 from pypsa_zonal.clearing.pipeline import solve_network
 from pypsa_zonal.clearing.settings import Settings
@@ -18,14 +17,9 @@ from pypsa_zonal.constraints.transport import define_market_grid
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.operation import asset_injections, values
 from pypsa_zonal.grid.pooling import copper_plate
-from pypsa_zonal.market.assets import (
-    active,
-    by_component,
-    demand_bids,
-    electric_buses,
-    hourly,
-    set_hourly,
-)
+from pypsa_zonal.inputs.preparation import part_of
+from pypsa_zonal.market.assets import demand_bids, electric_buses
+from pypsa_zonal.market.components import active, by_component, hourly, set_hourly
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import LOSS_CHARGES
 
@@ -84,7 +78,7 @@ class Tariff:
 
     def shift(self, settings: Settings) -> tuple[Network, Settings]:
         """Return the network with shifted bids, and settings that shift the charging of storage."""
-        n = compat.copy_network(self.inputs)
+        n = part_of(self.inputs)
         for component in ("Generator", "StorageUnit", "Store"):
             charge = self.rates[component] * active(n, component)["sign"]
             set_hourly(

@@ -1,67 +1,35 @@
-"""PyPSA's model of a private network, on which the builders work."""
+"""PyPSA's model of prepared inputs: built once, and copied for each design and redispatch."""
 
-from dataclasses import asdict
+import weakref
+from collections import deque
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.clearing.settings import Builder
-from pypsa_zonal.constraints.terms import Record, set_balances
-from pypsa_zonal.grid.angle_limits import restate_as_cuts
+from pypsa_zonal.constraints.terms import Record, set_balances, waive_costs
 from pypsa_zonal.grid.operation import bus_load
-from pypsa_zonal.inputs.preparation import CAPACITIES
-from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import active, hourly, pin_roles
-from pypsa_zonal.market.cuts import stated_cuts
+from pypsa_zonal.inputs.preparation import part_of
+from pypsa_zonal.market.components import CAPACITIES, PASSIVE, UNITS, active, hourly
+
+# Beside a larger model's solve its building is short, and its memory matters.
+_MOST_VARIABLES_KEPT = 1_000_000
+_RECENT: deque[tuple[weakref.ref, Network]] = deque(maxlen=2)
 
 
-class ModelledNetwork(Network):
-    """A network whose model leaves the voltage law to `define_grid`."""
-
-    builder_record: Record
-
-    def cycle_matrix(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
-        # PyPSA's dense law takes most of the time and memory of building a model.
-        return pd.DataFrame()
-
-    def calculate_dependent_values(self) -> None:
-        """Do nothing: `prepare` has calculated them."""
-
-
-def working_copy(inputs: Network, roles: Network | None = None) -> Network:
-    """Return a copy of prepared inputs, any hours of which can be modelled alike.
-
-    `roles` says which generators are demand bids, where `inputs` has altered bounds.
-    """
-    n = compat.copy_network(inputs)
-    restate_as_cuts(n)
-    _remove_idle_units(n)
-    # PyPSA refuses a balance without a variable, and an objective without a cost.
-    empty = bare_buses(n)
-    if empty.empty and not hourly(n, "Generator", "marginal_cost").all().any():
-        empty = n.c.buses.static.index[:1]
-    if len(empty):
-        with compat.quiet():
-            n.add("Generator", "placeholder at " + empty, bus=empty, p_nom=0.0, marginal_cost=1.0)
-    pin_roles(n, inputs if roles is None else roles)
-    n.__class__ = ModelledNetwork
+def modelled(inputs: Network, snapshots: pd.Index, *builders: Builder | None) -> Network:
+    """Return some hours of `inputs` with PyPSA's model, to which the builders have added."""
+    n = part_of(inputs, snapshots)
+    compat.lend_model(n, _base(inputs, snapshots))
+    n.builder_record = Record()
+    with compat.quiet():
+        for builder in builders:
+            if builder is not None:
+                builder(n, n.snapshots)
     return n
-
-
-def _remove_idle_units(n: Network) -> None:
-    """Remove what is out of service, which PyPSA's quadratic costs and ramps stumble over."""
-    cuts = stated_cuts(n)
-    for component in ("Generator", "StorageUnit", "Store", "Link", "Process"):
-        idle = n.components[component].static.index.difference(active(n, component).index)
-        if len(idle):
-            with compat.quiet():
-                n.remove(component, idle)
-        for cut in cuts:
-            for name in idle.intersection(list(cut.flows.get(component, {}))):
-                del cut.flows[component][name]
-    store.write(n, "cuts", [asdict(cut) for cut in cuts])
 
 
 def bare_buses(n: Network) -> pd.Index:
@@ -73,16 +41,47 @@ def bare_buses(n: Network) -> pd.Index:
     return buses[~buses.isin(attached)]
 
 
-def build_model(n: Network, *builders: Builder | None) -> None:
-    """Give a working copy PyPSA's model of all its snapshots, and apply the builders to it."""
-    n.builder_record = Record()
-    loads = n.c.loads.static
+def _base(inputs: Network, snapshots: pd.Index) -> Network:
+    for origin, base in list(_RECENT):
+        if origin() is inputs and base.snapshots.equals(snapshots):
+            return base
+    base = compat.copy_network(inputs, snapshots)
     with compat.quiet():
-        # PyPSA adds up loads bus by bus, which is a third of its time on a large grid.
-        n.c.loads.static = loads.iloc[:0]
-        n.optimize.create_model(consistency_check=False, include_objective_constant=False)
-        n.c.loads.static = loads
-        set_balances(n, bus_load)
-        for builder in builders:
-            if builder is not None:
-                builder(n, n.snapshots)
+        build_base(base)
+    if base.model.nvars <= _MOST_VARIABLES_KEPT:
+        _RECENT.append((weakref.ref(inputs), base))
+    return base
+
+
+def build_base(n: Network) -> None:
+    """Give a throw-away copy the model of its assets, without the grid's laws."""
+    load = bus_load(n)
+    # PyPSA adds up loads bus by bus, which is a third of its time on a large grid.
+    n.c.loads.static = n.c.loads.static.iloc[:0]
+    for component in PASSIVE:
+        n.components[component].static[["v_ang_min", "v_ang_max"]] = -np.inf, np.inf
+    # Quadratic costs and ramps stumble over what is out of service.
+    for component in (*UNITS, "StorageUnit", "Store"):
+        static = n.components[component].static
+        if len(idle := static.index.difference(active(n, component).index)):
+            n.remove(component, idle)
+    # PyPSA refuses a balance without a variable, and an objective without a cost.
+    empty = bare_buses(n)
+    if empty.empty and not hourly(n, "Generator", "marginal_cost").all().any():
+        empty = n.c.buses.static.index[:1]
+    placeholders = "placeholder at " + empty.astype(object)
+    if len(empty):
+        n.add("Generator", placeholders, bus=empty, p_nom=0.0, marginal_cost=1.0)
+    n.__class__ = _WithoutGrid
+    n.optimize.create_model(consistency_check=False, include_objective_constant=False)
+    set_balances(n, load)
+    waive_costs(n, "Generator-p", placeholders)
+
+
+class _WithoutGrid(Network):
+    def cycle_matrix(self, *_: Any, **__: Any) -> pd.DataFrame:
+        # PyPSA's dense voltage law takes most of the time and memory of building a model.
+        return pd.DataFrame()
+
+    def calculate_dependent_values(self) -> None:
+        """Do nothing: `prepare` has calculated them."""

@@ -11,7 +11,8 @@ from pypsa_zonal.constraints.terms import balance_constraints
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
 from pypsa_zonal.grid.operation import Operation, bus_injections, sum_by, values
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.assets import BRANCHES, active, branches, by_component, is_link, names_of
+from pypsa_zonal.market.assets import branches
+from pypsa_zonal.market.components import BRANCHES, active, by_component, is_link, names_of
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.costs import VARIABLES

@@ -1,16 +1,17 @@
 """From a prepared network and builders to a solution, by the fastest path that is safe."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal import compat
 from pypsa_zonal.clearing import windows
 from pypsa_zonal.clearing.diagnosis import explain
-from pypsa_zonal.clearing.modelling import build_model, working_copy
+from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.settings import Builder, Settings
-from pypsa_zonal.clearing.time_links import couplings, follows_template, step_data
+from pypsa_zonal.clearing.template_data import follows_template, step_data
+from pypsa_zonal.clearing.time_links import couplings
+from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.solve.model import Conflict, ModelArrays, Solution, solve
 from pypsa_zonal.solve.session import Session
 from pypsa_zonal.solve.template import Template
@@ -21,75 +22,61 @@ _MODEL_BATCH = 168
 
 
 def solve_network(
-    inputs: Network,
-    define: Builder,
-    settings: Settings,
-    recorded: bool = False,
-    roles: Network | None = None,
+    inputs: Network, define: Builder, settings: Settings, recorded: bool = False
 ) -> Solution:
     """Apply `define` to PyPSA's model of `inputs` and solve it.
 
     `recorded` promises that `define` gives all its hourly data as functions of the network (see
-    `constraints.terms`), so that a model of two hours can serve for all. For `roles`, see
-    `working_copy`.
+    `constraints.terms`), so that a model of two hours can serve for all.
     """
-    n = working_copy(inputs, roles)
-    independent = settings.extra_functionality is None and not any(couplings(n))
+    hours, session = inputs.snapshots, Session(settings.solver)
+    independent = settings.extra_functionality is None and not any(couplings(inputs))
+
+    def at_once(n: Network, snapshots: pd.Index) -> Solution:
+        n = modelled(n, snapshots, define, settings.extra_functionality)
+        return solve(n.model, session, n.builder_record.tie_break)
+
     try:
-        if independent and recorded and len(n.snapshots) > 2 and follows_template(n):
-            return _join(_by_template(n, define, settings), n.snapshots)
+        if independent and recorded and (parts := _by_template(inputs, define, session)):
+            return _join(parts, hours)
         if independent:
-            return _join(_in_batches(n, define, settings), n.snapshots)
-        if settings.window is not None and settings.window < len(n.snapshots):
-            return _join(_in_windows(n, define, settings, settings.window), n.snapshots)
-        return _at_once(n, define, settings)
+            return _join((_kept(at_once(inputs, b), b) for b in batches(hours)), hours)
+        if settings.window is not None and settings.window < len(hours):
+            return _join(_in_windows(inputs, at_once, settings.window, settings.overlap), hours)
+        return at_once(inputs, hours)
     except Conflict as conflict:
         raise explain(conflict) from None
 
 
-def _at_once(
-    n: Network, define: Builder, settings: Settings, warm: Session | None = None
-) -> Solution:
-    build_model(n, define, settings.extra_functionality)
-    return solve(n.model, warm or settings.solver, n.builder_record.tie_break)
+def batches(snapshots: pd.Index, size: int | None = None) -> Iterator[pd.Index]:
+    """Cut independent hours into as many as one model should hold, or into `size`."""
+    size = size or _MODEL_BATCH
+    return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
 
-def _in_batches(n: Network, define: Builder, settings: Settings) -> Iterator[Solution]:
-    for batch in _batches(n, _MODEL_BATCH):
-        solution = _at_once(batch, define, settings)
-        yield Solution(solution.primal, {k: v for k, v in solution.dual.items() if _is_wanted(k)})
-
-
-def _by_template(n: Network, define: Builder, settings: Settings) -> Iterator[Solution]:
-    sample = compat.copy_network(n, n.snapshots[[0, -1]])
-    build_model(sample, define)
+def _by_template(inputs: Network, define: Builder, session: Session) -> Iterator[Solution] | None:
+    if len(inputs.snapshots) <= 2 or not follows_template(inputs):
+        return None
+    sample = modelled(inputs, inputs.snapshots[[0, -1]], define)
     arrays = ModelArrays(sample.model, sample.builder_record.tie_break)
-    template = Template.verified(arrays, step_data(sample, sample))
-    if template is None:
-        yield from _in_batches(n, define, settings)
-        return
-    session = Session(settings.solver)
-    for batch in _batches(n, _TEMPLATE_BATCH):
-        yield template.solve(session, step_data(batch, sample), _is_wanted)
+    if (template := Template.verified(arrays, step_data(sample, sample))) is None:
+        return None
+    return (
+        template.solve(session, step_data(part_of(inputs, batch), sample), _is_wanted)
+        for batch in batches(inputs.snapshots, _TEMPLATE_BATCH)
+    )
 
 
-def _in_windows(n: Network, define: Builder, settings: Settings, window: int) -> Iterator[Solution]:
+def _in_windows(
+    inputs: Network, at_once: Callable[[Network, pd.Index], Solution], window: int, overlap: int
+) -> Iterator[Solution]:
+    n = part_of(inputs)
     windows.open_cycles(n)
-    session = Session(settings.solver)
     for start in range(0, len(n.snapshots), window):
-        hours = n.snapshots[start : start + window + settings.overlap]
-        solution = _at_once(compat.copy_network(n, hours), define, settings, session)
-        kept = Solution(
-            *(_first(frames, hours, window) for frames in (solution.primal, solution.dual))
-        )
-        yield kept
+        hours = n.snapshots[start : start + window + overlap]
+        yield (kept := _kept(at_once(n, hours), hours, window))
         if start + window < len(n.snapshots):
             windows.carry_state(n, kept.primal)
-
-
-def _batches(n: Network, size: int) -> Iterator[Network]:
-    for start in range(0, len(n.snapshots), size):
-        yield compat.copy_network(n, n.snapshots[start : start + size])
 
 
 def _is_wanted(name: str) -> bool:
@@ -99,12 +86,17 @@ def _is_wanted(name: str) -> bool:
     )
 
 
-def _first(frames: dict[str, pd.DataFrame], hours: pd.Index, count: int) -> dict[str, pd.DataFrame]:
-    return {
-        name: frame.iloc[:count]
-        for name, frame in frames.items()
-        if _is_wanted(name) and frame.index.equals(hours)
-    }
+def _kept(solution: Solution, hours: pd.Index, count: int | None = None) -> Solution:
+    """Return the first `count` rows of the tables by snapshot that results read."""
+
+    def kept(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        return {
+            name: frame.iloc[:count]
+            for name, frame in frames.items()
+            if _is_wanted(name) and frame.index.equals(hours)
+        }
+
+    return Solution(kept(solution.primal), kept(solution.dual))
 
 
 def _join(parts: Iterable[Solution], snapshots: pd.Index) -> Solution:

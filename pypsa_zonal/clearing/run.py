@@ -49,14 +49,22 @@ def clear(
     """
     require_design(design)
     settings = Settings(as_solver(solver), extra_functionality, window, overlap)
-    inputs = prepare(n, snapshots)
+    return clear_prepared(prepare(n, snapshots), design, settings)
+
+
+def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Result:
+    """Clear a market on what `prepare` has returned."""
     check_offers(inputs)
     if design.losses is None:
         result = design.clear(inputs, settings)
     else:
         tariff = Tariff(inputs, design.losses, settings)
         result = tariff.settle(design.clear(*tariff.shift(settings)))
-    solved_by = {"solver": settings.solver.name, "window": window, "overlap": overlap}
+    solved_by = {
+        "solver": settings.solver.name,
+        "window": settings.window,
+        "overlap": settings.overlap,
+    }
     full_grid = design.pooling(inputs).pools.empty
     return replace(result, info=solved_by | {"full_grid": full_grid} | result.info)
 

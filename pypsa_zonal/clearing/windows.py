@@ -7,7 +7,7 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.time_links import budgets
 from pypsa_zonal.errors import InputError, MarketWarning, listing
-from pypsa_zonal.market.assets import UNITS, active, hourly
+from pypsa_zonal.market.components import UNITS, active, hourly
 
 LEVELS = {
     "StorageUnit": ("state_of_charge", "state_of_charge_initial", "cyclic_state_of_charge"),
@@ -16,7 +16,7 @@ LEVELS = {
 
 
 def open_cycles(n: Network) -> None:
-    """Make a working copy fit for windows, in which nothing can span all snapshots."""
+    """Make a private copy fit for windows, in which nothing can span all snapshots."""
     for kind, names in budgets(n):
         raise InputError(
             f"The {kind} {listing(names)} spans all snapshots, so it cannot be held in windows. "
@@ -36,7 +36,7 @@ def open_cycles(n: Network) -> None:
 
 
 def carry_state(n: Network, past: dict[str, pd.DataFrame]) -> None:
-    """Set the initial state of a working copy to where the last window's kept hours ended."""
+    """Set the initial state of a private copy to where the last window's kept hours ended."""
     for component, (level, initial, _) in LEVELS.items():
         if (levels := past.get(f"{component}-{level}")) is not None:
             last = levels.iloc[-1].reindex(active(n, component).index)

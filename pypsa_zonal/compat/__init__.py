@@ -1,5 +1,11 @@
 """All that depends on a library's version, on its private names, or on its being installed."""
 
-from pypsa_zonal.compat.networks import copy_network, quiet, set_objective, unsupported_features
+from pypsa_zonal.compat.networks import (
+    copy_network,
+    lend_model,
+    quiet,
+    set_objective,
+    unsupported_features,
+)
 
-__all__ = ["copy_network", "quiet", "set_objective", "unsupported_features"]
+__all__ = ["copy_network", "lend_model", "quiet", "set_objective", "unsupported_features"]

@@ -70,3 +70,11 @@ def quiet() -> Iterator[None]:
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+def lend_model(n: Network, source: Network) -> None:
+    """Give `n` its own copy of the model of `source`, as if `create_model` had built it."""
+    for name in ("_multi_invest", "_linearized_uc", "_optimize_window"):
+        if hasattr(source, name):
+            setattr(n, name, getattr(source, name))
+    n._model = source.model.copy()

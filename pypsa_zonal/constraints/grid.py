@@ -14,8 +14,9 @@ from pypsa_zonal.constraints.terms import (
     weighted_sum,
 )
 from pypsa_zonal.grid.angle_limits import all_cuts
-from pypsa_zonal.grid.physics import Grid
-from pypsa_zonal.market.assets import BRANCHES, branches, names_of
+from pypsa_zonal.grid.physics import Grid, whole_grid
+from pypsa_zonal.market.assets import branches
+from pypsa_zonal.market.components import BRANCHES, names_of
 from pypsa_zonal.market.cuts import Cut, cut_limits, cut_load, cut_weights, flow_variable
 
 VOLTAGE_LAW = "Kirchhoff-Voltage-Law"
@@ -35,7 +36,7 @@ def define_grid(n: Network, snapshots: pd.Index, dropped: pd.MultiIndex | None =
         for component in BRANCHES:
             names = names_of(dropped, component)
             add_limit(n, f"{component}-dropped", flow_variable(component), names, "=", 0.0)
-    grid = Grid(n, kept)
+    grid = Grid(n, kept) if len(kept) < len(branches(n)) else whole_grid(n)
     drops, shifts = grid.voltage_law
     loops = pd.RangeIndex(drops.shape[0], name="cycle")
 

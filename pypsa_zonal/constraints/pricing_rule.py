@@ -9,7 +9,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.inputs.bids import SAME_PRICE, Bids
-from pypsa_zonal.market.assets import active, electric_buses
+from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.market.components import active
 from pypsa_zonal.solve.extension import curvature_of
 from pypsa_zonal.solve.program import Program
 

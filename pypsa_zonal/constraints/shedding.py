@@ -10,7 +10,8 @@ from pypsa_zonal.constraints.terms import (
     add_variables,
     entries,
 )
-from pypsa_zonal.market.assets import active, consumer_buses, inelastic_load
+from pypsa_zonal.market.assets import consumer_buses
+from pypsa_zonal.market.components import active, inelastic_load
 from pypsa_zonal.market.store import price_cap
 
 

@@ -14,7 +14,7 @@ import xarray as xr
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal.solve.expressions import padded_terms
+from pypsa_zonal.solve.expressions import as_constraint, change_objective, padded_terms
 
 Hourly = Callable[[Network], pd.DataFrame]
 """Gives a frame by the snapshots of the network that it is called with."""
@@ -28,6 +28,7 @@ class Record:
 
     rhs: dict[str, Hourly] = field(default_factory=dict)
     costs: list[tuple[str, Hourly]] = field(default_factory=list)
+    waived: list[tuple[str, pd.Index]] = field(default_factory=list)
     tie_break: dict[str, pd.Series] = field(default_factory=dict)
 
 
@@ -39,6 +40,12 @@ def record(n: Network) -> Record:
 def rows_of(frame: pd.DataFrame) -> Hourly:
     """Return hourly data that reads from a frame of all snapshots."""
     return lambda n: frame.loc[n.snapshots]
+
+
+def every_hour(by_asset: pd.Series) -> Hourly:
+    """Return hourly data that is the same in all snapshots."""
+    row = by_asset.to_numpy(float)
+    return lambda n: pd.DataFrame(np.tile(row, (len(n.snapshots), 1)), n.snapshots, by_asset.index)
 
 
 def entries(rows: object, assets: object, weights: object) -> pd.Series:
@@ -91,7 +98,8 @@ def add_constraint(
     """Add ``lhs sign rhs``, for an expression from `weighted_sum`."""
     if callable(rhs):
         record(n).rhs[name] = rhs
-    n.model.add_constraints(lhs, sign, _aligned(rhs(n), lhs) if callable(rhs) else rhs, name=name)
+    side = _aligned(rhs(n), lhs).transpose(*lhs.const.dims).to_numpy() if callable(rhs) else rhs
+    n.model.add_constraints(as_constraint(lhs, sign, side), name=name)
 
 
 def add_limit(
@@ -108,8 +116,16 @@ def add_cost(n: Network, variable: str, price: Hourly) -> None:
     record(n).costs.append((variable, price))
     target = n.model.variables[variable]
     weighted = price(n).mul(n.snapshot_weightings["objective"], axis=0)
-    cost = (target * _aligned(weighted, target, fill=0.0)).sum()
-    n.model.add_objective(n.model.objective.expression + cost, overwrite=True)
+    weights = _aligned(weighted, target, fill=0.0).transpose(*target.dims)
+    change_objective(n.model, added=(target.labels.to_numpy(), weights.to_numpy()))
+
+
+def waive_costs(n: Network, variable: str, assets: pd.Index) -> None:
+    """Take the costs that PyPSA has put on some assets out of the objective."""
+    if len(assets):
+        record(n).waived.append((variable, assets))
+        labels = n.model.variables[variable].labels.sel(name=assets.to_numpy())
+        change_objective(n.model, removed=labels.to_numpy())
 
 
 def add_to_balance(n: Network, terms: Terms) -> None:
@@ -119,12 +135,11 @@ def add_to_balance(n: Network, terms: Terms) -> None:
         balance.update(lhs=balance.lhs + weighted_sum(n, balance.indexes["name"], terms))
 
 
-def set_balances(n: Network, load: Hourly) -> None:
+def set_balances(n: Network, load: pd.DataFrame) -> None:
     """Make `load`, by bus, the right-hand side of the nodal balances."""
     for name in balance_constraints(n.model.constraints):
-        record(n).rhs[name] = load
         balance = n.model.constraints[name]
-        balance.update(rhs=_aligned(load(n), balance))
+        balance.update(rhs=_aligned(load, balance))
 
 
 def balance_constraints(names: Mapping | linopy.Constraints) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_zonal.datasets.bundled_grid import read_table
-from pypsa_zonal.market.assets import set_hourly
+from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.cuts import add_cut
 from pypsa_zonal.market.elastic import make_elastic
 from pypsa_zonal.market.store import set_price_cap

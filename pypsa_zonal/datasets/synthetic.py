@@ -12,7 +12,8 @@ from pypsa_zonal.datasets import weather
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import electric_buses, hourly, set_hourly, weather_driven
+from pypsa_zonal.market.assets import electric_buses, weather_driven
+from pypsa_zonal.market.components import hourly, set_hourly
 from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads
 
 _YEAR = 365.25

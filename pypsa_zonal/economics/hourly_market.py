@@ -16,13 +16,8 @@ from pypsa_zonal.grid.operation import converters
 from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.inputs.offers import Offers, read_offers
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.assets import (
-    active,
-    demand_bids,
-    electric_buses,
-    hourly,
-    inelastic_load,
-)
+from pypsa_zonal.market.assets import demand_bids, electric_buses
+from pypsa_zonal.market.components import active, hourly, inelastic_load
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.schedule import Schedule
 

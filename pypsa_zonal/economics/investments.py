@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 from pypsa import Network
@@ -15,9 +15,11 @@ from pypsa_zonal.clearing.run import clear
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InfeasibleError, InputError, require_known
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.assets import BRANCHES, active, electric_buses
+from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.market.components import BRANCHES, active
 from pypsa_zonal.market.store import finite_number, price_cap
 from pypsa_zonal.redispatching.run import redispatch
+from pypsa_zonal.redispatching.terms import Scope
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import Schedule
 
@@ -135,7 +137,7 @@ def appraise(
     design: Design | None = None,
     snapshots: Any = None,
     *,
-    scope: Literal["zone", "system"] | None = None,
+    scope: Scope | None = None,
 ) -> Appraisal:
     """Clear the market with and without each candidate, and compare.
 
@@ -185,7 +187,7 @@ def find_branch(n: Network, branch: str | tuple[str, str]) -> tuple[str, str]:
 def _changed(n: Network, candidate: Candidate) -> Network:
     if isinstance(candidate, Network):
         return candidate
-    changed = prepare(n)
+    changed = compat.copy_network(prepare(n))
     for change in candidate if isinstance(candidate, list | tuple) else [candidate]:
         if not isinstance(change, NewLine | Upgrade):
             raise InputError(f"{change!r} is no candidate. Give a NewLine, Upgrade or network.")
@@ -194,7 +196,7 @@ def _changed(n: Network, candidate: Candidate) -> Network:
     return changed
 
 
-def _figures(result: Result, scope: Literal["zone", "system"] | None) -> pd.Series:
+def _figures(result: Result, scope: Scope | None) -> pd.Series:
     figures = result.total(result.welfare).rename({"total": "welfare"})
     figures = figures[["welfare", "producers", "consumers", "storage", "grid"]]
     overloads = result.violations

@@ -10,8 +10,9 @@ from scipy import sparse
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.outages import contingency_limits, contingency_weights
-from pypsa_zonal.grid.physics import Grid, incidence, islands
-from pypsa_zonal.market.assets import branches, hourly, is_link, ratings
+from pypsa_zonal.grid.physics import incidence, islands, whole_grid
+from pypsa_zonal.market.assets import branches, ratings
+from pypsa_zonal.market.components import hourly, is_link
 from pypsa_zonal.market.cuts import cut_limits
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
@@ -40,7 +41,7 @@ class Limits:
     """
 
     def __init__(self, n: Network, contingencies: pd.DataFrame | None = None) -> None:
-        self.grid = grid = Grid(n)
+        self.grid = grid = whole_grid(n)
         self.buses, self.ends, cuts = grid.buses, branches(n), all_cuts(n)
         self.links = self.ends[is_link(self.ends.index)].droplevel(0)
         labels = [*self.ends.index, *(("Cut", cut.name) for cut in cuts)]

@@ -10,7 +10,8 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.operation import converters, sum_by
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.assets import active, demand_bids, inelastic_load, ports
+from pypsa_zonal.market.assets import demand_bids
+from pypsa_zonal.market.components import active, inelastic_load, ports
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.schedule import Schedule

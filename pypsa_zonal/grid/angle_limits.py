@@ -1,13 +1,10 @@
 """Limits on angle differences, which only newer PyPSA enforces, restated as cuts."""
 
-from dataclasses import asdict
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import PASSIVE, active, capacity, hourly
+from pypsa_zonal.market.components import PASSIVE, active, capacity, hourly
 from pypsa_zonal.market.cuts import Cut, stated_cuts
 
 
@@ -33,10 +30,3 @@ def all_cuts(n: Network) -> list[Cut]:
                 label = f"angle of {component} {name}, {direction}"
                 cuts.append(Cut(label, limit, {component: {name: sign}}))
     return cuts
-
-
-def restate_as_cuts(n: Network) -> None:
-    """Replace the angle limits of a private copy with stated cuts."""
-    store.write(n, "cuts", [asdict(cut) for cut in all_cuts(n)])
-    for component in PASSIVE:
-        n.components[component].static["v_ang_max"] = np.inf

@@ -7,15 +7,10 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal.market.assets import (
-    BRANCHES,
-    active,
-    inelastic_load,
-    names_of,
-    ports,
-    transmission_links,
-)
+from pypsa_zonal.market.assets import transmission_links
+from pypsa_zonal.market.components import BRANCHES, active, inelastic_load, names_of, ports
 from pypsa_zonal.market.cuts import Cut, cut_load, cut_weights, flow_variable
+from pypsa_zonal.market.reading import once
 
 Operation = Mapping[str, pd.DataFrame]
 """Values by snapshot and asset under PyPSA's variable names, such as ``Generator-p``."""
@@ -56,6 +51,7 @@ def asset_injections(n: Network, operation: Operation) -> dict[str, pd.DataFrame
     return signed | {"Load": values(n, operation, "Load-shed") - inelastic_load(n)}
 
 
+@once
 def converters(n: Network) -> dict[str, pd.Index]:
     """Return the links and processes that convert energy rather than transmit electricity."""
     links = active(n, "Link").index.difference(transmission_links(n), sort=False)

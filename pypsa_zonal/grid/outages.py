@@ -9,15 +9,9 @@ from pypsa import Network
 from scipy import sparse
 
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.grid.physics import Grid, incidence
-from pypsa_zonal.market.assets import (
-    PASSIVE,
-    active,
-    branches,
-    is_link,
-    ratings,
-    transmission_links,
-)
+from pypsa_zonal.grid.physics import incidence, whole_grid
+from pypsa_zonal.market.assets import branches, ratings, transmission_links
+from pypsa_zonal.market.components import PASSIVE, active, is_link
 from pypsa_zonal.market.store import finite_number
 
 Branch = str | tuple[str, str]
@@ -84,7 +78,7 @@ class Outages:
     """
 
     def __init__(self, n: Network, security: Security) -> None:
-        grid, ends = Grid(n), branches(n)
+        grid, ends = whole_grid(n), branches(n)
         self.branches, self.security = ends.index, security
         self.limits = ratings(n)[1][grid.branches] * security.rating
         nominal = [active(n, c)["s_nom"] for c in PASSIVE]

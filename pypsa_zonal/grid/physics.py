@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.market.assets import PASSIVE, active, branches, electric_buses, hourly, is_link
+from pypsa_zonal.market.assets import branches, electric_buses
+from pypsa_zonal.market.components import PASSIVE, active, hourly, is_link
+from pypsa_zonal.market.reading import once
 
 
 class Grid:
@@ -152,19 +154,11 @@ class Grid:
         """The flow on each branch for 1 MW from each bus to the slack of its area."""
         return pd.DataFrame(self.flows(np.eye(len(self.buses))).T, self.branches, self.buses)
 
-    @cached_property
-    def lodf(self) -> pd.DataFrame:
-        """The share of each column's flow that moves to each row when the column is lost.
 
-        The column of a branch whose loss splits its area is NaN.
-        """
-        transfer = self.ptdf.to_numpy() @ self.incidence
-        remainder = 1 - transfer.diagonal()
-        bridge = (abs(self.loops).sum(axis=0) == 0) | (remainder == 0)
-        factors = transfer / np.where(bridge, 1, remainder)
-        np.fill_diagonal(factors, -1)
-        factors[:, bridge] = np.nan
-        return pd.DataFrame(factors, self.branches, self.branches)
+@once
+def whole_grid(n: Network) -> Grid:
+    """Return the grid of all lines and transformers in service."""
+    return Grid(n)
 
 
 def incidence(buses: pd.Index, ends: pd.DataFrame) -> sparse.csr_array:

@@ -9,7 +9,9 @@ from pypsa import Network
 
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.physics import islands
-from pypsa_zonal.market.assets import branches, free_links, is_link
+from pypsa_zonal.market.assets import branches, free_links
+from pypsa_zonal.market.components import is_link
+from pypsa_zonal.market.reading import once
 from pypsa_zonal.market.zones import bus_zones
 
 
@@ -34,11 +36,16 @@ def pool_grid(n: Network, nodal: Iterable[str] = (), schedule_links: bool = True
     unless `schedule_links` is off. It always schedules one that is not free to follow the grid's
     needs. Any other link is dropped, like the lines beside it.
     """
-    zones, ends, nodal = bus_zones(n), branches(n), list(nodal)
+    return _pool_grid(n, tuple(nodal), schedule_links)
+
+
+@once
+def _pool_grid(n: Network, nodal: tuple[str, ...], schedule_links: bool) -> Pooling:
+    zones, ends = bus_zones(n), branches(n)
     require_known(nodal, zones, "zone", "The list of nodal zones")
     link = is_link(ends.index)
     bound = link & ~ends.index.get_level_values(1).isin(
-        free_links(n, with_ramps=not schedule_links)
+        free_links(n) if schedule_links else free_links(n, with_ramps=True)
     )
     pools = _pools(zones, islands(zones.index, ends[~bound]))[~zones.isin(nodal)]
 

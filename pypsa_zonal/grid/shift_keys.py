@@ -9,7 +9,8 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.operation import Operation, asset_injections, converters, sum_by
-from pypsa_zonal.market.assets import active, demand_bids, ports, weather_driven
+from pypsa_zonal.market.assets import demand_bids, weather_driven
+from pypsa_zonal.market.components import active, ports
 
 ShiftKeys: TypeAlias = str | Mapping[str, float] | pd.Series | pd.DataFrame
 

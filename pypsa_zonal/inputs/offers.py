@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.inputs.bids import Bids
-from pypsa_zonal.market.assets import UNITS, active, capacity, hourly, inelastic_load, ports
+from pypsa_zonal.market.components import UNITS, active, capacity, hourly, inelastic_load, ports
 from pypsa_zonal.market.store import price_cap
 
 STORAGE = ("StorageUnit-p_dispatch", "StorageUnit-p_store", "Store-p")

@@ -5,7 +5,7 @@ import warnings
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, MarketWarning, listing
-from pypsa_zonal.market.assets import hourly
+from pypsa_zonal.market.components import hourly
 from pypsa_zonal.market.elastic import stale_bids
 
 

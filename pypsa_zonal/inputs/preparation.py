@@ -9,19 +9,12 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.market.assets import PASSIVE, active, hourly
+from pypsa_zonal.market.assets import demand_bids, free_links
+from pypsa_zonal.market.components import CAPACITIES, PASSIVE, active, hourly
 from pypsa_zonal.market.cuts import stated_cuts
+from pypsa_zonal.market.reading import seal
 from pypsa_zonal.market.zones import bus_zones
 
-CAPACITIES = {
-    "Generator": "p_nom",
-    "StorageUnit": "p_nom",
-    "Store": "e_nom",
-    "Link": "p_nom",
-    "Process": "p_nom",
-    "Line": "s_nom",
-    "Transformer": "s_nom",
-}
 # Inputs that no linear market reads, so that a gap in them does no harm.
 _UNUSED = {
     *("q_set", "length", "terrain_factor", "weight", "lifetime", "build_year"),
@@ -44,9 +37,15 @@ def prepare(n: Network, snapshots: Any = None) -> Network:
         raise InputError(f"PyPSA cannot derive the impedances: {error}") from error
     _fix_capacities(inputs)
     _forget_results(inputs)
-    bus_zones(inputs)
+    bus_zones(seal(inputs))
     stated_cuts(inputs)
     return inputs
+
+
+def part_of(inputs: Network, snapshots: pd.Index | None = None) -> Network:
+    """Return a copy of some hours of prepared inputs, in which each asset keeps its role."""
+    demand_bids(inputs), free_links(inputs), free_links(inputs, with_ramps=True)
+    return seal(compat.copy_network(inputs, snapshots), like=inputs)
 
 
 def select_snapshots(n: Network, snapshots: Any) -> pd.Index:

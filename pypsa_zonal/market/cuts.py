@@ -8,7 +8,8 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import BRANCHES, active, demand_bids, inelastic_load
+from pypsa_zonal.market.assets import demand_bids
+from pypsa_zonal.market.components import BRANCHES, active, inelastic_load
 
 
 @dataclass(frozen=True)

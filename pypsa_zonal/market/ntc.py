@@ -12,6 +12,7 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
 from pypsa_zonal.market import store
 from pypsa_zonal.market.assets import branches, ratings
+from pypsa_zonal.market.reading import once
 from pypsa_zonal.market.zones import bus_zones, require_zones
 
 Border = tuple[str, str]
@@ -129,6 +130,7 @@ def interface_limits(n: Network, limited: Sequence[Interface]) -> pd.DataFrame:
     return pd.DataFrame(limits, n.snapshots)
 
 
+@once
 def ties(n: Network) -> pd.DataFrame:
     """Return ``zone0`` and ``zone1`` of the branches that join two zones."""
     ends, zones = branches(n), bus_zones(n)

@@ -11,7 +11,9 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import active, electric_buses
+from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.market.components import active
+from pypsa_zonal.market.reading import once
 
 WHOLE_SYSTEM = "system"
 NO_ZONE = "no zone"
@@ -52,6 +54,7 @@ def set_zones(n: Network, zones: Mapping | pd.Series | str | gpd.GeoDataFrame) -
     buses["zone"] = names
 
 
+@once
 def has_zones(n: Network) -> bool:
     """Tell whether any bus has a zone."""
     return bool((_stated_zones(n) != "").any())
@@ -66,6 +69,7 @@ def require_zones(n: Network, owner: str) -> None:
         )
 
 
+@once
 def bus_zones(n: Network) -> pd.Series:
     """Return the zone of each electric bus. A network without zones is one zone, ``system``."""
     names = _stated_zones(n)
@@ -75,6 +79,7 @@ def bus_zones(n: Network) -> pd.Series:
     return names[electric_buses(n)].rename("zone")
 
 
+@once
 def account_zones(n: Network) -> pd.Series:
     """Return the zone in whose accounts each bus is, non-electric buses included.
 

@@ -1,16 +1,14 @@
 """`redispatch`: pay-as-bid changes that make a market result fit the grid."""
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.grid.outages import Secured, as_security
-from pypsa_zonal.market.store import finite_number
-from pypsa_zonal.redispatching.rules import Rules
-from pypsa_zonal.redispatching.securing import redispatch_securely
+from pypsa_zonal.grid.outages import Secured
+from pypsa_zonal.redispatching.problem import Problem
+from pypsa_zonal.redispatching.solving import solve
+from pypsa_zonal.redispatching.terms import Scope, Terms
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver, as_solver
@@ -18,7 +16,7 @@ from pypsa_zonal.solve.options import Solver, as_solver
 
 def redispatch(
     result: Result,
-    scope: Literal["zone", "system"] = "zone",
+    scope: Scope = "zone",
     shed_cost: float = 500.0,
     curtail_cost: float = 500.0,
     *,
@@ -57,14 +55,9 @@ def redispatch(
     """
     if not isinstance(result, Result):
         raise InputError(f"redispatch takes a result of clear, not a {type(result).__name__}.")
-    check_terms(scope, shed_cost, curtail_cost)
-    rules = Rules(result, scope, shed_cost, curtail_cost, _checked(result, limits))
-    settings = settings_like(result, solver, extra_functionality)
-    if security is None:
-        security = getattr(result.design, "security", None)
-    if criterion := as_security(security):
-        return redispatch_securely(rules, criterion, settings)
-    return rules.solve(settings)
+    terms = Terms(scope, shed_cost, curtail_cost, security).like(result)
+    problem = Problem(result, terms, None if limits is None else _checked(result, limits))
+    return solve(problem, settings_like(result, solver, extra_functionality))
 
 
 def settings_like(
@@ -75,17 +68,7 @@ def settings_like(
     return Settings(as_solver(solver), extra_functionality, window, overlap)
 
 
-def check_terms(scope: str, shed_cost: float, curtail_cost: float) -> None:
-    """Raise an `InputError` for an unknown scope or a negative penalty."""
-    require_known([scope], ["zone", "system"], "scope", "redispatch")
-    for name, penalty in {"shed_cost": shed_cost, "curtail_cost": curtail_cost}.items():
-        if finite_number(penalty, name) < 0:
-            raise InputError(f"{name} is {penalty:g}. Give zero or more.")
-
-
-def _checked(result: Result, limits: pd.DataFrame | None) -> pd.DataFrame:
-    if limits is None:
-        return result.flows.iloc[:, :0]
+def _checked(result: Result, limits: pd.DataFrame) -> pd.DataFrame:
     known = [*result.flows.columns, *(("Cut", name) for name in result.cut_flows.columns)]
     require_known(limits.columns, known, "branch or cut", "The table of limits")
     require_known(limits.index, result.snapshots, "snapshot", "The table of limits")

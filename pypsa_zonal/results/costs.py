@@ -4,7 +4,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.grid.operation import Operation, values
-from pypsa_zonal.market.assets import active, by_component, hourly
+from pypsa_zonal.market.components import active, by_component, hourly
 
 # The terms of PyPSA's objective: variable, attribute and power.
 _RUNNING = [

@@ -8,7 +8,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.grid.operation import asset_injections, converters, sum_by, values
-from pypsa_zonal.market.assets import active, consumer_buses, demand_bids, ports, weather_driven
+from pypsa_zonal.market.assets import consumer_buses, demand_bids, weather_driven
+from pypsa_zonal.market.components import active, ports
 from pypsa_zonal.results import display, welfare
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import Schedule

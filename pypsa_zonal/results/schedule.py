@@ -9,9 +9,11 @@ from pypsa import Network
 
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.operation import asset_injections, bus_injections, cut_flows, sum_by, values
-from pypsa_zonal.market.assets import active, demand_bids, inelastic_load, ratings
+from pypsa_zonal.market.assets import demand_bids, ratings
+from pypsa_zonal.market.components import active, inelastic_load
 from pypsa_zonal.market.cuts import cut_limits
 from pypsa_zonal.market.ntc import ties
+from pypsa_zonal.market.reading import seal
 from pypsa_zonal.market.zones import account_zones
 from pypsa_zonal.results.costs import asset_costs
 
@@ -35,6 +37,9 @@ class Schedule:
     inputs: Network
     operation: dict[str, pd.DataFrame]
     flows: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        seal(self.inputs)
 
     @property
     def snapshots(self) -> pd.Index:

@@ -5,9 +5,16 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.grid.operation import asset_injections, sum_by, values
-from pypsa_zonal.grid.physics import Grid
-from pypsa_zonal.inputs.preparation import CAPACITIES
-from pypsa_zonal.market.assets import BRANCHES, PASSIVE, active, is_link, names_of, ports
+from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.market.components import (
+    BRANCHES,
+    CAPACITIES,
+    PASSIVE,
+    active,
+    is_link,
+    names_of,
+    ports,
+)
 from pypsa_zonal.results.schedule import Schedule
 
 
@@ -53,7 +60,7 @@ def solved_network(
             write(component, f"p{port}", -delivered)
             feed_in += sum_by(delivered.filter(items=carrying), buses, feed_in.columns)
 
-    grid = Grid(n)
+    grid = whole_grid(n)
     angles = grid.angles(flows.loc[:, ~is_link(flows.columns)].to_numpy(), grid.phase_shifts(n))
     write("Bus", "v_ang", pd.DataFrame(angles, n.snapshots, grid.buses))
     write("Bus", "p", feed_in)

@@ -8,18 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.grid.operation import asset_injections, converters, sum_by, values
-from pypsa_zonal.market.assets import (
+from pypsa_zonal.market.assets import branches, consumer_buses, demand_bids, transmission_links
+from pypsa_zonal.market.components import (
     active,
-    branches,
     by_component,
-    consumer_buses,
-    demand_bids,
     hourly,
     inelastic_load,
     is_link,
     names_of,
     ports,
-    transmission_links,
 )
 from pypsa_zonal.market.ntc import ties
 from pypsa_zonal.market.store import price_cap

@@ -29,3 +29,34 @@ def padded_terms(
         coords={index.name: index for index in coords},
     )
     return linopy.LinearExpression(data, model)
+
+
+def as_constraint(
+    lhs: linopy.LinearExpression, sign: str, rhs: np.ndarray | float
+) -> linopy.Constraint:
+    """Return ``lhs sign rhs`` for an array in the shape of `lhs`, without aligning them."""
+    constant = lhs.data["const"].variable
+    sides = {"sign": constant.copy(data=np.full(constant.shape, sign)), "rhs": rhs - constant}
+    return linopy.Constraint(
+        lhs.data.drop_vars("const").assign(sides), lhs.model, skip_broadcast=True
+    )
+
+
+def change_objective(
+    model: linopy.Model,
+    added: tuple[np.ndarray, np.ndarray] | None = None,
+    removed: np.ndarray | None = None,
+) -> None:
+    """Zero the terms with the `removed` labels, and add linear terms of labels and weights."""
+    old = model.objective.expression
+    weights = old.coeffs.to_numpy()
+    labels = old.vars.transpose("_term", ...).to_numpy().reshape(len(weights), -1)
+    if removed is not None:
+        weights = np.where(np.isin(labels, removed).any(axis=1), 0.0, weights)
+    if added is not None:
+        more = np.full((added[0].size, labels.shape[1]), -1, labels.dtype)
+        more[:, 0] = added[0].ravel()
+        labels, weights = np.vstack([labels, more]), np.r_[weights, added[1].ravel()]
+    variables = ("_term", labels[:, 0]) if old.vars.ndim == 1 else (("_factor", "_term"), labels.T)
+    data = xr.Dataset({"coeffs": ("_term", weights), "vars": variables})
+    model.add_objective(type(old)(data, model), overwrite=True)

@@ -3,18 +3,20 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
-from pypsa_zonal.clearing.run import clear, require_design
+from pypsa_zonal.clearing.run import clear_prepared, require_design
+from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
 from pypsa_zonal.grid.outages import Secured
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.redispatching.run import check_terms, redispatch
+from pypsa_zonal.redispatching.run import redispatch
+from pypsa_zonal.redispatching.terms import Scope, Terms
 from pypsa_zonal.results.display import comparison_html
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
@@ -24,7 +26,7 @@ from pypsa_zonal.results.summary import (
     market_figures,
     redispatch_figures,
 )
-from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.options import Solver, as_solver
 
 Designs = Sequence[Design] | Mapping[str, Design]
 _SURPLUSES = ["producers", "consumers", "storage", "grid", "welfare"]
@@ -35,7 +37,7 @@ def compare(
     designs: Designs,
     snapshots: Any = None,
     *,
-    scope: Literal["zone", "system"] | None = "zone",
+    scope: Scope | None = "zone",
     shed_cost: float = 500.0,
     curtail_cost: float = 500.0,
     security: Secured | None = None,
@@ -105,7 +107,7 @@ class Comparison:
         designs: Designs,
         snapshots: Any = None,
         *,
-        scope: Literal["zone", "system"] | None = "zone",
+        scope: Scope | None = "zone",
         shed_cost: float = 500.0,
         curtail_cost: float = 500.0,
         security: Secured | None = None,
@@ -115,16 +117,14 @@ class Comparison:
     ) -> "Comparison":
         """Clear and redispatch each design; see `compare` for the parameters."""
         labelled = label_designs(designs)
-        check_terms(scope or "zone", shed_cost, curtail_cost)
-        _check_designs(prepare(n, snapshots), labelled, scope is not None and bool(security))
+        Terms(scope or "zone", shed_cost, curtail_cost, security)
+        settings, inputs = Settings(as_solver(solver), None, window, overlap), prepare(n, snapshots)
+        _check_designs(inputs, labelled, scope is not None and bool(security))
         comparison = cls(list(labelled))
-
-        def cleared(design: Design) -> Result:
-            return clear(n, design, snapshots, solver=solver, window=window, overlap=overlap)
 
         for label, design in labelled.items():
             try:
-                result = comparison.results[label] = cleared(design)
+                result = comparison.results[label] = clear_prepared(inputs, design, settings)
                 if design == Unconstrained():
                     comparison.baseline = result
                 if scope is not None:
@@ -136,7 +136,7 @@ class Comparison:
         if Unconstrained() not in labelled.values():
             # Without a baseline the changes are NaN, and each design states its own cause.
             with suppress(InfeasibleError, SolverError):
-                comparison.baseline = cleared(Unconstrained())
+                comparison.baseline = clear_prepared(inputs, Unconstrained(), settings)
         return comparison
 
     @property

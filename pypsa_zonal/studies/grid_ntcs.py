@@ -12,7 +12,7 @@ from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.domain import Domain, link_rates
 from pypsa_zonal.grid.operation import sum_by
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.assets import capacity
+from pypsa_zonal.market.components import capacity
 from pypsa_zonal.market.ntc import add_ntc
 from pypsa_zonal.studies.security import condensed
 

@@ -21,7 +21,7 @@ from pypsa_zonal.market.cuts import cut_limits, relax_cuts, stated_cuts
 from pypsa_zonal.market.elastic import make_elastic
 from pypsa_zonal.market.ntc import interface_limits, interfaces, ties
 from pypsa_zonal.market.store import set_price_cap
-from pypsa_zonal.redispatching.run import check_terms
+from pypsa_zonal.redispatching.terms import Terms
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.studies.comparison import Comparison
 from pypsa_zonal.studies.design_text import choose_designs, parse_design
@@ -151,7 +151,7 @@ def _options(settings: Settings, faults: Faults) -> dict[str, Any]:
         require_known([scope], ["zone", "system", "none"], "scope", "It")
         options["scope"] = None if scope == "none" else scope
     with faults.collecting(f"{file}, [redispatch]"):
-        check_terms("zone", options.get("shed_cost", 0), options.get("curtail_cost", 0))
+        Terms(**settings.get("redispatch", {}) | {"scope": "zone"})
     return options
 
 

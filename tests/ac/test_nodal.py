@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import pypsa_zonal as pz
 from pypsa_zonal.compat import copy_network
-from pypsa_zonal.market.assets import set_hourly
+from pypsa_zonal.market.components import set_hourly
 
 pytest.importorskip("casadi")
 

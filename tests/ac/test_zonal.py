@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pypsa_zonal as pz
-from pypsa_zonal.market.assets import capacity, hourly
+from pypsa_zonal.market.components import capacity, hourly
 
 pytest.importorskip("casadi")
 

@@ -8,7 +8,7 @@ from pytest import approx
 
 import pypsa_zonal as pz
 from pypsa_zonal.clearing import pipeline
-from pypsa_zonal.market.assets import set_hourly
+from pypsa_zonal.market.components import set_hourly
 from support import plain_optimum, random_network, two_zones
 
 HOURS = 5
@@ -59,10 +59,13 @@ def varied(changes):
 @pytest.fixture
 def modelled_hours(monkeypatch):
     """The number of hours in each model that is built."""
-    sizes, build = [], pipeline.build_model
-    monkeypatch.setattr(
-        pipeline, "build_model", lambda n, *rest: (sizes.append(len(n.snapshots)), build(n, *rest))
-    )
+    sizes, build = [], pipeline.modelled
+
+    def counted(n, snapshots, *builders):
+        sizes.append(len(snapshots))
+        return build(n, snapshots, *builders)
+
+    monkeypatch.setattr(pipeline, "modelled", counted)
     monkeypatch.setattr(pipeline, "_TEMPLATE_BATCH", 3)
     monkeypatch.setattr(pipeline, "_MODEL_BATCH", 3)
     return sizes

@@ -31,7 +31,14 @@ def test_a_module_still_has(name):
 
 
 def test_a_solved_network_still_has_its_attributes():
-    needed = {"_model", "_objective", "_objective_constant", "_snapshots_data"}
+    needed = {
+        "_model",
+        "_multi_invest",
+        "_linearized_uc",
+        "_objective",
+        "_objective_constant",
+        "_snapshots_data",
+    }
     assert needed - set(vars(plain_optimum(two_zones()))) == set()
 
 

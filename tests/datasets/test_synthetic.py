@@ -4,7 +4,8 @@ import pytest
 
 import pypsa_zonal as pz
 from pypsa_zonal.datasets.synthetic import with_synthetic_profiles
-from pypsa_zonal.market.assets import capacity, weather_driven
+from pypsa_zonal.market.assets import weather_driven
+from pypsa_zonal.market.components import capacity
 from pypsa_zonal.market.ntc import interface_limits, stated_interfaces
 
 

@@ -9,8 +9,8 @@ from pypsa_zonal.ac.load_flow.hours import load_flows
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.ac.load_flow.schedule import Schedule, branch_limits
 from pypsa_zonal.grid.operation import cut_flows
-from pypsa_zonal.grid.physics import Grid
-from pypsa_zonal.market.assets import inelastic_load
+from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.market.components import inelastic_load
 from pypsa_zonal.market.cuts import cut_limits, stated_cuts
 
 # In MVA, MW, per unit, MVAr and degrees; wider than the error of a solver at a binding limit.
@@ -70,7 +70,7 @@ def _reactive_range(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _linear_flows(n: pypsa.Network, schedule: Schedule) -> pd.DataFrame:
-    linear = Grid(n)
+    linear = whole_grid(n)
     at_buses = schedule.lossless[:, schedule.grid.buses.get_indexer(linear.buses)]
     flows = linear.flows(at_buses, linear.phase_shifts(n))
     return pd.DataFrame(flows, n.snapshots, linear.branches)[schedule.grid.branches]

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu, spsolve
 
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.market.assets import PASSIVE, active
+from pypsa_zonal.market.components import PASSIVE, active
 
 BASE_MVA = 100.0
 DEFAULT_VOLTAGE_BAND = (0.9, 1.1)

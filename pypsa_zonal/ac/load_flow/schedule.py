@@ -13,7 +13,8 @@ from pypsa_zonal.ac.load_flow.grid import ACGrid
 from pypsa_zonal.ac.load_flow.terminals import ONE_PORTS, Terminals
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.assets import active, hourly, inelastic_load, ratings, set_hourly
+from pypsa_zonal.market.assets import ratings
+from pypsa_zonal.market.components import active, hourly, inelastic_load, set_hourly
 
 
 @dataclass(frozen=True, eq=False)

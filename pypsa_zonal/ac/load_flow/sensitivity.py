@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from pypsa_zonal.ac.load_flow.grid import ACGrid, power_jacobian
 from pypsa_zonal.errors import InputError, SolverError, listing, require_known
-from pypsa_zonal.market.assets import active
+from pypsa_zonal.market.components import active
 
 
 class Adjoint:

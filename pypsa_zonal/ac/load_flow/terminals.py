@@ -8,13 +8,8 @@ import pypsa
 import scipy.sparse as sp
 
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.market.assets import (
-    active,
-    demand_bids,
-    hourly,
-    transmission_links,
-    weather_driven,
-)
+from pypsa_zonal.market.assets import demand_bids, transmission_links, weather_driven
+from pypsa_zonal.market.components import active, hourly
 
 MACHINE_POWER_FACTOR = 0.9
 CONVERTER_POWER_FACTOR = 0.95

@@ -9,7 +9,7 @@ from pypsa import Network
 from pypsa_zonal.ac.load_flow.terminals import Terminals
 from pypsa_zonal.errors import InfeasibleError, listing
 from pypsa_zonal.inputs.offers import Offers, read_offers
-from pypsa_zonal.market.assets import inelastic_load
+from pypsa_zonal.market.components import inelastic_load
 
 Ranges = dict[str, tuple[pd.DataFrame, pd.DataFrame]]
 

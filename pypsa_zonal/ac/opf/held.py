@@ -13,7 +13,7 @@ from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InputError, MarketWarning, listing
 from pypsa_zonal.grid.operation import Operation, values
 from pypsa_zonal.inputs.offers import STORAGE
-from pypsa_zonal.market.assets import UNITS, active, capacity, hourly
+from pypsa_zonal.market.components import UNITS, active, capacity, hourly
 
 
 def linear_schedule(n: Network, settings: Settings) -> Operation:

@@ -17,7 +17,7 @@ from pypsa_zonal.ac.opf.decisions import Decisions
 from pypsa_zonal.ac.opf.nlp import Data, Program
 from pypsa_zonal.ac.opf.start import balanced_dispatch, smooth_voltages
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.market.assets import PASSIVE, hourly
+from pypsa_zonal.market.components import PASSIVE, hourly
 from pypsa_zonal.market.cuts import cut_limits, cut_load, cut_weights, flow_variable, stated_cuts
 from pypsa_zonal.market.store import price_cap
 

@@ -13,14 +13,8 @@ from pypsa_zonal.ac.opf.nlp import Point
 from pypsa_zonal.ac.opf.prices import price_parts
 from pypsa_zonal.ac.opf.program import OptimalPowerFlow
 from pypsa_zonal.grid.operation import Operation
-from pypsa_zonal.market.assets import (
-    PASSIVE,
-    by_component,
-    names_of,
-    ratings,
-    set_hourly,
-    transmission_links,
-)
+from pypsa_zonal.market.assets import ratings, transmission_links
+from pypsa_zonal.market.components import PASSIVE, by_component, names_of, set_hourly
 from pypsa_zonal.market.cuts import stated_cuts
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.solved_network import solved_network

@@ -46,7 +46,8 @@ def _zones(n: "Network") -> "pd.DataFrame":
 
     from pypsa_zonal.grid.operation import sum_by
     from pypsa_zonal.inputs.preparation import prepare
-    from pypsa_zonal.market.assets import active, capacity, demand_bids, inelastic_load
+    from pypsa_zonal.market.assets import demand_bids
+    from pypsa_zonal.market.components import active, capacity, inelastic_load
     from pypsa_zonal.market.zones import account_zones
 
     n = prepare(n)

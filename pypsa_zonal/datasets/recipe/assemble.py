@@ -17,7 +17,7 @@ from pypsa_zonal.datasets.recipe.reinforce import reinforce
 from pypsa_zonal.datasets.recipe.sources import credits_of, fetch, pinned_files
 from pypsa_zonal.datasets.recipe.topology import add_grid, substations
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import set_hourly
+from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.zones import set_zones
 
 

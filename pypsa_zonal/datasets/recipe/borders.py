@@ -5,7 +5,7 @@ import math
 import pypsa
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
-from pypsa_zonal.market.assets import is_link, names_of
+from pypsa_zonal.market.components import is_link, names_of
 from pypsa_zonal.market.cuts import add_cut
 from pypsa_zonal.market.ntc import add_ntc, ties
 

@@ -8,7 +8,7 @@ import pypsa
 from pypsa_zonal.datasets.recipe.topology import ENDS, islands
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import hourly
+from pypsa_zonal.market.components import hourly
 
 
 @dataclass(frozen=True)

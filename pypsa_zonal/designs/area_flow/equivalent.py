@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.areas import corridor_members, corridors
-from pypsa_zonal.grid.physics import Grid, incidence
+from pypsa_zonal.grid.physics import incidence, whole_grid
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.grid.shift_keys import ShiftKeys, shift_keys
 
@@ -23,7 +23,7 @@ class Equivalent:
     """The corridors between the pools of `pool_areas`."""
 
     def __init__(self, n: Network, pooling: Pooling) -> None:
-        self.n, self.pools, self.grid = n, pooling.pools, Grid(n)
+        self.n, self.pools, self.grid = n, pooling.pools, whole_grid(n)
         self.corridors, self.members = corridors(pooling), corridor_members(pooling)
         self.areas = pd.Index(sorted(set(self.pools)), name="area")
         ends = self.corridors[["pool0", "pool1"]].set_axis(["bus0", "bus1"], axis=1)

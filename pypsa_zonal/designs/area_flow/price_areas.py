@@ -17,7 +17,8 @@ from pypsa_zonal.designs.optimal_zonal.design import OptimalZonal
 from pypsa_zonal.errors import InfeasibleError
 from pypsa_zonal.grid.operation import port_injections, sum_by
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.assets import names_of, transmission_links
+from pypsa_zonal.market.assets import transmission_links
+from pypsa_zonal.market.components import names_of
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.model import Solution
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa_zonal.designs.flow_based.critical_elements import Elements
 from pypsa_zonal.grid.domain import Domain, all_hubs, link_rates
 from pypsa_zonal.grid.operation import cut_flows, sum_by
-from pypsa_zonal.grid.physics import Grid
+from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.market.assets import branches
 from pypsa_zonal.market.cuts import Cut
@@ -26,7 +26,7 @@ class Linearisation:
         self, base: Result, pooling: Pooling, elements: Elements, keys: np.ndarray
     ) -> None:
         self.base, self.pools, self.elements = base, pooling.pools, elements
-        self.grid, self.hubs = Grid(base.inputs), all_hubs(base.inputs, pooling)
+        self.grid, self.hubs = whole_grid(base.inputs), all_hubs(base.inputs, pooling)
         alone = set(self.pools.drop_duplicates(keep=False).index)
         exact = (_at_buses(cut, alone) for cut in elements.cuts)
         self.exact_cuts = [cut for cut in exact if cut.generation or cut.load]

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.outages import contingency_limits, contingency_weights, labels
-from pypsa_zonal.market.assets import branches, is_link
+from pypsa_zonal.market.assets import branches
+from pypsa_zonal.market.components import is_link
 from pypsa_zonal.market.cuts import Cut, cut_buses, cut_limits
 
 

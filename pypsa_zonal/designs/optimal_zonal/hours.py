@@ -10,9 +10,9 @@ import xarray as xr
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal import compat
 from pypsa_zonal.clearing.diagnosis import explain
-from pypsa_zonal.clearing.modelling import build_model, working_copy
+from pypsa_zonal.clearing.modelling import modelled
+from pypsa_zonal.clearing.pipeline import batches
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.constraints import define_cuts, define_grid, define_load_shedding
@@ -21,7 +21,8 @@ from pypsa_zonal.constraints.terms import add_limit, balance_constraints, rows_o
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.operation import Operation, converters
-from pypsa_zonal.market.assets import BRANCHES, electric_buses
+from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.market.components import BRANCHES
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.solve.extension import curvature_of, rows_as_bounds, with_columns, with_costs
@@ -30,7 +31,6 @@ from pypsa_zonal.solve.program import Point, Program
 from pypsa_zonal.solve.session import Session
 
 Labelled = tuple[dict[str, pd.Series], dict[str, pd.Series]]
-_BATCH = 168
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,14 +151,13 @@ def read_hours(inputs: Network, settings: Settings) -> Iterator[Hour]:
 
     Storage is held to its schedule under nodal prices.
     """
-    n, session = working_copy(inputs), Session(settings.solver)
+    n, session = inputs, Session(settings.solver)
     buses = electric_buses(n)
     builders = [define_load_shedding, define_grid, define_cuts, settings.extra_functionality]
     if any(couplings(n)):
         builders.append(_holding_storage(Nodal().clear(inputs, settings).operation))
-    for start in range(0, len(n.snapshots), _BATCH):
-        batch = compat.copy_network(n, n.snapshots[start : start + _BATCH])
-        build_model(batch, *builders)
+    for snapshots in batches(n.snapshots):
+        batch = modelled(n, snapshots, *builders)
         arrays = ModelArrays(batch.model)
         for step, (rows, columns) in enumerate(_blocks(arrays)):
             snapshot, full = batch.snapshots[step], arrays.program.part(rows, columns)

@@ -11,7 +11,7 @@ from pypsa_zonal.io.tables.headers import read_table
 from pypsa_zonal.io.tables.names import Names
 from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.table import Table
-from pypsa_zonal.market.assets import BRANCHES
+from pypsa_zonal.market.components import BRANCHES
 
 TITLES = ("cuts", "cut")
 _REQUIRED = {

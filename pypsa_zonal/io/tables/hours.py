@@ -18,7 +18,7 @@ from pypsa_zonal.io.tables.ntcs import label
 from pypsa_zonal.io.tables.series import Track
 from pypsa_zonal.io.tables.targets import CUT, KINDS, NTC, Targets, spread
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import set_hourly
+from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.elastic import BID_SUFFIX, bid_for_loads, elastic_loads
 from pypsa_zonal.market.ntc import add_ntc, stated_interfaces
 

@@ -15,7 +15,7 @@ from pypsa_zonal.io.tables.ntcs import side
 from pypsa_zonal.io.tables.series import Track
 from pypsa_zonal.io.tables.sheets import plain
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import hourly
+from pypsa_zonal.market.components import hourly
 from pypsa_zonal.market.elastic import elastic_loads
 from pypsa_zonal.market.zones import bus_zones, has_zones
 

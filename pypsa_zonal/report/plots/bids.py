@@ -13,7 +13,7 @@ from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import asset_injections
 from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.inputs.offers import read_offers
-from pypsa_zonal.market.assets import active, inelastic_load
+from pypsa_zonal.market.components import active, inelastic_load
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.report import measures

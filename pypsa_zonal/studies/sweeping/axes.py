@@ -14,7 +14,7 @@ from pypsa import Network
 from pypsa_zonal import compat
 from pypsa_zonal.errors import InputError, listing, suggestion
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.assets import hourly
+from pypsa_zonal.market.components import hourly
 from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.studies.sweeping import changes

@@ -6,16 +6,10 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.time_links import is_set
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import (
-    demand_bids,
-    electric_buses,
-    hourly,
-    set_hourly,
-    weather_driven,
-)
+from pypsa_zonal.market.assets import demand_bids, electric_buses, weather_driven
+from pypsa_zonal.market.components import hourly, is_set, set_hourly
 from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads, make_inelastic
 from pypsa_zonal.market.ntc import add_ntc, interface_limits, interfaces, ties
 from pypsa_zonal.market.zones import require_zones

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
-from pypsa_zonal.market.assets import active, capacity, demand_bids, electric_buses, weather_driven
+from pypsa_zonal.market.assets import demand_bids, electric_buses, weather_driven
+from pypsa_zonal.market.components import active, capacity
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 

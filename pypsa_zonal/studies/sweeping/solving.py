@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal import compat
 from pypsa_zonal.ac.load_flow.check import check_ac
 from pypsa_zonal.clearing.design import Design
-from pypsa_zonal.clearing.run import clear
+from pypsa_zonal.clearing.run import clear_prepared
 from pypsa_zonal.errors import InfeasibleError, MarketWarning, ZonalError
-from pypsa_zonal.market.assets import pin_roles
+from pypsa_zonal.inputs.preparation import part_of
+from pypsa_zonal.market.reading import seal
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.studies.sweeping import figures
@@ -50,10 +50,9 @@ def _blocks(study: Study, part: Part) -> Iterator[Block]:
 
 
 def _network(study: Study, scenario: int, hours: range) -> Network:
-    n = scenario_network(study.network, study.axes, scenario)
-    pin_roles(n, n)
+    n = seal(scenario_network(study.network, study.axes, scenario))
     whole = len(hours) == len(n.snapshots)
-    return n if whole else compat.copy_network(n, n.snapshots[hours.start : hours.stop])
+    return n if whole else part_of(n, n.snapshots[hours.start : hours.stop])
 
 
 def _solve_group(
@@ -85,9 +84,7 @@ def _solve_group(
 
 def _stages(study: Study, design: Design, n: Network) -> Iterator[figures.Rates]:
     settings = study.settings
-    market = clear(
-        n, design, solver=settings.solver, window=settings.window, overlap=settings.overlap
-    )
+    market = clear_prepared(n, design, settings)
     yield figures.market_rates(market, study.hourly)
     final: Schedule = market
     if study.redispatch:

@@ -14,8 +14,10 @@ from pypsa_zonal.designs.hybrid import Hybrid
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.designs.unconstrained import Unconstrained
+from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import hourly, set_hourly
+from pypsa_zonal.market.assets import demand_bids, free_links
+from pypsa_zonal.market.components import hourly, set_hourly
 
 _BOUNDS = ("p_min_pu", "p_max_pu")
 _OFFERS = (*_BOUNDS, "marginal_cost", "marginal_cost_quadratic")
@@ -58,7 +60,7 @@ def stack(networks: Sequence[Network]) -> Network:
     first, count = networks[0], len(networks)
     if count == 1:
         return first
-    n = compat.copy_network(first)
+    n = part_of(first)
     with compat.quiet():
         n.set_snapshots(pd.RangeIndex(count * len(first.snapshots)))
 
@@ -109,6 +111,8 @@ def _stack_limits(n: Network, networks: Sequence[Network]) -> None:
 def _alike(one: Network, other: Network, resize: bool) -> bool:
     if _market_layout(one) != _market_layout(other):
         return False
+    if not all(map(pd.Index.equals, _roles(one), _roles(other))):
+        return False
     if not one.snapshot_weightings.equals(other.snapshot_weightings):
         return False
     for name, mine in one.components.items():
@@ -136,3 +140,7 @@ def _market_layout(n: Network) -> dict[str, Any]:
     for kind, keys in store.LIMIT_KEYS.items():
         layout[kind] = [entry | dict.fromkeys(keys) for entry in layout.get(kind, [])]
     return layout
+
+
+def _roles(n: Network) -> list[pd.Index]:
+    return [demand_bids(n), free_links(n), free_links(n, with_ramps=True)]

@@ -13,8 +13,7 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.errors import require_known
-from pypsa_zonal.grid.outages import as_security
-from pypsa_zonal.redispatching.run import check_terms
+from pypsa_zonal.redispatching.terms import Terms
 from pypsa_zonal.studies.sweeping import figures
 from pypsa_zonal.studies.sweeping.axes import Axis
 from pypsa_zonal.studies.sweeping.stacking import clears_by_the_hour
@@ -120,6 +119,5 @@ def redispatch_terms(wanted: bool | str | Mapping[str, Any] | None) -> dict[str,
         terms |= {name: value for name, value in wanted.items() if value is not None}
     elif wanted is not True:
         terms["scope"] = wanted
-    check_terms(terms["scope"], terms["shed_cost"], terms["curtail_cost"])
-    as_security(terms.get("security"))
+    Terms(**terms)
     return terms

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pypsa_zonal.grid.angle_limits import all_cuts
-from pypsa_zonal.grid.physics import Grid
-from pypsa_zonal.market.assets import PASSIVE, names_of
+from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.market.components import PASSIVE, names_of
 from pypsa_zonal.market.cuts import cut_weights, flow_variable
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.zone_search.partitions import Partitions
@@ -69,7 +69,7 @@ def _dead_weight(scorer: Scorer) -> np.ndarray:
 
 def _sensitivities(nodal: Result) -> np.ndarray:
     """Return by bus its PTDFs on the branches and cuts that bind, and its synchronous area."""
-    n, grid = nodal.inputs, Grid(nodal.inputs)
+    n, grid = nodal.inputs, whole_grid(nodal.inputs)
     binding = nodal.total(1.0 * (nodal.shadow_prices > 1e-6)) / nodal.weights.sum()
     binding = binding[binding > 0]
     limited = binding.index.intersection(grid.branches)

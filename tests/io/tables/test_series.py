@@ -5,7 +5,7 @@ import pytest
 
 import pypsa_zonal as pz
 from pypsa_zonal import compat
-from pypsa_zonal.market.assets import hourly
+from pypsa_zonal.market.components import hourly
 from pypsa_zonal.market.cuts import cut_limits, stated_cuts
 from pypsa_zonal.market.ntc import interface_limits, stated_interfaces
 

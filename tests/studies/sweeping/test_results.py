@@ -15,14 +15,14 @@ HYBRID = pz.Hybrid(["A"])
 
 @pytest.fixture
 def clears(monkeypatch):
-    """The number of snapshots in each call of `clear`."""
-    sizes = []
+    """The number of snapshots in each market that is cleared."""
+    sizes, clear = [], solving.clear_prepared
 
-    def counted(n, *args, **kwargs):
+    def counted(n, *arguments):
         sizes.append(len(n.snapshots))
-        return pz.clear(n, *args, **kwargs)
+        return clear(n, *arguments)
 
-    monkeypatch.setattr(solving, "clear", counted)
+    monkeypatch.setattr(solving, "clear_prepared", counted)
     return sizes
 
 
