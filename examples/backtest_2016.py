@@ -18,7 +18,7 @@ from pypsa import Network
 
 import pypsa_zonal as pz
 from pypsa_zonal.datasets.recipe.costs import yearly_prices
-from pypsa_zonal.io.tables import read_series
+from pypsa_zonal.io.tables.readers import read_series
 
 # IMF Primary Commodity Prices, by month: Australian thermal coal in USD/t, and Russian gas at the
 # German border in USD/MMBtu. They give the shape of the year; the recipe's means give its level.

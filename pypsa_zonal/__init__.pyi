@@ -8,7 +8,8 @@ from .clearing.design import Design as Design
 from .clearing.loss_tariff import LossAdjustment as LossAdjustment
 from .clearing.run import clear as clear
 from .datasets.loading import load as load
-from .datasets.recipe import build as build, build_quality as build_quality
+from .datasets.recipe.assemble import build as build
+from .datasets.recipe.quality import build_quality as build_quality
 from .datasets.synthetic import with_synthetic_profiles as with_synthetic_profiles
 from .designs.area_flow.design import AreaFlow as AreaFlow
 from .designs.flow_based.design import FlowBased as FlowBased
@@ -25,9 +26,10 @@ from .errors import (
     ZonalError as ZonalError,
 )
 from .grid.outages import Security as Security
-from .io.saving import export as export, open_result as open_result, save as save
-from .io.tables import (
-    TableFormat as TableFormat,
+from .io.saving.exporting import export as export
+from .io.saving.result_file import open_result as open_result, save as save
+from .io.tables.conventions import TableFormat as TableFormat
+from .io.tables.readers import (
     add_tables as add_tables,
     read_series as read_series,
     read_zones as read_zones,
@@ -53,7 +55,9 @@ from .studies.security import (
     check_security as check_security,
 )
 from .studies.study import Study as Study, open_study as open_study
-from .studies.sweeping import open_sweep as open_sweep, sweep as sweep
-from .studies.zone_search import ZoneSearch as ZoneSearch, find_zones as find_zones
+from .studies.sweeping.folder import open_sweep as open_sweep
+from .studies.sweeping.running import sweep as sweep
+from .studies.zone_search.findings import ZoneSearch as ZoneSearch
+from .studies.zone_search.run import find_zones as find_zones
 
 __version__: str

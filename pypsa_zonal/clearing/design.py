@@ -8,12 +8,11 @@ from pypsa import Network
 
 from pypsa_zonal.clearing import outcome
 from pypsa_zonal.clearing.loss_tariff import LossAdjustment
-from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.pro_rata import share_ties
 from pypsa_zonal.clearing.second_stage import physical_flows
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.clearing.time_links import budgets
-from pypsa_zonal.constraints import define_load_shedding
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
 from pypsa_zonal.market.components import names_of
 from pypsa_zonal.market.zones import bus_zones
@@ -66,12 +65,7 @@ class Design:
 
     def clear(self, inputs: Network, settings: Settings) -> Result:
         """Clear a network that `inputs.preparation.prepare` has returned."""
-
-        def define(n: Network, snapshots: pd.Index) -> None:
-            define_load_shedding(n, snapshots)
-            self.define(n, snapshots)
-
-        solution = solve_network(inputs, define, settings, self.records_hourly_data)
+        solution = solve_market(inputs, self.define, settings, self.records_hourly_data)
         return self.read(inputs, solution, settings)
 
     def read(self, inputs: Network, solution: Solution, settings: Settings) -> Result:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -9,9 +10,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.outcome import read_operation, read_prices
-from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.terms import add_cost, rows_of
 from pypsa_zonal.constraints.transport import define_market_grid
 from pypsa_zonal.errors import InputError, listing, require_known
@@ -118,11 +118,8 @@ class Tariff:
 
 
 def _system_price(inputs: Network, settings: Settings) -> pd.DataFrame:
-    def define(n: Network, snapshots: pd.Index) -> None:
-        define_load_shedding(n, snapshots)
-        define_market_grid(n, snapshots, copper_plate(n))
-
-    solution = solve_network(inputs, define, settings, recorded=True)
+    define = partial(define_market_grid, pooling=copper_plate(inputs))
+    solution = solve_market(inputs, define, settings, recorded=True)
     return read_prices(inputs, solution, read_operation(inputs, solution))
 
 

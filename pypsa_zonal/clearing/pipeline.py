@@ -11,6 +11,7 @@ from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.template_data import follows_template, step_data
 from pypsa_zonal.clearing.time_links import couplings
+from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.solve.model import Conflict, ModelArrays, Solution, solve
 from pypsa_zonal.solve.session import Session
@@ -46,6 +47,16 @@ def solve_network(
         return at_once(inputs, hours)
     except Conflict as conflict:
         raise explain(conflict) from None
+
+
+def solve_market(inputs: Network, define: Builder, settings: Settings, recorded: bool) -> Solution:
+    """Solve a design's model, in which load is lost at its value."""
+
+    def market(n: Network, snapshots: pd.Index) -> None:
+        define_load_shedding(n, snapshots)
+        define(n, snapshots)
+
+    return solve_network(inputs, market, settings, recorded)
 
 
 def batches(snapshots: pd.Index, size: int | None = None) -> Iterator[pd.Index]:

@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog, nnls
 
 from pypsa_zonal.errors import InfeasibleError, SolverError
-from pypsa_zonal.grid.operation import Operation, bus_injections, port_injections, values
+from pypsa_zonal.grid.operation import Operation, bus_injections, link_injections, values
 from pypsa_zonal.grid.physics import incidence, whole_grid
 from pypsa_zonal.market.assets import branches, transmission_links
 from pypsa_zonal.market.components import capacity, is_link
@@ -28,7 +28,7 @@ def physical_flows(n: Network, operation: Operation, steered: pd.Index) -> pd.Da
     The market bought no losses for a steered link, so what is added to its schedule is lossless.
     """
     grid, links, ends = whole_grid(n), transmission_links(n), branches(n)
-    injections = bus_injections(n, operation) + port_injections(n, operation, "Link", links)
+    injections = bus_injections(n, operation) + link_injections(n, operation)
     injections = injections[grid.buses].to_numpy()
     flows = grid.flows(injections, grid.phase_shifts(n))
     schedule = values(n, operation, "Link-p")[links].to_numpy()

@@ -7,10 +7,10 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.outcome import with_shadow_prices
-from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.securing import CONTINGENCIES, solve_securely
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.constraints import define_cuts, define_grid, define_load_shedding
+from pypsa_zonal.constraints import define_cuts, define_grid
 from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT, define_contingencies
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
 from pypsa_zonal.results.result import Result
@@ -57,11 +57,10 @@ class Nodal(Design):
 
         def solve(enforced: pd.DataFrame) -> Result:
             def define(n: Network, snapshots: pd.Index) -> None:
-                define_load_shedding(n, snapshots)
                 intact.define(n, snapshots)
                 define_contingencies(n, snapshots, enforced)
 
-            solution = solve_network(inputs, define, settings, self.records_hourly_data)
+            solution = solve_market(inputs, define, settings, self.records_hourly_data)
             result = self.read(inputs, solution, settings)
             return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
 

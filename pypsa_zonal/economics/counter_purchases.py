@@ -6,7 +6,6 @@ from functools import cached_property
 
 import pandas as pd
 
-from pypsa_zonal.economics.limits import require_lossless
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.redispatching.markups import Markup, Markups
@@ -15,7 +14,7 @@ from pypsa_zonal.redispatching.run import settings_like
 from pypsa_zonal.redispatching.solving import solve
 from pypsa_zonal.redispatching.terms import Scope, Terms
 from pypsa_zonal.results.redispatch import Redispatch
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import Result, require_lossless
 from pypsa_zonal.solve.options import Solver
 
 

@@ -12,10 +12,10 @@ from pypsa_zonal.clearing.second_stage import physical_flows
 from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.economics.limits import Limits
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.grid.operation import converters
 from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.inputs.offers import Offers, read_offers
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.terminals import converters
 from pypsa_zonal.market.assets import demand_bids, electric_buses
 from pypsa_zonal.market.components import active, hourly, inelastic_load
 from pypsa_zonal.market.store import price_cap

@@ -14,9 +14,10 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.run import clear
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InfeasibleError, InputError, require_known
+from pypsa_zonal.grid.operation import assets_by_bus
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.assets import electric_buses
-from pypsa_zonal.market.components import BRANCHES, active
+from pypsa_zonal.market.components import find_branch
 from pypsa_zonal.market.store import finite_number, price_cap
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.redispatching.terms import Scope
@@ -55,7 +56,7 @@ class Upgrade:
     limit: float = 1.0
 
     def _apply(self, n: Network) -> None:
-        component, name = find_branch(n, self.branch)
+        component, name = find_branch(n, self.branch, "An upgrade")
         admittance = _positive(self.admittance, f"The factor on the admittance of {name!r}")
         limit = _positive(self.limit, f"The factor on the limit of {name!r}")
         static = n.components[component].static
@@ -107,12 +108,7 @@ class Appraisal:
     def buses(self) -> pd.DataFrame:
         """The same by bus."""
 
-        def by_bus(result: Result) -> pd.Series:
-            surplus = result.agent_surplus
-            parts = (result.by_bus(surplus[c], c) for c in surplus.columns.unique(0))
-            return result.total(sum(parts))
-
-        return self._changes(by_bus)
+        return self._changes(lambda r: r.total(assets_by_bus(r.inputs, r.agent_surplus)))
 
     @cached_property
     def agents(self) -> pd.DataFrame:
@@ -170,18 +166,6 @@ def appraise(
     noise = 1e-6 + 1e-10 * abs(base["welfare"])
     harmful = (net < -noise).astype("boolean").mask(net.isna())
     return Appraisal(summary.assign(harmful=harmful), before, after, errors)
-
-
-def find_branch(n: Network, branch: str | tuple[str, str]) -> tuple[str, str]:
-    """Return component and name of a branch in service."""
-    known = [(component, name) for component in BRANCHES for name in active(n, component).index]
-    name = branch if isinstance(branch, str) else branch[1]
-    found = [label for label in known if branch in (label, label[1])]
-    if len(found) > 1:
-        raise InputError(f"Several branches are named {name!r}. Write {found[0]!r}.")
-    if not found:
-        require_known([branch], [name for _, name in known], "branch", "The argument")
-    return found[0]
 
 
 def _changed(n: Network, candidate: Candidate) -> Network:

@@ -1,20 +1,16 @@
 """Every limit of a grid as a linear function of injections and of the flows on links."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.outages import contingency_limits, contingency_weights
 from pypsa_zonal.grid.physics import incidence, islands, whole_grid
 from pypsa_zonal.market.assets import branches, ratings
 from pypsa_zonal.market.components import hourly, is_link
-from pypsa_zonal.market.cuts import cut_limits
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.market.cuts import cut_limits, flow_weights
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import Program
 from pypsa_zonal.solve.session import Session
@@ -54,17 +50,12 @@ class Limits:
         self.index = pd.MultiIndex.from_tuples(labels, names=["kind", "name"])
         self.link_rows = np.flatnonzero(is_link(self.index))
 
-        alpha = [
-            [cut.flows.get(c, {}).get(name, 0.0) for c, name in self.ends.index] for cut in cuts
+        parts = [
+            sparse.eye_array(len(self.ends)),
+            flow_weights(cuts, self.ends.index),
+            after_outage,
         ]
-        self.weights = sparse.vstack(
-            [
-                sparse.eye_array(len(self.ends)),
-                np.reshape(alpha, (len(cuts), len(self.ends))),
-                after_outage,
-            ],
-            format="csr",
-        )
+        self.weights = sparse.vstack(parts, format="csr")
         self.by_generation = self._on_cuts([cut.generation for cut in cuts])
         self.by_load = self._on_cuts([cut.load for cut in cuts])
         passive, sending = self.weights[:, : len(grid.branches)], incidence(self.buses, self.links)
@@ -108,19 +99,3 @@ def solve_linear(
     second = zeros if tie_break is None else tie_break
     program = Program(sparse.csr_array(matrix), *rows, *bounds, cost, zeros.astype(bool), second)
     return Session(Solver()).solve(program).x
-
-
-def require_result(result: Any, owner: str) -> None:
-    """Raise an `InputError` unless `result` is a cleared market."""
-    if not isinstance(result, Result):
-        raise InputError(f"{owner} takes a result of clear, not a {type(result).__name__}.")
-
-
-def require_lossless(result: Any, owner: str) -> None:
-    """Raise an `InputError` unless `result` is a market cleared on the linear grid."""
-    require_result(result, owner)
-    if not result.design.lossless:
-        raise InputError(
-            f"{owner} takes lines as lossless, but the result is of {result.design.name}. "
-            "Give the result of a DC design."
-        )

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.economics.limits import NOTHING, Limits, require_result
+from pypsa_zonal.economics.limits import NOTHING, Limits
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.physics import incidence
 from pypsa_zonal.inputs.preparation import select_snapshots
 from pypsa_zonal.market.assets import branches
 from pypsa_zonal.market.zones import bus_zones
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import Result, require_result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 
 KINDS = ["internal", "loop", "export", "import", "transit"]
@@ -41,10 +41,7 @@ def split_flows(result: Schedule, snapshots: Any = None) -> pd.DataFrame:
         MW from ``bus0`` to ``bus1`` by ``(snapshot, component, name)``, with columns
         ``(kind, origin)``. Each row adds up to the flow.
     """
-    if not isinstance(result, Schedule):
-        raise InputError(
-            f"split_flows takes a result or redispatch, not a {type(result).__name__}."
-        )
+    require_result(result, "split_flows", Schedule)
     hours, limits = select_snapshots(result.inputs, snapshots), Limits(result.inputs)
     splitter = _Splitter(limits, bus_zones(result.inputs))
     flows, consumption = result.flows.loc[hours], result.consumption.loc[hours, limits.buses]

@@ -11,8 +11,8 @@ from pypsa import Network
 
 from pypsa_zonal.economics.best_response import Game, Play
 from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
-from pypsa_zonal.economics.investments import find_branch
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError, listing, require_known
+from pypsa_zonal.market.components import find_branch
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 from pypsa_zonal.solve.program import NoSolution, Point
 
@@ -166,9 +166,10 @@ def withholding_threshold(
         `withholding_gains`: ``import_limit``, as in the thesis, and ``nodal``.
     """
     market = HourlyMarket(n, snapshots, "withholding_threshold")
-    fleets, branch = _fleets(market, owners), find_branch(market.inputs, line)
+    fleets, branch = _fleets(market, owners), find_branch(market.inputs, line, "The argument")
     if branch[0] == "Link":
         raise InputError(f"{branch[1]!r} is a link. Give a line or a transformer.")
+    require_known([branch], market.limits.index, "branch in service", "The argument")
     at = market.limits.index.get_loc(branch)
     rows = []
     for hour, offset in zip(market.hours(), market.limits.offset[:, at], strict=True):

@@ -10,11 +10,11 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.securing import CONTINGENCIES
 from pypsa_zonal.designs.nodal import Nodal
-from pypsa_zonal.economics.limits import NOTHING, Limits, require_result
+from pypsa_zonal.economics.limits import NOTHING, Limits
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.store import price_cap
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import Result, require_result
 
 Hubs = str | Sequence[str] | None
 _FREE = 1e-7  # currency/MWh

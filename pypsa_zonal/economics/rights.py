@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.economics.limits import require_lossless, require_result
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.market.assets import branches, electric_buses
 from pypsa_zonal.market.components import hourly, is_link, names_of
 from pypsa_zonal.market.store import finite_number
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import Result, require_lossless, require_result
 from pypsa_zonal.results.schedule import Schedule
 
 

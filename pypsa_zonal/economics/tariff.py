@@ -8,10 +8,11 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.grid.operation import converters, sum_by
+from pypsa_zonal.grid.operation import sum_by
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.terminals import installed, terminals
 from pypsa_zonal.market.assets import demand_bids
-from pypsa_zonal.market.components import active, inelastic_load, ports
+from pypsa_zonal.market.components import active, inelastic_load
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.schedule import Schedule
@@ -71,7 +72,7 @@ def fixed_tariff(
     peak = zones.map(sum_by(load[zones.index], zones, pd.Index(zones.unique())).idxmax())
     used = pd.Series([load.at[hour, bus] for bus, hour in peak.items()], zones.index)
 
-    available = _installed(n, zones.index)
+    available = installed(n).groupby(terminals(n)["bus"]).sum().reindex(zones.index, fill_value=0.0)
     stated = {} if capacity is None else dict(capacity)
     require_known(stated, zones.index, "electric bus", "The capacity")
     for bus, mw in stated.items():
@@ -96,15 +97,3 @@ def _stated_load(n: Network, buses: pd.Index) -> pd.DataFrame:
             "of clear instead of the network."
         )
     return sum_by(inelastic_load(n).clip(lower=0), active(n, "Load")["bus"], buses)
-
-
-def _installed(n: Network, buses: pd.Index) -> pd.Series:
-    plants = [active(n, "Generator").drop(demand_bids(n)), active(n, "StorageUnit")]
-    sizes = [(assets["p_nom"] * assets["sign"].abs()).set_axis(assets["bus"]) for assets in plants]
-    for component, names in converters(n).items():
-        for _, at, rate in ports(n, component, names) if len(names) else ():
-            share = rate.max()[lambda share: share > 0]
-            nominal = active(n, component).loc[share.index, "p_nom"]
-            sizes.append((share * nominal).set_axis(at[share.index]))
-    total = pd.concat([size.astype(float) for size in sizes if len(size)] or sizes)
-    return total.groupby(level=0).sum().reindex(buses, fill_value=0.0).astype(float)

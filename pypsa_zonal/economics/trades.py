@@ -12,6 +12,7 @@ from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
 from pypsa_zonal.economics.system_operator import Operator
 from pypsa_zonal.errors import InfeasibleError, require_known
+from pypsa_zonal.grid.operation import assets_by_bus
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.solve.program import NoSolution
 
@@ -45,8 +46,7 @@ class Trading(Schedule):
     @property
     def bus_surplus(self) -> pd.DataFrame:
         """The surplus of the participants at each bus, in money per hour."""
-        surplus = self.agent_surplus
-        return sum(self.by_bus(surplus[c], c) for c in surplus.columns.unique(0))
+        return assets_by_bus(self.inputs, self.agent_surplus)
 
     def __repr__(self) -> str:
         return f"Coordinated multilateral trades\n{self.trades.round(3)}"

@@ -13,7 +13,7 @@ from pypsa_zonal.grid.physics import islands
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.market.assets import branches, free_links
 from pypsa_zonal.market.components import is_link
-from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.market.zones import bus_zones, group_of_bus
 
 Areas: TypeAlias = str | Mapping | pd.Series
 
@@ -82,14 +82,7 @@ def bid_areas(n: Network, areas: Areas | None) -> pd.Series:
     if isinstance(areas, str):
         require_known([areas], buses.columns, "bus column", "The list of bid areas")
         areas = buses[areas]
-    given = pd.Series(areas, dtype=object)
-    if given.map(pd.api.types.is_list_like).any():
-        members = given.explode().dropna()
-        given = pd.Series(members.index, members.to_numpy(), dtype=object)
-    given = given.rename(str)
-    if given.index.has_duplicates:
-        twice = listing(given.index[given.index.duplicated()])
-        raise InputError(f"The bus {twice} is in two bid areas. Choose one.")
+    given = group_of_bus(areas, "bid areas")
     require_known(given.index, buses.index, "bus", "The list of bid areas")
     named = given.dropna().map(str).reindex(zones.index, fill_value="").astype(object)
     named = named.where(named != "", zones)

@@ -7,10 +7,10 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
+from pypsa_zonal.inputs.terminals import asset_buses, converters, terminals
 from pypsa_zonal.market.assets import transmission_links
 from pypsa_zonal.market.components import BRANCHES, active, inelastic_load, names_of, ports
 from pypsa_zonal.market.cuts import Cut, cut_load, cut_weights, flow_variable
-from pypsa_zonal.market.reading import once
 
 Operation = Mapping[str, pd.DataFrame]
 """Values by snapshot and asset under PyPSA's variable names, such as ``Generator-p``."""
@@ -51,34 +51,36 @@ def asset_injections(n: Network, operation: Operation) -> dict[str, pd.DataFrame
     return signed | {"Load": values(n, operation, "Load-shed") - inelastic_load(n)}
 
 
-@once
-def converters(n: Network) -> dict[str, pd.Index]:
-    """Return the links and processes that convert energy rather than transmit electricity."""
-    links = active(n, "Link").index.difference(transmission_links(n), sort=False)
-    return {"Link": links, "Process": active(n, "Process").index}
+def link_injections(n: Network, operation: Operation) -> pd.DataFrame:
+    """Return what transmission links feed into each bus."""
+    buses, p = n.c.buses.static.index, values(n, operation, "Link-p")
+    ends = ports(n, "Link", transmission_links(n))
+    parts = (sum_by(p[at.index] * rate, at, buses) for _, at, rate in ends)
+    return sum(parts, pd.DataFrame(0.0, n.snapshots, buses))
 
 
-def port_injections(
-    n: Network, operation: Operation, component: str, names: pd.Index
-) -> pd.DataFrame:
-    """Return what some links or processes feed into each bus."""
-    buses, p = n.c.buses.static.index, values(n, operation, f"{component}-p")
-    total = pd.DataFrame(0.0, n.snapshots, buses)
-    if len(names):
-        for _, at, rate in ports(n, component, names):
-            total += sum_by(p[at.index] * rate, at, buses)
-    return total
+def terminal_power(n: Network, operation: Operation) -> pd.DataFrame:
+    """Return the MW that each of the `terminals` feeds into its bus."""
+    parts = list(asset_injections(n, operation).values())
+    for component, names in converters(n).items():
+        p = values(n, operation, f"{component}-p")
+        parts += [p[at.index] * rate for _, at, rate in ports(n, component, names)]
+    return pd.DataFrame(np.hstack(parts), n.snapshots)
+
+
+def at_buses(n: Network, by_terminal: pd.DataFrame) -> pd.DataFrame:
+    """Add up a table of some of the `terminals` by bus."""
+    return sum_by(by_terminal, terminals(n)["bus"], n.c.buses.static.index)
+
+
+def assets_by_bus(n: Network, frame: pd.DataFrame) -> pd.DataFrame:
+    """Add up a table of ``(component, name)`` by bus."""
+    return sum_by(frame, asset_buses(n), n.c.buses.static.index)
 
 
 def bus_injections(n: Network, operation: Operation) -> pd.DataFrame:
     """Return what each bus feeds into lines, transformers and transmission links."""
-    buses = n.c.buses.static.index
-    total = pd.DataFrame(0.0, n.snapshots, buses)
-    for component, injection in asset_injections(n, operation).items():
-        total += sum_by(injection, active(n, component)["bus"], buses)
-    for component, names in converters(n).items():
-        total += port_injections(n, operation, component, names)
-    return total
+    return at_buses(n, terminal_power(n, operation))
 
 
 def cut_flows(

@@ -8,9 +8,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.grid.operation import Operation, asset_injections, converters, sum_by
-from pypsa_zonal.market.assets import demand_bids, weather_driven
-from pypsa_zonal.market.components import active, ports
+from pypsa_zonal.grid.operation import Operation, at_buses, sum_by, terminal_power
+from pypsa_zonal.inputs.terminals import installed, terminals
+from pypsa_zonal.market.assets import weather_driven
 
 ShiftKeys: TypeAlias = str | Mapping[str, float] | pd.Series | pd.DataFrame
 
@@ -35,7 +35,7 @@ def shift_keys(
         weights = _given(n, pools, keys)
     elif keys == "generation":
         assert operation is not None
-        weights = _generation(n, operation)[pools.index]
+        weights = at_buses(n, terminal_power(n, operation).clip(lower=0))[pools.index]
     else:
         weights = (_capacity(n) if keys == "capacity" else pd.Series(1.0, pools.index)).to_frame().T
         weights = weights.reindex(columns=pools.index, fill_value=0.0)
@@ -64,26 +64,9 @@ def rows_for(n: Network, table: pd.DataFrame, owner: str) -> pd.DataFrame:
 
 def _capacity(n: Network) -> pd.Series:
     """Return the MW by bus that can be dispatched: wind and solar do not follow the market."""
-    plants = active(n, "Generator").drop([*demand_bids(n), *weather_driven(n)])
-    units = active(n, "StorageUnit")
-    sizes = [assets["p_nom"].set_axis(assets["bus"]) for assets in (plants, units)]
-    for component, names in converters(n).items():
-        for _, buses, rate in ports(n, component, names) if len(names) else ():
-            output = rate.mean()[lambda mean: mean > 0]
-            size = active(n, component)["p_nom"][output.index] * output
-            sizes.append(size.set_axis(buses[output.index]))
-    return pd.concat(sizes).groupby(level=0).sum()
-
-
-def _generation(n: Network, operation: Operation) -> pd.DataFrame:
-    buses, injected = n.c.buses.static.index, asset_injections(n, operation)
-    total = pd.DataFrame(0.0, n.snapshots, buses)
-    for component in ("Generator", "StorageUnit", "Store"):
-        total += sum_by(injected[component].clip(lower=0), active(n, component)["bus"], buses)
-    for component, names in converters(n).items():
-        for _, at, rate in ports(n, component, names) if len(names) else ():
-            total += sum_by((operation[f"{component}-p"][at.index] * rate).clip(lower=0), at, buses)
-    return total
+    table = terminals(n)
+    driven = (table["component"] == "Generator") & table["name"].isin(weather_driven(n))
+    return installed(n)[~driven].groupby(table["bus"]).sum()
 
 
 def _given(n: Network, pools: pd.Series, keys: ShiftKeys) -> pd.DataFrame:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.errors import InputError, require_known
+
 PASSIVE = ("Line", "Transformer")
 BRANCHES = (*PASSIVE, "Link")
 UNITS = ("Generator", "Link", "Process")
@@ -93,7 +95,7 @@ def ports(
 ) -> Iterator[tuple[str, pd.Series, pd.DataFrame]]:
     """Yield each port of links or processes, its buses, and its injection for one MW of ``p``."""
     data = n.components[component]
-    for port in data.ports:
+    for port in data.ports if len(names) else ():
         buses = data.static.loc[names, f"bus{port}"].fillna("")
         buses = buses[buses != ""]
         if component == "Process":
@@ -110,3 +112,16 @@ def is_set(n: Network, component: str, attribute: str) -> pd.Series:
     assets = active(n, component)
     series = n.components[component].dynamic.get(attribute, pd.DataFrame())
     return assets[attribute].notna() | assets.index.isin(series.columns[series.notna().any()])
+
+
+def find_branch(n: Network, branch: str | tuple[str, str], owner: str) -> tuple[str, str]:
+    """Return component and name of a branch that `owner` gives by name, or as such a pair."""
+    known = [(c, name) for c in BRANCHES for name in n.components[c].static.index]
+    name = branch[1] if isinstance(branch, tuple) else str(branch)
+    found = [label for label in known if label == branch or label[1] == str(branch)]
+    if len(found) > 1:
+        kinds = " and a ".join(component for component, _ in found)
+        raise InputError(f"{owner} names {name!r}, which is both a {kinds}. Write {found[0]!r}.")
+    if not found:
+        require_known([branch], [name for _, name in known], "branch", owner)
+    return found[0]

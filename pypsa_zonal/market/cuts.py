@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.market import store
 from pypsa_zonal.market.assets import demand_bids
-from pypsa_zonal.market.components import BRANCHES, active, inelastic_load
+from pypsa_zonal.market.components import BRANCHES, active, find_branch, inelastic_load
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def add_cut(
     owner = f"The cut {name!r}"
     by_component: dict[str, dict[str, float]] = {}
     for key, weight in _weights(flows, owner).items():
-        component, branch = key if isinstance(key, tuple) else _find_branch(n, str(key), owner)
+        component, branch = key if isinstance(key, tuple) else find_branch(n, key, owner)
         by_component.setdefault(component, {})[str(branch)] = weight
     cut = Cut(
         str(name),
@@ -137,6 +138,12 @@ def cut_load(n: Network, cuts: Sequence[Cut]) -> pd.DataFrame:
     return inelastic_load(n)[shed.columns] @ -shed.T
 
 
+def flow_weights(cuts: Sequence[Cut], index: pd.MultiIndex) -> np.ndarray:
+    """Return α by cut and by the branches of `index`."""
+    alpha = [[cut.flows.get(kind, {}).get(name, 0.0) for kind, name in index] for cut in cuts]
+    return np.reshape(alpha, (len(cuts), len(index)))
+
+
 def cut_limits(n: Network, cuts: Sequence[Cut]) -> pd.DataFrame:
     """Return each cut's limit by snapshot."""
     limits = {
@@ -168,21 +175,6 @@ def _weights(weights: Mapping | None, owner: str) -> dict:
         key: store.finite_number(weight, f"{owner}: the weight of {key!r}")
         for key, weight in ({} if weights is None else weights).items()
     }
-
-
-def _find_branch(n: Network, name: str, owner: str) -> tuple[str, str]:
-    known = {component: n.components[component].static.index for component in BRANCHES}
-    homes = [component for component, names in known.items() if name in names]
-    if not homes:
-        require_known(
-            [name], [other for names in known.values() for other in names], "branch", owner
-        )
-    if len(homes) > 1:
-        raise InputError(
-            f"{owner} names {name!r}, which is both a {' and a '.join(homes)}. "
-            f"Write ({homes[0]!r}, {name!r})."
-        )
-    return homes[0], name
 
 
 def _check(n: Network, cut: Cut) -> None:

@@ -97,3 +97,8 @@ def unpack_limit(stored: StoredLimit, snapshots: pd.Index, owner: str) -> np.nda
             "Give a number, or a Series whose index holds every snapshot."
         )
     return np.array([stored[key] for key in keys], dtype=float)
+
+
+def condensed(limit: pd.Series) -> Limit:
+    """Return an hourly limit as a number if it never changes."""
+    return float(limit.iloc[0]) if limit.nunique() == 1 else limit

@@ -41,7 +41,7 @@ def set_zones(n: Network, zones: Mapping | pd.Series | str | gpd.GeoDataFrame) -
     elif (shapes := _as_polygons(zones)) is not None:
         assigned = _locate(n, shapes)
     elif isinstance(zones, Mapping | pd.Series):
-        assigned = _from_mapping(zones)
+        assigned = group_of_bus(zones, "zones")
         require_known(assigned.index, buses.index, "bus", "The zone mapping")
     else:
         raise InputError(
@@ -134,7 +134,8 @@ def _require_complete(n: Network, names: pd.Series) -> None:
         )
 
 
-def _from_mapping(zones: Mapping | pd.Series) -> pd.Series:
+def group_of_bus(zones: Mapping | pd.Series, kind: str) -> pd.Series:
+    """Return the group of each bus, from a group for each bus or from buses for each group."""
     pairs = []
     for key, value in zones.items():
         if pd.api.types.is_list_like(value):
@@ -143,7 +144,7 @@ def _from_mapping(zones: Mapping | pd.Series) -> pd.Series:
             pairs.append((str(key), value))
     table = pd.DataFrame(pairs, columns=["bus", "zone"], dtype=object).drop_duplicates()
     if (twice := table["bus"].duplicated()).any():
-        raise InputError(f"The bus {listing(table['bus'][twice])} is in two zones. Choose one.")
+        raise InputError(f"The bus {listing(table['bus'][twice])} is in two {kind}. Choose one.")
     return table.set_index("bus")["zone"]
 
 

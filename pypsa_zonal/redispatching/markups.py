@@ -8,7 +8,8 @@ from pypsa import Network
 
 from pypsa_zonal.constraints.terms import add_cost, add_limit, every_hour, rows_of
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.grid.operation import converters, values
+from pypsa_zonal.grid.operation import values
+from pypsa_zonal.inputs.terminals import converters
 from pypsa_zonal.market.assets import electric_buses
 from pypsa_zonal.market.components import active
 from pypsa_zonal.market.store import finite_number

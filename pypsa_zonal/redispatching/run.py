@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.clearing.settings import Builder, Settings
-from pypsa_zonal.errors import InputError, require_known
+from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.outages import Secured
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.redispatching.solving import solve
 from pypsa_zonal.redispatching.terms import Scope, Terms
 from pypsa_zonal.results.redispatch import Redispatch
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import Result, require_result
 from pypsa_zonal.solve.options import Solver, as_solver
 
 
@@ -53,8 +53,7 @@ def redispatch(
     ------
     InputError, InfeasibleError, SolverError
     """
-    if not isinstance(result, Result):
-        raise InputError(f"redispatch takes a result of clear, not a {type(result).__name__}.")
+    require_result(result, "redispatch")
     terms = Terms(scope, shed_cost, curtail_cost, security).like(result)
     problem = Problem(result, terms, None if limits is None else _checked(result, limits))
     return solve(problem, settings_like(result, solver, extra_functionality))

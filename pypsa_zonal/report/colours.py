@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 
 # Okabe and Ito, "Color Universal Design".
-BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW = DISTINCT = (
-    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442"),
-)
+DISTINCT = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
+BLUE, ORANGE, GREEN, _, SKY, RED, _ = DISTINCT
 # Tol's discrete rainbow, shuffled so that neighbours in a list differ most.
 MANY = (
     *("#1965B0", "#F1932D", "#4EB265", "#AE76A3", "#F7F056", "#7BAFDE", "#DC050C"),

@@ -89,7 +89,7 @@ def _atlas(comparison: Comparison, first: Result) -> Atlas:
         fields = [
             field("Loading after redispatch", "%", LOADING, redispatches, measures.loading),
             field("Redispatch", "MW", "moves", redispatches, measures.moves),
-            field("Load shed", "MW", "crosses", redispatches, measures.shed),
+            field("Load shed", "MW", "crosses", redispatches, lambda rd: rd.shed_by_bus),
         ]
         layers.append(Layer("Redispatch", "mean net moves, highest loading", fields))
     return Atlas(

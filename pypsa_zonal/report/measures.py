@@ -39,11 +39,6 @@ def moves(rd: Redispatch) -> pd.DataFrame:
     return rd.injections - rd.market.injections + rd.consumption - rd.market.consumption
 
 
-def shed(rd: Redispatch) -> pd.DataFrame:
-    """Return the MW shed at each bus."""
-    return (rd.market.consumption - rd.consumption).clip(lower=0)
-
-
 def moment(snapshot: object) -> str:
     """Write a snapshot, without seconds if it has none."""
     if isinstance(snapshot, pd.Timestamp) and not snapshot.second:

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.grid.operation import asset_injections, converters, sum_by, values
+from pypsa_zonal.grid.operation import at_buses, terminal_power
+from pypsa_zonal.inputs.terminals import terminals
 from pypsa_zonal.market.assets import consumer_buses, demand_bids, weather_driven
-from pypsa_zonal.market.components import active, ports
 from pypsa_zonal.results import display, welfare
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import Schedule
@@ -39,7 +39,12 @@ class Redispatch(Schedule):
     @cached_property
     def shed(self) -> pd.DataFrame:
         """MW by zone that the market served and the redispatch does not."""
-        return self.by_zone((self.market.consumption - self.consumption).clip(lower=0))
+        return self.by_zone(self.shed_by_bus)
+
+    @cached_property
+    def shed_by_bus(self) -> pd.DataFrame:
+        """The same by bus."""
+        return (self.market.consumption - self.consumption).clip(lower=0)
 
     @cached_property
     def curtailed(self) -> pd.DataFrame:
@@ -58,23 +63,12 @@ class Redispatch(Schedule):
 
         The columns are ``("up" | "down", zone)``.
         """
-        n, electric = self.inputs, consumer_buses(self.inputs)
-        after, before = (asset_injections(n, s.operation) for s in (self, self.market))
-        after["Generator"] = after["Generator"].drop(columns=demand_bids(n))
-        changes = [
-            (after[c] - before[c][after[c].columns], active(n, c)["bus"])
-            for c in ("Generator", "StorageUnit", "Store")
-        ]
-        for component, names in converters(n).items():
-            after_p, before_p = (
-                values(n, s.operation, f"{component}-p") for s in (self, self.market)
-            )
-            for _, buses, rate in ports(n, component, names) if len(names) else ():
-                changes.append(((after_p - before_p)[buses.index] * rate, buses))
+        n, table = self.inputs, terminals(self.inputs)
+        buying = (table["component"] == "Generator") & table["name"].isin(demand_bids(n))
+        supply = table["bus"].isin(consumer_buses(n)) & (table["component"] != "Load") & ~buying
+        change = terminal_power(n, self.operation) - terminal_power(n, self.market.operation)
         sides = {
-            side: self.by_zone(
-                sum(sum_by((sign * mw).clip(lower=0), at, electric) for mw, at in changes)
-            )
+            side: self.by_zone(at_buses(n, (sign * change.loc[:, supply]).clip(lower=0)))
             for side, sign in {"up": 1, "down": -1}.items()
         }
         return pd.concat(sides, axis=1, names=["direction", "zone"])

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.errors import InputError
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results import display, welfare
 from pypsa_zonal.results.display import count, number
+from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.results.solved_network import solved_network
 from pypsa_zonal.results.welfare import Priced
 
@@ -112,3 +115,20 @@ class Result(Priced):
             self.surplus.assign(price=self.mean_prices).to_string(float_format="{:z,.2f}".format),
         ]
         return "\n".join(lines)
+
+
+def require_result(result: Any, owner: str, kind: type[Schedule] = Result) -> None:
+    """Raise an `InputError` unless `result` is a cleared market, or of another `kind`."""
+    if not isinstance(result, kind):
+        makers = "clear" if kind is Result else "clear or redispatch"
+        raise InputError(f"{owner} takes a result of {makers}, not a {type(result).__name__}.")
+
+
+def require_lossless(result: Any, owner: str) -> None:
+    """Raise an `InputError` unless `result` is a market cleared on the linear grid."""
+    require_result(result, owner)
+    if not result.design.lossless:
+        raise InputError(
+            f"{owner} takes lines as lossless, but the result is of {result.design.name}. "
+            "Give the result of a DC design."
+        )

@@ -8,7 +8,14 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.grid.angle_limits import all_cuts
-from pypsa_zonal.grid.operation import asset_injections, bus_injections, cut_flows, sum_by, values
+from pypsa_zonal.grid.operation import (
+    asset_injections,
+    assets_by_bus,
+    bus_injections,
+    cut_flows,
+    sum_by,
+    values,
+)
 from pypsa_zonal.market.assets import demand_bids, ratings
 from pypsa_zonal.market.components import active, inelastic_load
 from pypsa_zonal.market.cuts import cut_limits
@@ -94,12 +101,8 @@ class Schedule:
     @cached_property
     def production_cost(self) -> pd.DataFrame:
         """Money per hour by zone, demand bids left out. A link counts at its ``bus0``."""
-        costs, buying = self.asset_costs, demand_bids(self.inputs)
-        total = self.by_zone(self.unserved) * 0.0
-        for component in costs.columns.unique(0):
-            own = costs[component].drop(columns=buying if component == "Generator" else [])
-            total += self.by_zone(self.by_bus(own, component))
-        return total
+        buying = [("Generator", name) for name in demand_bids(self.inputs)]
+        return self.of_assets(self.asset_costs.drop(columns=buying))
 
     @cached_property
     def loading(self) -> pd.DataFrame:
@@ -154,6 +157,10 @@ class Schedule:
     def by_zone(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Add up a table of buses by zone."""
         return sum_by(frame, self.zones, pd.Index(sorted(set(self.zones)), name="zone"))
+
+    def of_assets(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Add up a table of ``(component, name)`` by zone."""
+        return self.by_zone(assets_by_bus(self.inputs, frame))
 
     def by_border(self, flows: pd.DataFrame) -> pd.DataFrame:
         """Add up flows on branches by directed border, each tie in the direction it runs."""

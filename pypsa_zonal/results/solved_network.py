@@ -55,7 +55,7 @@ def solved_network(
             columns=p.columns, fill_value=0.0
         )
         write(component, "p", p + steered)
-        for port, buses, rate in ports(n, component, p.columns) if p.shape[1] else ():
+        for port, buses, rate in ports(n, component, p.columns):
             delivered = p[buses.index] * rate + steered[buses.index] * (-1 if port == "0" else 1)
             write(component, f"p{port}", -delivered)
             feed_in += sum_by(delivered.filter(items=carrying), buses, feed_in.columns)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_zonal.errors import SolverError
+from pypsa_zonal.solve.extension import with_columns, with_rows
 from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import Program
@@ -53,18 +54,11 @@ def _outer_approximation(program: Program, solver: Solver) -> np.ndarray:
 def _with_tangents(program: Program, curvature: np.ndarray, points: list[np.ndarray]) -> Program:
     """Replace each ``½qx²`` by a variable ``t`` with ``t − q·a·x ≥ −½qa²`` at every point ``a``."""
     curved = np.flatnonzero(curvature)
-    q, count = curvature[curved], len(curved)
-    pick = sparse.eye_array(len(curvature), format="csr")[curved]
-    tangents = [
-        [sparse.diags_array(-q * a[curved]) @ pick, sparse.eye_array(count)] for a in points
-    ]
-    return Program(
-        sparse.block_array([[program.matrix, None], *tangents], format="csr"),
-        np.concatenate([program.row_lower, *(-q * a[curved] ** 2 / 2 for a in points)]),
-        np.r_[program.row_upper, np.full(count * len(points), np.inf)],
-        np.r_[program.lower, np.zeros(count)],
-        np.r_[program.upper, np.full(count, np.inf)],
-        np.r_[program.cost, np.ones(count)],
-        np.r_[program.integer, np.zeros(count, bool)],
-        np.r_[program.tie_break, np.zeros(count)],
+    q, ones = curvature[curved], np.ones(len(curved))
+    pick, own = sparse.eye_array(len(curvature), format="csr")[curved], sparse.diags_array(ones)
+    tangents = sparse.block_array(
+        [[sparse.diags_array(-q * a[curved]) @ pick, own] for a in points]
     )
+    floor = np.concatenate([-q * a[curved] ** 2 / 2 for a in points])
+    wide = with_columns(replace(program, quadratic=None), 0 * ones, np.inf * ones, ones)
+    return with_rows(wide, tangents, floor, floor + np.inf)

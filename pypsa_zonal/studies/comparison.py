@@ -65,18 +65,9 @@ def compare(
         ``price <zone>``; surpluses and ``welfare``, and each as a ``… change`` from the
         unconstrained market; ``congestion_rent``; overloads; redispatch cost and volumes.
     """
-    return Comparison.run(
-        n,
-        designs,
-        snapshots,
-        scope=scope,
-        shed_cost=shed_cost,
-        curtail_cost=curtail_cost,
-        security=security,
-        solver=solver,
-        window=window,
-        overlap=overlap,
-    ).table
+    terms: dict[str, Any] = {"shed_cost": shed_cost, "curtail_cost": curtail_cost}
+    terms |= {"security": security, "solver": solver, "window": window, "overlap": overlap}
+    return Comparison.run(n, designs, snapshots, scope=scope, **terms).table
 
 
 @dataclass(eq=False, repr=False)

@@ -10,10 +10,10 @@ from pypsa_zonal.designs.area_flow.design import AreaFlow
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.areas import Areas, bid_areas
-from pypsa_zonal.grid.operation import sum_by, values
+from pypsa_zonal.grid.operation import assets_by_bus, sum_by, values
 from pypsa_zonal.market.assets import transmission_links
 from pypsa_zonal.market.components import hourly
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import Result, require_lossless, require_result
 
 _NO_CHANGE = 1e-6  # MW
 
@@ -45,19 +45,12 @@ def congestion_cost(
         are NaN where `reference` gives no slope.
     """
     for given in (result, result if reference is None else reference):
-        if not isinstance(given, Result):
-            raise InputError(
-                f"congestion_cost takes results of clear, not a {type(given).__name__}."
-            )
+        require_result(given, "congestion_cost")
         if not (given.snapshots.equals(result.snapshots) and given.zones.equals(result.zones)):
             raise InputError(
                 "The reference needs the same buses, zones and snapshots as the result."
             )
-    if not result.design.lossless:
-        raise InputError(
-            f"congestion_cost would mix the losses of {result.design.name} with congestion. "
-            "Give the result of a DC design."
-        )
+    require_lossless(result, "congestion_cost")
     if areas is None and isinstance(result.design, AreaFlow):
         areas = result.design.areas
     area = bid_areas(result.inputs, areas).reindex(result.zones.index).fillna(result.zones)
@@ -86,7 +79,7 @@ def congestion_cost(
 def _surplus_at(r: Result, prices: pd.DataFrame) -> pd.DataFrame:
     """Return by bus what the schedule of `r` would earn at other prices; links count at bus0."""
     n, surplus = r.inputs, replace(r, prices=prices, details={}).agent_surplus
-    total = sum(r.by_bus(surplus[component], component) for component in surplus.columns.unique(0))
+    total = assets_by_bus(n, surplus)
     if len(links := transmission_links(n)):
         at0, at1 = (prices[n.c.links.static.loc[links, end]].to_numpy() for end in ("bus0", "bus1"))
         margin = hourly(n, "Link", "efficiency", links) * at1 - at0

@@ -14,7 +14,7 @@ from pypsa_zonal.grid.operation import sum_by
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.components import capacity
 from pypsa_zonal.market.ntc import add_ntc
-from pypsa_zonal.studies.security import condensed
+from pypsa_zonal.market.store import condensed
 
 _SETTLED = 1e-3  # MW
 _NO_EFFECT = 1e-9

@@ -14,6 +14,8 @@ from pypsa_zonal.grid.outages import Outages, Secured, Security, as_security, co
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market import store
 from pypsa_zonal.market.cuts import Cut
+from pypsa_zonal.market.store import condensed
+from pypsa_zonal.results.result import require_result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 
 
@@ -31,10 +33,7 @@ def check_security(result: Schedule, security: Secured = True) -> pd.DataFrame:
         A row for each ``snapshot``, overloaded branch and ``outage``, with the ``flow``, the
         ``limit`` and the ``overload`` in MW. It is empty if the result is secure.
     """
-    if not isinstance(result, Schedule):
-        raise InputError(
-            f"check_security takes a result of clear or redispatch, not a {type(result).__name__}."
-        )
+    require_result(result, "check_security", Schedule)
     return Outages(result.inputs, _required(security)).overloads(result.flows, OVERLOAD_TOLERANCE)
 
 
@@ -76,11 +75,6 @@ def add_security_cuts(
     kept = [cut for cut in store.read(n, "cuts", []) if cut["name"] not in table.index]
     store.write(n, "cuts", kept + [asdict(cut) for cut in cuts])
     return table
-
-
-def condensed(limit: pd.Series) -> store.Limit:
-    """Return an hourly limit as a number if it never changes."""
-    return float(limit.iloc[0]) if limit.nunique() == 1 else limit
 
 
 def _required(security: Secured) -> Security:

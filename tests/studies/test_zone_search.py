@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import pypsa_zonal as pz
 from pypsa_zonal.cli.app import build_app
-from pypsa_zonal.io.tables import read_zones
+from pypsa_zonal.io.tables.readers import read_zones
 from pypsa_zonal.studies.zone_search import clustering
 from support import random_network
 

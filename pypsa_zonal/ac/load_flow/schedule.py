@@ -10,11 +10,13 @@ import pandas as pd
 import pypsa
 
 from pypsa_zonal.ac.load_flow.grid import ACGrid
-from pypsa_zonal.ac.load_flow.terminals import ONE_PORTS, Terminals
+from pypsa_zonal.ac.load_flow.terminals import Terminals
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.terminals import ONE_PORTS
 from pypsa_zonal.market.assets import ratings
-from pypsa_zonal.market.components import active, hourly, inelastic_load, set_hourly
+from pypsa_zonal.market.components import hourly, inelastic_load, set_hourly
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ class Schedule:
             q_min=np.where(flexible, terminals.q_min, 0.0) @ terminals.to_buses,
             q_max=np.where(flexible, terminals.q_max, 0.0) @ terminals.to_buses,
             v_set=v_set.to_numpy(float),
-            shift=phase_shifts(n, grid),
+            shift=whole_grid(n).phase_shifts(n),
         )
 
     @cached_property
@@ -133,17 +135,6 @@ def solved_network(result: Any, snapshots: Any = None) -> pypsa.Network:
 def branch_limits(n: pypsa.Network, grid: ACGrid) -> np.ndarray:
     """Return the limit of each branch in MVA, ``s_nom · s_max_pu``."""
     return ratings(n)[1][grid.branches].to_numpy()
-
-
-def phase_shifts(n: pypsa.Network, grid: ACGrid) -> np.ndarray:
-    """Return the shifts in radians, which the newest PyPSA lets vary by snapshot."""
-    shifts = np.tile(grid.shift, (len(n.snapshots), 1))
-    varying = active(n, "Transformer").index.intersection(
-        list(n.transformers_t.get("phase_shift", []))
-    )
-    positions = [grid.branches.get_loc(("Transformer", name)) for name in varying]
-    shifts[:, positions] = np.radians(hourly(n, "Transformer", "phase_shift", varying))
-    return shifts
 
 
 def _served_share(n: pypsa.Network, injected: np.ndarray) -> np.ndarray:

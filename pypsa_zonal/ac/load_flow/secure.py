@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
-from pypsa_zonal.errors import InfeasibleError, InputError
+from pypsa_zonal.errors import InfeasibleError
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.results.redispatch import Redispatch
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import require_result
+from pypsa_zonal.results.schedule import Schedule
 
 MAX_ROUNDS = 20
 # Each step overshoots by this share of the limit, so that the rounds end.
@@ -18,13 +20,9 @@ MARGIN = 0.002
 _TERMS = ("scope", "shed_cost", "curtail_cost", "security")
 
 
-def secure_dispatch(result: object, check: Callable[[Redispatch], ACCheck]) -> ACCheck:
+def secure_dispatch(result: Any, check: Callable[[Redispatch], ACCheck]) -> ACCheck:
     """Return the check of the last redispatch, with its extra cost over the first."""
-    if not isinstance(result, Result | Redispatch):
-        raise InputError(
-            "secure=True redispatches a market, so it needs a result of clear or redispatch, "
-            f"not a {type(result).__name__}."
-        )
+    require_result(result, "secure=True redispatches a market, so it", Schedule)
     first = current = result if isinstance(result, Redispatch) else redispatch(result, "system")
     rules = {key: first.info[key] for key in _TERMS if key in first.info}
     ac, limits, rounds, note = check(first), first.flows.iloc[:, :0], 0, ""

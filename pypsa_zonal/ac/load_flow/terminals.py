@@ -8,12 +8,12 @@ import pypsa
 import scipy.sparse as sp
 
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.inputs.terminals import ONE_PORTS
 from pypsa_zonal.market.assets import demand_bids, transmission_links, weather_driven
 from pypsa_zonal.market.components import active, hourly
 
 MACHINE_POWER_FACTOR = 0.9
 CONVERTER_POWER_FACTOR = 0.95
-ONE_PORTS = ("Generator", "StorageUnit", "Store", "Load")
 
 
 @dataclass(frozen=True, eq=False)

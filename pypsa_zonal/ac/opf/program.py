@@ -11,14 +11,22 @@ import pypsa
 import scipy.sparse as sp
 
 from pypsa_zonal.ac.load_flow.grid import BASE_MVA, ACGrid
-from pypsa_zonal.ac.load_flow.schedule import branch_limits, phase_shifts
+from pypsa_zonal.ac.load_flow.schedule import branch_limits
 from pypsa_zonal.ac.load_flow.terminals import Terminals
 from pypsa_zonal.ac.opf.decisions import Decisions
 from pypsa_zonal.ac.opf.nlp import Data, Program
 from pypsa_zonal.ac.opf.start import balanced_dispatch, smooth_voltages
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.market.components import PASSIVE, hourly
-from pypsa_zonal.market.cuts import cut_limits, cut_load, cut_weights, flow_variable, stated_cuts
+from pypsa_zonal.market.cuts import (
+    cut_limits,
+    cut_load,
+    cut_weights,
+    flow_variable,
+    flow_weights,
+    stated_cuts,
+)
 from pypsa_zonal.market.store import price_cap
 
 FLOW_LIMITS = ("limit_start", "limit_end", "angle_limit", "cut")
@@ -35,7 +43,7 @@ class OptimalPowerFlow:
         ipopt_options: dict[str, Any],
     ) -> None:
         self.grid, self.offers = ACGrid.of(n), offers
-        self.limits, self.shifts = branch_limits(n, self.grid), phase_shifts(n, self.grid)
+        self.limits, self.shifts = branch_limits(n, self.grid), whole_grid(n).phase_shifts(n)
         if (crossed := self.grid.v_min > self.grid.v_max).any():
             raise InputError(
                 f"The bus {listing(self.grid.buses[crossed])} has v_mag_pu_min above v_mag_pu_max. "
@@ -108,14 +116,10 @@ class OptimalPowerFlow:
 
     def _add_cuts(self, n: pypsa.Network, flow: Any) -> None:
         """``Σ α·flow + Σ β·generation + Σ γ·load ≤ limit``, with flows measured at ``bus0``."""
-        on_flows = np.zeros((len(self.cuts), len(self.grid.branches)))
+        on_flows = flow_weights(self.cuts, self.grid.branches)
         self.cut_on_power = np.zeros((len(self.cuts), len(self.offers.index)))
-        passive = {flow_variable(component): component for component in PASSIVE}
         for variable, weights in cut_weights(n, self.cuts).items():
-            if variable in passive:
-                keys = [(passive[variable], name) for name in weights]
-                on_flows[:, self.grid.branches.get_indexer(keys)] = weights
-            else:
+            if variable not in map(flow_variable, PASSIVE):
                 self.cut_on_power[:, self.offers.positions(variable, weights.columns)] = weights
         program = self.program
         by_units = program.times(self.cut_on_power, program.variables["power"])

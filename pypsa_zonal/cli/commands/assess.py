@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Compare AC prices with a DC market whose bids carry loss factors, as in Norway."""
     from pypsa_zonal.io.saving.output import check_target, write_tables
-    from pypsa_zonal.io.tables import read_values
+    from pypsa_zonal.io.tables.readers import read_values
     from pypsa_zonal.studies.design_text import parse_design
 
     if out is not None:

@@ -9,7 +9,7 @@ import pypsa_zonal as pz
 from pypsa_zonal.cli.printing import print_note, print_table
 
 if TYPE_CHECKING:
-    from pypsa_zonal.datasets.recipe import Quality
+    from pypsa_zonal.datasets.recipe.quality import Quality
 
 
 def command(
@@ -31,9 +31,9 @@ def command(
 ) -> None:
     """Build a grid at substation level from public data."""
     from pypsa_zonal import compat
-    from pypsa_zonal.datasets.recipe import build_quality
+    from pypsa_zonal.datasets.recipe.quality import build_quality
     from pypsa_zonal.io.saving.output import replacing
-    from pypsa_zonal.io.tables import read_series
+    from pypsa_zonal.io.tables.readers import read_series
 
     out = out or Path(f"{name}-{year}.nc")
     if out.suffix != ".nc":

@@ -10,7 +10,7 @@ from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.printing import print_note, print_table
 
 if TYPE_CHECKING:
-    from pypsa_zonal.studies.zone_search import ZoneSearch
+    from pypsa_zonal.studies.zone_search.findings import ZoneSearch
 
 _MOST_NAMED = 5
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -9,12 +10,11 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.outcome import with_shadow_prices
-from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.clearing.tabular import TabularDesign
 from pypsa_zonal.constraints import (
     define_interfaces,
-    define_load_shedding,
 )
 from pypsa_zonal.constraints.corridors import CORRIDOR_LIMITS, define_corridors
 from pypsa_zonal.constraints.transport import define_market_grid
@@ -103,13 +103,10 @@ class AreaFlow(TabularDesign):
         equivalent = Equivalent(inputs, pooling)
         reactances, cases = self._fit(equivalent)
 
-        def define(n: Network, snapshots: pd.Index) -> None:
-            if "Load-shed" not in n.model.variables:
-                define_load_shedding(n, snapshots)
-            self._define(n, snapshots, reactances)
+        define = partial(self._define, reactances=reactances)
 
         if self.uniform is None:
-            solution = solve_network(inputs, define, settings, self.records_hourly_data)
+            solution = solve_market(inputs, define, settings, self.records_hourly_data)
             result = self.read(inputs, solution, settings)
             result = with_shadow_prices(result, solution, "Corridor", *CORRIDOR_LIMITS)
         else:

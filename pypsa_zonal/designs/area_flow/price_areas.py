@@ -8,16 +8,15 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.outcome import read_scheduled_flows
-from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.pro_rata import share_ties
 from pypsa_zonal.clearing.second_stage import physical_flows
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
 from pypsa_zonal.designs.optimal_zonal.design import OptimalZonal
 from pypsa_zonal.errors import InfeasibleError
-from pypsa_zonal.grid.operation import port_injections, sum_by
+from pypsa_zonal.grid.operation import link_injections, sum_by
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.assets import transmission_links
 from pypsa_zonal.market.components import names_of
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.model import Solution
@@ -48,7 +47,7 @@ def clear_price_areas(
         result = design.clear(inputs, replace(settings, extra_functionality=swap_grids))
     except InfeasibleError as error:
         # This raises if the prices are not the cause. The search's own diagnosis blames lines.
-        solve_network(inputs, define_equivalent, settings)
+        solve_market(inputs, define_equivalent, settings, recorded=False)
         when = "".join(re.findall(r" in snapshot '[^']*'", str(error))[:1])
         remedy = "Try uniform='rationing', or leave" if rule == "equilibrium" else "Leave"
         raise InfeasibleError(
@@ -58,7 +57,7 @@ def clear_price_areas(
     operation = dict(result.operation)
     if settings.extra_functionality is None:
         share_ties(inputs, operation, result.prices, pooling.pools)
-    fed = result.injections + port_injections(inputs, operation, "Link", transmission_links(inputs))
+    fed = result.injections + link_injections(inputs, operation)
     trade = sum_by(fed, pooling.pools, ptdf.columns) @ ptdf.T
     market = Solution(operation | {FORWARD: trade, BACKWARD: 0 * trade}, {})
     return replace(

@@ -12,7 +12,7 @@ from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.outages import contingency_limits, contingency_weights, labels
 from pypsa_zonal.market.assets import branches
 from pypsa_zonal.market.components import is_link
-from pypsa_zonal.market.cuts import Cut, cut_buses, cut_limits
+from pypsa_zonal.market.cuts import Cut, cut_buses, cut_limits, flow_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,7 @@ def candidate_elements(
     watched.loc[watched["factor"] == 0, ["outage_component", "outage"]] = ""
 
     cuts = [cut for cut in all_cuts(n) if not cut.relaxed and cut_buses(n, cut) <= set(buses)]
-    on_flows = np.array(
-        [[cut.flows.get(kind, {}).get(name, 0.0) for kind, name in ends.index] for cut in cuts]
-    ).reshape(len(cuts), len(ends))
+    on_flows = flow_weights(cuts, ends.index)
     names = [cut.name for cut in cuts]
     of_cuts = pd.DataFrame(
         {"component": "Cut", "name": names, "outage_component": "", "outage": "", "direction": 1},

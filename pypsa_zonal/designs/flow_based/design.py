@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Integral
 
 import pandas as pd
@@ -9,12 +10,11 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.outcome import with_shadow_prices
-from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.clearing.tabular import TabularDesign
 from pypsa_zonal.constraints import (
     define_interfaces,
-    define_load_shedding,
 )
 from pypsa_zonal.constraints.domain import DOMAIN_LIMIT, POSITION, define_domain
 from pypsa_zonal.constraints.transport import define_market_grid
@@ -115,11 +115,9 @@ class FlowBased(TabularDesign):
     def clear(self, inputs: Network, settings: Settings) -> Result:
         domain = self.domain(inputs, settings)
 
-        def define(n: Network, snapshots: pd.Index) -> None:
-            define_load_shedding(n, snapshots)
-            self._define(n, snapshots, domain)
+        define = partial(self._define, domain=domain)
 
-        solution = solve_network(inputs, define, settings, recorded=not domain.is_hourly)
+        solution = solve_market(inputs, define, settings, recorded=not domain.is_hourly)
         result = self.read(inputs, solution, settings)
         positions = solution.primal[POSITION].set_axis(inputs.snapshots) + 0.0
         result = replace(result, details=domain.tables() | {"positions": positions})

@@ -20,7 +20,8 @@ from pypsa_zonal.constraints.pricing_rule import RuledBids, list_offers, read_bi
 from pypsa_zonal.constraints.terms import add_limit, balance_constraints, rows_of
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.grid.operation import Operation, converters
+from pypsa_zonal.grid.operation import Operation
+from pypsa_zonal.inputs.terminals import converters
 from pypsa_zonal.market.assets import electric_buses
 from pypsa_zonal.market.components import BRANCHES
 from pypsa_zonal.market.cuts import flow_variable

@@ -2,13 +2,14 @@
 
 from collections import ChainMap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing import outcome
+from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.price_ladder import Ladder, on_rungs
 from pypsa_zonal.designs.optimal_zonal.hours import Hour, Labelled
 from pypsa_zonal.designs.optimal_zonal.search import PriceSearch
@@ -94,27 +95,15 @@ def joined(inputs: Network, hours: list[Labelled]) -> Solution:
     return Solution(*map(tables, zip(*hours, strict=True)))
 
 
-def assemble(inputs: Network, design: object, hours: list[Settled], info: dict) -> Result:
+def assemble(inputs: Network, design: Design, hours: list[Settled], info: dict) -> Result:
     """Return the result of all snapshots."""
-    solution = joined(inputs, [hour.labelled for hour in hours])
-    operation = outcome.read_operation(inputs, solution)
-    flows = outcome.read_flows(inputs, solution)
-    prices = outcome.read_prices(inputs, solution, operation)
-    prices[bus_zones(inputs).index] = _stacked(inputs, (hour.prices for hour in hours))
+    result = design.read(inputs, joined(inputs, [hour.labelled for hour in hours]), Settings())
+    result.prices[bus_zones(inputs).index] = _stacked(inputs, (hour.prices for hour in hours))
     details = {
         name: _stacked(inputs, (hour.details[name] for hour in hours)) for name in hours[0].details
     }
-    return Result(
-        inputs=inputs,
-        operation=operation,
-        flows=flows,
-        design=design,
-        prices=prices,
-        scheduled_flows=flows,
-        shadow_prices=outcome.read_shadow_prices(inputs, solution),
-        details=details,
-        info={"gap": float(details["optimality"]["gap"].max()), **info},
-    )
+    gap = float(details["optimality"]["gap"].max())
+    return replace(result, details=details, info={"gap": gap, **info})
 
 
 def _stacked(inputs: Network, rows: Iterable[pd.Series]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from pypsa_zonal.inputs.preparation import select_snapshots
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.comparison import Comparison
-from pypsa_zonal.studies.zone_search import ZoneSearch
+from pypsa_zonal.studies.zone_search.findings import ZoneSearch
 
 Outcome = Result | Redispatch
 Results = Outcome | Comparison | ZoneSearch | Sequence[Outcome] | Mapping[str, Outcome]

@@ -35,7 +35,7 @@ from pypsa_zonal.report.plots.choosing import Results
 from pypsa_zonal.report.plots.style import PRICE, finish, panels, plain
 from pypsa_zonal.report.sketch import Sketch
 from pypsa_zonal.results.display import number
-from pypsa_zonal.studies.zone_search import ZoneSearch
+from pypsa_zonal.studies.zone_search.findings import ZoneSearch
 
 _MOST_NAMED_BUSES, _MOST_NAMED_ZONES = 15, 40
 _LARGEST_MARKER = 300.0  # square points
@@ -131,9 +131,7 @@ def redispatch_map(results: Results, snapshots: Any = None) -> Figure:
     volumes = []
     for rd, (_, sketch) in zip(redispatches.values(), maps, strict=True):
         net = measures.moves(rd)
-        tables = zip(
-            _MOVES, (net.clip(lower=0), -net.clip(upper=0), measures.shed(rd)), strict=True
-        )
+        tables = zip(_MOVES, (net.clip(lower=0), -net.clip(upper=0), rd.shed_by_bus), strict=True)
         means = {kind: measures.mean(rd, table, hours) for kind, table in tables}
         volumes.append(pd.DataFrame(means).loc[sketch.places.index])
     largest = max(volume.max().max() for volume in volumes)

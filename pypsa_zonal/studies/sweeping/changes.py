@@ -12,6 +12,7 @@ from pypsa_zonal.market.assets import demand_bids, electric_buses, weather_drive
 from pypsa_zonal.market.components import hourly, is_set, set_hourly
 from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads, make_inelastic
 from pypsa_zonal.market.ntc import add_ntc, interface_limits, interfaces, ties
+from pypsa_zonal.market.store import condensed
 from pypsa_zonal.market.zones import require_zones
 
 
@@ -127,9 +128,6 @@ def _state_default_ntcs(n: Network) -> None:
         return
     limits = interface_limits(n, defaults)
 
-    def limit(exporter: str, importer: str) -> float | pd.Series:
-        values = limits[f"{exporter}->{importer}"]
-        return float(values.iloc[0]) if values.nunique() == 1 else values
-
     for one, other in sorted({tuple(sorted(min(i.borders))) for i in defaults}):
-        add_ntc(n, one, other, limit(one, other), limit(other, one))
+        forward, backward = limits[f"{one}->{other}"], limits[f"{other}->{one}"]
+        add_ntc(n, one, other, condensed(forward), condensed(backward))

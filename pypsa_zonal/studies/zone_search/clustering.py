@@ -6,8 +6,7 @@ import numpy as np
 
 from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.physics import whole_grid
-from pypsa_zonal.market.components import PASSIVE, names_of
-from pypsa_zonal.market.cuts import cut_weights, flow_variable
+from pypsa_zonal.market.cuts import flow_weights
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.zone_search.partitions import Partitions
 from pypsa_zonal.studies.zone_search.scoring import Scorer
@@ -75,14 +74,8 @@ def _sensitivities(nodal: Result) -> np.ndarray:
     limited = binding.index.intersection(grid.branches)
     rows = [grid.ptdf.loc[limited].to_numpy() * np.sqrt(binding[limited].to_numpy())[:, None]]
     if cuts := [cut for cut in all_cuts(n) if ("Cut", cut.name) in binding.index]:
-        weights = cut_weights(n, cuts)
-        on_branches = np.zeros((len(cuts), len(grid.branches)))
-        for component in PASSIVE:
-            if (alpha := weights.get(flow_variable(component))) is not None:
-                own = alpha.reindex(columns=names_of(grid.branches, component), fill_value=0.0)
-                on_branches[:, grid.branches.get_level_values(0) == component] = own
         share = np.array([[binding["Cut", cut.name]] for cut in cuts])
-        rows.append(on_branches @ grid.ptdf.to_numpy() * np.sqrt(share))
+        rows.append(flow_weights(cuts, grid.branches) @ grid.ptdf.to_numpy() * np.sqrt(share))
     return np.vstack([*rows, np.unique(grid.island)[:, None] == grid.island]).T
 
 

@@ -7,7 +7,8 @@ import pytest
 
 import pypsa_zonal as pz
 from pypsa_zonal import compat
-from pypsa_zonal.io.tables import decoding, read_values
+from pypsa_zonal.io.tables import decoding
+from pypsa_zonal.io.tables.readers import read_values
 from pypsa_zonal.market.cuts import stated_cuts
 from pypsa_zonal.market.ntc import stated_interfaces
 

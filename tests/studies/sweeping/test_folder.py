@@ -11,7 +11,8 @@ import pytest
 import xarray as xr
 
 import pypsa_zonal as pz
-from pypsa_zonal.studies.sweeping import fingerprint, open_sweep, workers
+from pypsa_zonal.studies.sweeping import fingerprint, workers
+from pypsa_zonal.studies.sweeping.folder import open_sweep
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1"
 # Nodal costs of `windy` with no wind and with half of it available.
