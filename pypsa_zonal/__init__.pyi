@@ -35,6 +35,11 @@ from .io.tables.readers import (
     read_zones as read_zones,
 )
 from .market.bids import add_bid as add_bid, add_bids as add_bids
+from .market.choices import (
+    set_capacities as set_capacities,
+    set_co2_price as set_co2_price,
+    set_role as set_role,
+)
 from .market.cuts import add_cut as add_cut, relax_cuts as relax_cuts
 from .market.elastic import make_elastic as make_elastic, make_inelastic as make_inelastic
 from .market.net_export import add_net_export_curve as add_net_export_curve
@@ -49,7 +54,8 @@ from .results.result import Result as Result
 from .solve.options import Solver as Solver
 from .studies.comparison import Comparison as Comparison, compare as compare
 from .studies.congestion import congestion_cost as congestion_cost
-from .studies.grid_ntcs import add_grid_ntcs as add_grid_ntcs
+from .studies.grid_ntcs import add_grid_ntcs as add_grid_ntcs, add_tie_ntcs as add_tie_ntcs
+from .studies.overview import roles as roles
 from .studies.security import (
     add_security_cuts as add_security_cuts,
     check_security as check_security,

@@ -12,11 +12,12 @@ from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.pro_rata import share_ties
 from pypsa_zonal.clearing.second_stage import physical_flows
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.clearing.time_links import budgets
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
+from pypsa_zonal.inputs.time_links import budgets
 from pypsa_zonal.market.components import names_of
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.welfare import GLOBAL_LIMITS
 from pypsa_zonal.solve.model import Solution
 
 
@@ -83,6 +84,7 @@ class Design:
             ):
                 share_ties(inputs, operation, prices, pooling.pools)
             flows = physical_flows(inputs, operation, names_of(pooling.dropped, "Link"))
+        limits = outcome.read_global_limits(inputs, solution)
         return Result(
             inputs=inputs,
             operation=operation,
@@ -91,4 +93,5 @@ class Design:
             prices=prices,
             scheduled_flows=scheduled,
             shadow_prices=outcome.read_shadow_prices(inputs, solution, pooling.dropped),
+            details={GLOBAL_LIMITS: limits} if len(limits) else {},
         )

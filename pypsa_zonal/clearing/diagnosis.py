@@ -8,6 +8,7 @@ from pypsa_zonal.solve.model import Conflict
 # What each constraint stands for, the most telling first. Balances are part of every conflict.
 _MEANINGS = {
     r"Zone-net_position": "the net position of zone",
+    r"GlobalConstraint-(.*)": "the global constraint {!r}",
     r"Cut-limit": "the cut",
     r"Contingency-limit": "the limit of",
     r"Domain-limit": "the margin of",
@@ -19,9 +20,11 @@ _MEANINGS = {
     r"(\w+)-(energy_balance|fix-(e|state_of_charge)-.*|window_end)": "the stored energy of {}",
     r"(\w+)-fix-p\w*-lower": "the minimum of {}",
     r"(\w+)-fix-p\w*-upper": "the maximum of {}",
+    r"Demand-.*": "what was bought by",
     r"Load-shed-.*": "the shedding allowed for load",
     r"Bus.*-nodal_balance": "the balance of bus",
 }
+_MOST_KINDS = 3
 _PLUMBING = (
     r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
     r"|Hub-definition|Corridor-load_flow|Area-reference"
@@ -41,8 +44,12 @@ def explain(conflict: Conflict) -> InfeasibleError:
     others = {
         f"the constraint {name!r}" + (" at" if at else ""): at for name, at in members.items()
     }
-    causes = [f"{what} {listing(at)}".strip() for what, at in (others | known).items()]
-    when = f" in snapshot {listing(conflict.steps, most=3)}" if conflict.steps else ""
+    found = list((others | known).items())
+    causes = [
+        f"{what} {listing(dict.fromkeys(at), most=3)}".strip() for what, at in found[:_MOST_KINDS]
+    ]
+    causes += ["and further limits"] * (len(found) > _MOST_KINDS)
+    when = f" in snapshot {listing(conflict.steps, most=1)}" if conflict.steps else ""
     if not causes:
         return InfeasibleError(
             f"No feasible schedule exists{when}, though one would with fractions of the integer "

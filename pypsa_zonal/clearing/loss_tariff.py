@@ -18,7 +18,8 @@ from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.operation import asset_injections, values
 from pypsa_zonal.grid.pooling import copper_plate
 from pypsa_zonal.inputs.preparation import part_of
-from pypsa_zonal.market.assets import demand_bids, electric_buses
+from pypsa_zonal.inputs.roles import shedders, with_role
+from pypsa_zonal.market.buses import consumer_buses, electric_buses, feeders
 from pypsa_zonal.market.components import active, by_component, hourly, set_hourly
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import LOSS_CHARGES
@@ -72,7 +73,9 @@ class Tariff:
         self.rates = {
             component: at(feeding, component) for component in ("Generator", "StorageUnit", "Store")
         }
-        self.rates["Generator"][demand_bids(n)] = at(taking, "Generator")[demand_bids(n)]
+        buying = with_role(n, "Generator", "demand", "sink")
+        self.rates["Generator"][buying] = at(taking, "Generator")[buying]
+        self.rates["Generator"][shedders(n)] = at(taking, "Generator")[shedders(n)]
         self.rates["Load"] = at(taking, "Load")
         self.charging = at(taking, "StorageUnit")
 
@@ -81,6 +84,8 @@ class Tariff:
         n = part_of(self.inputs)
         for component in ("Generator", "StorageUnit", "Store"):
             charge = self.rates[component] * active(n, component)["sign"]
+            # As for other firm load, the tariff does not move the price at which it is lost.
+            charge.loc[:, charge.columns.isin(with_role(n, component, "lost load"))] = 0.0
             set_hourly(
                 n, component, "marginal_cost", hourly(n, component, "marginal_cost") + charge
             )
@@ -140,4 +145,5 @@ def _by_bus(n: Network, factors: Factors) -> pd.DataFrame:
             f"The bus {listing(gaps.index[gaps])} lacks a loss factor in some snapshot. "
             "Give every electric bus one, even if it is 0."
         )
-    return table.reindex(columns=buses, fill_value=0.0)
+    places = feeders(n).where(buses.isin(consumer_buses(n)), "")
+    return table.reindex(columns=places, fill_value=0.0).set_axis(buses, axis=1)

@@ -10,6 +10,7 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.clearing.settings import Builder
+from pypsa_zonal.constraints.atmosphere import define_atmosphere_limits
 from pypsa_zonal.constraints.terms import Record, set_balances, waive_costs
 from pypsa_zonal.grid.operation import bus_load
 from pypsa_zonal.inputs.preparation import part_of
@@ -72,10 +73,25 @@ def build_base(n: Network) -> None:
     placeholders = "placeholder at " + empty.astype(object)
     if len(empty):
         n.add("Generator", placeholders, bus=empty, p_nom=0.0, marginal_cost=1.0)
+    _keep_modules(n)
     n.__class__ = _WithoutGrid
     n.optimize.create_model(consistency_check=False, include_objective_constant=False)
     set_balances(n, load)
+    define_atmosphere_limits(n, n.snapshots)
     waive_costs(n, "Generator-p", placeholders)
+
+
+def _keep_modules(n: Network) -> None:
+    """Model committable fleets as their expansion did; at a fixed size PyPSA lets none run."""
+    for component in UNITS:
+        static = n.components[component].static
+        fleets = static["committable"].astype(bool) & (static["p_nom_mod"] > 0)
+        if fleets.any():
+            static.loc[fleets, "p_nom_extendable"] = True
+            static.loc[fleets, static.columns.intersection(["capital_cost", "fom_cost"])] = 0.0
+            static.loc[fleets, static.columns.intersection(["overnight_cost"])] = np.nan
+            for end in ("p_nom_min", "p_nom_max"):
+                static.loc[fleets, end] = static["p_nom"]
 
 
 class _WithoutGrid(Network):

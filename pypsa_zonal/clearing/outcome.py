@@ -7,11 +7,13 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.modelling import bare_buses
-from pypsa_zonal.constraints.terms import balance_constraints
+from pypsa_zonal.constraints.terms import balance_constraints, every_hour
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
 from pypsa_zonal.grid.operation import Operation, bus_injections, sum_by, values
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.assets import branches
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.inputs.global_limits import held_limits
+from pypsa_zonal.inputs.lost_load import load_values
 from pypsa_zonal.market.components import BRANCHES, active, by_component, is_link, names_of
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
@@ -37,16 +39,27 @@ def read_flows(n: Network, solution: Solution) -> pd.DataFrame:
 
 def read_prices(n: Network, solution: Solution, operation: Operation) -> pd.DataFrame:
     """Return the duals of the nodal balances in currency/MWh."""
-    buses, cap = n.c.buses.static.index, price_cap(n)
+    buses, loads = n.c.buses.static.index, active(n, "Load")["bus"]
     duals = pd.concat([solution.dual[name] for name in balance_constraints(solution.dual)], axis=1)
     prices = _per_hour(n, duals).reindex(columns=buses)
-    prices[bare_buses(n)] = cap
-    if (prices > cap).any(axis=None):
+    cap = load_values(n).groupby(loads).max().reindex(buses, fill_value=price_cap(n)).to_numpy()
+    found = np.where(buses.isin(bare_buses(n)), cap, prices)
+    if (found > cap).any():
         # Where all load is cut off and nothing else trades, one more MW of load costs the cap.
-        shed = sum_by(values(n, operation, "Load-shed"), active(n, "Load")["bus"], buses)
+        shed = sum_by(values(n, operation, "Load-shed"), loads, buses)
         idle = bus_injections(n, operation).abs() < _NOTHING
-        prices = prices.mask((prices > cap) & (shed > _NOTHING) & idle, cap)
-    return prices + 0.0
+        found = np.where((shed > _NOTHING) & idle, np.minimum(found, cap), found)
+    return pd.DataFrame(found + 0.0, prices.index, buses)
+
+
+def read_global_limits(n: Network, solution: Solution) -> pd.DataFrame:
+    """Return the global constraints with their ``price``: what one more unit is worth."""
+    limits = n.c.global_constraints.static
+    mu = limits["mu"].astype(float)
+    for name in held_limits(n).index:
+        if (dual := solution.dual.get(f"GlobalConstraint-{name}")) is not None:
+            mu[name] = dual.iloc[0, 0]
+    return limits[["type", "carrier_attribute", "sense", "constant"]].assign(price=0.0 - mu)
 
 
 def read_shadow_prices(
@@ -64,6 +77,8 @@ def read_shadow_prices(
     for kind in ("Cut", "NTC"):
         if (dual := solution.dual.get(f"{kind}-limit")) is not None:
             found[kind] = _per_hour(n, dual).abs()
+    if len(n.c.global_constraints.static):
+        found["GlobalConstraint"] = every_hour(read_global_limits(n, solution)["price"].abs())(n)
     return by_component(found).rename_axis(columns=["kind", "name"])
 
 

@@ -10,9 +10,9 @@ from pypsa_zonal.clearing.diagnosis import explain
 from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.template_data import follows_template, step_data
-from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.inputs.preparation import part_of
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.solve.model import Conflict, ModelArrays, Solution, solve
 from pypsa_zonal.solve.session import Session
 from pypsa_zonal.solve.template import Template
@@ -35,7 +35,7 @@ def solve_network(
 
     def at_once(n: Network, snapshots: pd.Index) -> Solution:
         n = modelled(n, snapshots, define, settings.extra_functionality)
-        return solve(n.model, session, n.builder_record.tie_break)
+        return solve(n.model, session, n.builder_record)
 
     try:
         if independent and recorded and (parts := _by_template(inputs, define, session)):
@@ -69,7 +69,7 @@ def _by_template(inputs: Network, define: Builder, session: Session) -> Iterator
     if len(inputs.snapshots) <= 2 or not follows_template(inputs):
         return None
     sample = modelled(inputs, inputs.snapshots[[0, -1]], define)
-    arrays = ModelArrays(sample.model, sample.builder_record.tie_break)
+    arrays = ModelArrays(sample.model, sample.builder_record)
     if (template := Template.verified(arrays, step_data(sample, sample))) is None:
         return None
     return (

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.time_links import has_budget, has_memory
 from pypsa_zonal.grid.operation import sum_by
-from pypsa_zonal.market.assets import demand_bids
+from pypsa_zonal.inputs.roles import demand_bids
+from pypsa_zonal.inputs.time_links import has_budget, has_memory
 from pypsa_zonal.market.components import active, capacity, hourly, inelastic_load, is_set
 
 _SAME_PRICE = 1e-6

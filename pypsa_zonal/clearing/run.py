@@ -9,7 +9,8 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.loss_tariff import Tariff
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.inputs.plausibility import check_offers
+from pypsa_zonal.inputs.faults import check_offers
+from pypsa_zonal.inputs.notes import notes
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver, as_solver
@@ -66,7 +67,8 @@ def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Resul
         "overlap": settings.overlap,
     }
     full_grid = design.pooling(inputs).pools.empty
-    return replace(result, info=solved_by | {"full_grid": full_grid} | result.info)
+    about = {"full_grid": full_grid, "assumptions": notes(inputs)}
+    return replace(result, info=solved_by | about | result.info)
 
 
 def require_design(design: object) -> None:

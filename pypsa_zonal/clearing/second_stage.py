@@ -14,7 +14,8 @@ from scipy.optimize import linprog, nnls
 from pypsa_zonal.errors import InfeasibleError, SolverError
 from pypsa_zonal.grid.operation import Operation, bus_injections, link_injections, values
 from pypsa_zonal.grid.physics import incidence, whole_grid
-from pypsa_zonal.market.assets import branches, transmission_links
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import capacity, is_link
 
 BALANCE_TOLERANCE = 1e-5  # MW

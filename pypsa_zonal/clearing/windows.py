@@ -5,8 +5,8 @@ import warnings
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.time_links import budgets
 from pypsa_zonal.errors import InputError, MarketWarning, listing
+from pypsa_zonal.inputs.time_links import budgets
 from pypsa_zonal.market.components import UNITS, active, hourly
 
 LEVELS = {

@@ -25,6 +25,7 @@ _SECTIONS = {
     "Redispatch": {
         "redispatch_cost": "Cost, without penalties",
         "redispatch_volume": "Up and down, MWh",
+        "countertrade": "Countertraded between zones, MWh",
         "curtailed": "Wind and solar curtailed, MWh",
         "shed": "Load shed, MWh",
     },
@@ -42,6 +43,8 @@ def print_comparison(comparison: "Comparison", most_overloads: int = 3) -> None:
         print_note(
             f"{result.inputs.name}: {len(result.zones)} buses, {hours}. Money is in total.\n"
         )
+        if assumed := result.info.get("assumptions"):
+            print_note("\n- ".join(["Assumed", *assumed]) + "\n")
         prices = figures[figures.index.str.startswith("price ")]
         prices = prices.rename(index=lambda label: label.removeprefix("price "))
         print_table("Zonal prices per MWh, weighted by consumption", prices, decimals=2)

@@ -53,8 +53,13 @@ class RedispatchOptions:
     """How results are redispatched."""
 
     scope: Annotated[
-        str, _option("Redispatch", "zone: keep net positions; system; or none: no redispatch.")
-    ] = "zone"
+        str,
+        _option(
+            "Redispatch",
+            "countertrade: keep net positions where that is possible; zone: keep them; "
+            "system: change them freely; or none.",
+        ),
+    ] = "countertrade"
     shed_cost: Annotated[float, _option("Redispatch", "Penalty on shed load, per MWh.")] = 500.0
     curtail_cost: Annotated[
         float, _option("Redispatch", "Penalty on curtailed wind and solar, per MWh.")
@@ -66,7 +71,7 @@ class RedispatchOptions:
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments of `compare`."""
-        require_known([self.scope], ["zone", "system", "none"], "scope", "--scope")
+        require_known([self.scope], ["countertrade", "zone", "system", "none"], "scope", "--scope")
         scope = None if self.scope == "none" else self.scope
         terms = {"scope": scope, "shed_cost": self.shed_cost, "curtail_cost": self.curtail_cost}
         return terms if self.security is None else terms | {"security": self.security}

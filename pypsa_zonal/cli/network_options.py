@@ -58,7 +58,14 @@ class NetworkOptions:
     zones: Annotated[
         str | None, _option("A table of bus and zone, polygons, or a bus column.", "FILE")
     ] = None
-    ntcs: Annotated[str | None, _option("NTCs as a list or a matrix.", "FILE")] = None
+    ntcs: Annotated[
+        str | None,
+        _option(
+            "NTCs as a list or a matrix; or grid, to derive them; or a share of the tie ratings, "
+            "such as 70%.",
+            "FILE",
+        ),
+    ] = None
     cuts: Annotated[str | None, _option("Cuts, a row for each term.", "FILE")] = None
     bids: Annotated[str | None, _option("Bids, a row for each point.", "FILE")] = None
     series: Annotated[
@@ -74,6 +81,18 @@ class NetworkOptions:
             "--retime", help="Take the snapshots from the first series.", rich_help_panel=_DATA
         ),
     ] = False
+    capacities: Annotated[
+        str | None, _option("Of extendable assets: optimal, as solved, or present.", "WHICH")
+    ] = None
+    co2_price: Annotated[
+        str | None, _option("In place of CO2 limits: money per tonne, or solved.", "PRICE")
+    ] = None
+    role: Annotated[
+        list[str] | None,
+        _option(
+            "Overrule a role, as in Generator:DSR=lost load. Repeat for more.", "KIND:NAME=ROLE"
+        ),
+    ] = None
     price_cap: Annotated[float | None, _option("The value of lost load, per MWh.", "PRICE")] = None
     relax: Annotated[list[str] | None, _option("A cut not to enforce. Repeat for more.", "CUT")] = (
         None
@@ -117,8 +136,12 @@ class NetworkOptions:
                 series.setdefault(kind.strip(), []).append(file)
             else:
                 faults.add(f"--series {text}", "Say what it holds, as in --series load=load.csv.")
+        roles: dict[str, str] = {}
+        for text in given.pop("role", ()):
+            asset, _, role = text.rpartition("=")
+            roles[asset or text] = role.strip()
         format = {key: given.pop(key) for key in _FORMAT_KEYS if key in given}
         if "snapshot" in given:
             given["snapshots"] = given.pop("snapshot")
-        sections = {"series": series, "format": format}
+        sections = {"series": series, "format": format, "roles": roles}
         return study | given | {k: study.get(k, {}) | v for k, v in sections.items()}, faults

@@ -2,10 +2,18 @@
 
 from pypsa_zonal.compat.networks import (
     copy_network,
+    drop_periods,
     lend_model,
     quiet,
     set_objective,
     unsupported_features,
 )
 
-__all__ = ["copy_network", "lend_model", "quiet", "set_objective", "unsupported_features"]
+__all__ = [
+    "copy_network",
+    "drop_periods",
+    "lend_model",
+    "quiet",
+    "set_objective",
+    "unsupported_features",
+]

@@ -34,10 +34,10 @@ def copy_network(n: Network, snapshots: pd.Index | None = None) -> Network:
     return copy.deepcopy(n, stand_ins)
 
 
-def set_objective(n: Network, value: float) -> None:
-    """Give a network its objective value, which makes PyPSA see it as solved."""
+def set_objective(n: Network, value: float | None) -> None:
+    """Give a network its objective value, which makes PyPSA see it as solved, or take it away."""
     n._objective = value
-    n._objective_constant = 0.0
+    n._objective_constant = None if value is None else 0.0
 
 
 def unsupported_features(n: Network) -> Iterator[tuple[str, str, pd.Index]]:
@@ -78,3 +78,14 @@ def lend_model(n: Network, source: Network) -> None:
         if hasattr(source, name):
             setattr(n, name, getattr(source, name))
     n._model = source.model.copy()
+
+
+def drop_periods(n: Network) -> None:
+    """Index a network of one investment period by its timesteps alone."""
+    steps = n.snapshots.get_level_values(-1).rename("snapshot")
+    for component in n.components.values():
+        for attribute, frame in component.dynamic.items():
+            component.dynamic[attribute] = frame.reindex(n.snapshots).set_axis(steps)
+    n._snapshots_data = n._snapshots_data.set_axis(steps)
+    n._investment_periods_data = n._investment_periods_data.iloc[:0]
+    n._multi_invest = 0

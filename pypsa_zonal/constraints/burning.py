@@ -6,7 +6,7 @@ from pypsa import Network
 
 from pypsa_zonal.constraints.terms import Hourly, add_cost
 from pypsa_zonal.grid.operation import Operation, sum_by, values
-from pypsa_zonal.market.assets import transmission_links
+from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import active, hourly
 
 _NOTHING = 1e-3  # MW

@@ -16,7 +16,7 @@ from pypsa_zonal.grid.areas import corridors
 from pypsa_zonal.grid.operation import sum_by
 from pypsa_zonal.grid.physics import islands
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.assets import ratings
+from pypsa_zonal.inputs.branches import ratings
 
 CORRIDOR_LIMITS = ("Corridor-upper", "Corridor-lower")
 

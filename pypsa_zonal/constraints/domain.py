@@ -9,7 +9,7 @@ from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
 from pypsa_zonal.grid.areas import corridors
 from pypsa_zonal.grid.domain import Domain, link_rates
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.cuts import cut_load, cut_weights
+from pypsa_zonal.inputs.cuts import cut_load, cut_weights
 
 POSITION, DOMAIN_LIMIT = "Hub-position", "Domain-limit"
 

@@ -13,11 +13,11 @@ from pypsa_zonal.constraints.terms import (
     rows_of,
     weighted_sum,
 )
-from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.physics import Grid, whole_grid
-from pypsa_zonal.market.assets import branches
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.inputs.cuts import all_cuts, cut_load, cut_weights
 from pypsa_zonal.market.components import BRANCHES, names_of
-from pypsa_zonal.market.cuts import Cut, cut_limits, cut_load, cut_weights, flow_variable
+from pypsa_zonal.market.cuts import Cut, cut_limits, flow_variable
 
 VOLTAGE_LAW = "Kirchhoff-Voltage-Law"
 

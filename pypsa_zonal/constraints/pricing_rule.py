@@ -9,7 +9,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.inputs.bids import SAME_PRICE, Bids
-from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.inputs.terminals import distribution_gain
+from pypsa_zonal.market.buses import electric_buses, feeders
 from pypsa_zonal.market.components import active
 from pypsa_zonal.solve.extension import curvature_of
 from pypsa_zonal.solve.program import Program
@@ -89,19 +90,19 @@ class RuledBids(Bids):
 
 
 def list_offers(n: Network, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
-    """Return the generators and loads at electric buses, by ``(component, name)``.
+    """Return the generators and loads of electricity, by ``(component, name)``.
 
-    Each has its ``column`` among the given places of the variables, its ``sign``, the position of
-    its ``bus`` among the electric ones, and ``sheds`` if its variable is curtailed load.
+    Each has its ``column`` among the given places of the variables, the position of its ``bus`` in
+    the grid, the MW that it feeds in there (``sign``), and ``sheds`` if its variable is lost load.
     """
-    tables, buses = {}, electric_buses(n)
+    tables, buses, gain = {}, electric_buses(n), distribution_gain(n)
     for component, variable in BID_VARIABLES.items():
         assets, sheds = active(n, component), component == "Load"
         at = columns.get(variable, pd.Series(dtype=int))
         table = {
             "column": at.reindex(assets.index, fill_value=-1).to_numpy(int),
-            "sign": 1.0 if sheds else assets["sign"].to_numpy(float),
-            "bus": buses.get_indexer(assets["bus"]),
+            "sign": assets["bus"].map(gain).fillna(0.0) * (1.0 if sheds else assets["sign"]),
+            "bus": buses.get_indexer(assets["bus"].map(feeders(n))),
             "sheds": np.full(len(assets), sheds),
         }
         tables[component] = pd.DataFrame(table, assets.index)

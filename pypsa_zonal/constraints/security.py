@@ -6,7 +6,7 @@ from pypsa import Network
 from pypsa_zonal.constraints.grid import flow_terms
 from pypsa_zonal.constraints.terms import add_constraint, weighted_sum
 from pypsa_zonal.grid.outages import Outages, Security, contingency_limits, contingency_weights
-from pypsa_zonal.market.assets import branches
+from pypsa_zonal.inputs.branches import branches
 
 CONTINGENCY_LIMIT = "Contingency-limit"
 

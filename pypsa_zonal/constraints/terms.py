@@ -15,6 +15,7 @@ from pypsa import Network
 from scipy import sparse
 
 from pypsa_zonal.solve.expressions import as_constraint, change_objective, padded_terms
+from pypsa_zonal.solve.preferences import Preferences
 
 Hourly = Callable[[Network], pd.DataFrame]
 """Gives a frame by the snapshots of the network that it is called with."""
@@ -23,13 +24,12 @@ Terms = Mapping[str, pd.DataFrame | pd.Series]
 
 
 @dataclass
-class Record:
+class Record(Preferences):
     """What the builders put into a model beyond what linopy holds."""
 
     rhs: dict[str, Hourly] = field(default_factory=dict)
     costs: list[tuple[str, Hourly]] = field(default_factory=list)
     waived: list[tuple[str, pd.Index]] = field(default_factory=list)
-    tie_break: dict[str, pd.Series] = field(default_factory=dict)
 
 
 def record(n: Network) -> Record:
@@ -151,6 +151,11 @@ def prefer_small(n: Network, variable: str, weights: pd.Series) -> None:
     """Among optimal solutions, let `clear` choose the least ``Σ weights·variable``."""
     tie_break = record(n).tie_break
     tie_break[variable] = weights.add(tie_break.get(variable, 0 * weights), fill_value=0.0)
+
+
+def avoid(n: Network, variable: str, weights: pd.Series) -> None:
+    """Let `clear` make ``Σ weights·variable`` as small as it can be, at any cost."""
+    record(n).priority[variable] = weights
 
 
 def _steps(snapshots: pd.Index) -> pd.Index:

@@ -16,7 +16,7 @@ from pypsa_zonal.constraints.terms import (
     weighted_sum,
 )
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.ntc import interface_limits, interfaces
+from pypsa_zonal.inputs.borders import interface_limits, interfaces
 
 FORWARD, BACKWARD = "Trade-forward", "Trade-backward"
 

@@ -10,9 +10,11 @@ from pypsa import Network
 from pypsa_zonal import compat
 from pypsa_zonal.datasets import weather
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.inputs.global_limits import scale_budgets
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.roles import weather_driven, with_role
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import electric_buses, weather_driven
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import hourly, set_hourly
 from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads
 
@@ -93,12 +95,6 @@ def _interpolated(given: Network, times: pd.DatetimeIndex) -> Network:
     def spread(values: Any) -> np.ndarray:
         return np.interp(wanted, known, values, period=_YEAR)
 
-    def spread_limit(limit: store.StoredLimit) -> store.StoredLimit:
-        if not isinstance(limit, dict):
-            return limit
-        values = spread(store.unpack_limit(limit, given.snapshots, "An NTC or cut"))
-        return dict(zip(map(str, times), values.tolist(), strict=True))
-
     n = compat.copy_network(given)
     with compat.quiet():
         n.set_snapshots(times)
@@ -108,15 +104,16 @@ def _interpolated(given: Network, times: pd.DatetimeIndex) -> Network:
             if not series.empty:
                 columns = {name: spread(values) for name, values in series.items()}
                 set_hourly(n, component.name, attribute, pd.DataFrame(columns, times))
-    for kind, keys in store.LIMIT_KEYS.items():
-        if entries := store.read(given, kind, []):
-            store.write(n, kind, [e | {key: spread_limit(e[key]) for key in keys} for e in entries])
+    store.change_limits(
+        n, lambda limit: spread(store.unpack_limit(limit, given.snapshots, "A limit"))
+    )
+    scale_budgets(n, given.snapshot_weightings["generators"].sum())
     return n
 
 
 def _shape_loads(n: Network, given: Network, rng: np.random.Generator) -> None:
-    loads = n.c.loads.static
-    names = loads.index[loads["bus"].isin(electric_buses(n))]
+    loads = n.c.loads.static.index
+    names = loads[loads.isin(with_role(n, "Load", "demand")) | loads.isin(elastic_loads(n).index)]
     if names.empty:
         return
     sites = _sites(n, "Load", names)

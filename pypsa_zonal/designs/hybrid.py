@@ -14,8 +14,8 @@ from pypsa_zonal.constraints import (
 )
 from pypsa_zonal.constraints.transport import define_market_grid
 from pypsa_zonal.errors import require_known
-from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
+from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.market.cuts import cut_buses
 from pypsa_zonal.market.zones import require_zones
 

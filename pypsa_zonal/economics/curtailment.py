@@ -12,7 +12,7 @@ from pypsa_zonal.clearing.run import clear
 from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError, listing
-from pypsa_zonal.market.assets import free_links
+from pypsa_zonal.inputs.branches import free_links
 from pypsa_zonal.market.zones import bus_zones, require_zones
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver

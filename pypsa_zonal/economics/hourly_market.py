@@ -9,14 +9,15 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.second_stage import physical_flows
-from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.economics.limits import Limits
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.inputs.offers import Offers, read_offers
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.roles import CUSTOMERS, with_role
 from pypsa_zonal.inputs.terminals import converters
-from pypsa_zonal.market.assets import demand_bids, electric_buses
+from pypsa_zonal.inputs.time_links import couplings
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import active, hourly, inelastic_load
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.schedule import Schedule
@@ -61,7 +62,8 @@ class HourlyMarket:
         self.traders, self.areas = len(self.bus), len(limits.area)
         self.cap = price_cap(n)
         self.buying = np.r_[
-            self.generators.index.isin(demand_bids(n)), np.ones(len(self.loads), bool)
+            self.generators.index.isin(with_role(n, "Generator", *CUSTOMERS, "sink")),
+            np.ones(len(self.loads), bool),
         ]
         self.by_bus = np.vstack([limits.area, limits.by_injection])
         on_cuts = np.where(

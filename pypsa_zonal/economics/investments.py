@@ -16,7 +16,7 @@ from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InfeasibleError, InputError, require_known
 from pypsa_zonal.grid.operation import assets_by_bus
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import find_branch
 from pypsa_zonal.market.store import finite_number, price_cap
 from pypsa_zonal.redispatching.run import redispatch

@@ -5,10 +5,10 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.outages import contingency_limits, contingency_weights
 from pypsa_zonal.grid.physics import incidence, islands, whole_grid
-from pypsa_zonal.market.assets import branches, ratings
+from pypsa_zonal.inputs.branches import branches, ratings
+from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.market.components import hourly, is_link
 from pypsa_zonal.market.cuts import cut_limits, flow_weights
 from pypsa_zonal.solve.options import Solver

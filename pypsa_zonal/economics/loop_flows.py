@@ -8,8 +8,8 @@ import pandas as pd
 from pypsa_zonal.economics.limits import NOTHING, Limits
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.physics import incidence
-from pypsa_zonal.inputs.preparation import select_snapshots
-from pypsa_zonal.market.assets import branches
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.inputs.selection import select_snapshots
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.result import Result, require_result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
@@ -44,7 +44,7 @@ def split_flows(result: Schedule, snapshots: Any = None) -> pd.DataFrame:
     require_result(result, "split_flows", Schedule)
     hours, limits = select_snapshots(result.inputs, snapshots), Limits(result.inputs)
     splitter = _Splitter(limits, bus_zones(result.inputs))
-    flows, consumption = result.flows.loc[hours], result.consumption.loc[hours, limits.buses]
+    flows, consumption = result.flows.loc[hours], result.electricity.loc[hours]
     shifted = limits.offset[result.snapshots.get_indexer(hours), : flows.shape[1]]
     parts = np.array(
         [

@@ -9,7 +9,8 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import values
-from pypsa_zonal.market.assets import branches, electric_buses
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import hourly, is_link, names_of
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.results.result import Result, require_lossless, require_result

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pypsa_zonal.economics.prices import NodalDuals
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.market.cuts import stated_cuts
+from pypsa_zonal.inputs.cuts import flow_cuts
 from pypsa_zonal.results.result import Result
 
 _SAME_PRICE = 1e-4
@@ -46,7 +46,7 @@ def line_sensitivities(result: Result, new: Iterable[tuple[str, str]] = ()) -> p
     size = len(grid.branches)
     flows = result.flows.to_numpy()[:, :size]
     # A limit on an angle is stated as a cut, but more admittance does not load it.
-    on_flows = np.arange(len(limits.index)) < len(limits.ends) + len(stated_cuts(result.inputs))
+    on_flows = np.arange(len(limits.index)) < len(limits.ends) + len(flow_cuts(result.inputs))
     charge = (nodal.limit_prices * on_flows) @ limits.weights[:, :size]
     margin = _denoised(prices[:, grid.bus1] - prices[:, grid.bus0] - charge)
     weights = result.weights.to_numpy()

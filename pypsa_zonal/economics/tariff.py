@@ -10,8 +10,9 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.operation import sum_by
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.roles import demand_bids, with_role
 from pypsa_zonal.inputs.terminals import installed, terminals
-from pypsa_zonal.market.assets import demand_bids
+from pypsa_zonal.market.buses import feeders
 from pypsa_zonal.market.components import active, inelastic_load
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones
@@ -68,11 +69,16 @@ def fixed_tariff(
         raise InputError(f"The rates are {rates!r}. Give TariffRates(…).")
     n = source.inputs if isinstance(source, Schedule) else prepare(source)
     zones = bus_zones(n)
-    load = source.consumption if isinstance(source, Schedule) else _stated_load(n, zones.index)
+    load = source.electric_demand if isinstance(source, Schedule) else _stated_load(n, zones.index)
     peak = zones.map(sum_by(load[zones.index], zones, pd.Index(zones.unique())).idxmax())
     used = pd.Series([load.at[hour, bus] for bus, hour in peak.items()], zones.index)
 
-    available = installed(n).groupby(terminals(n)["bus"]).sum().reindex(zones.index, fill_value=0.0)
+    available = (
+        installed(n)
+        .groupby(terminals(n)["bus"].map(feeders(n)))
+        .sum()
+        .reindex(zones.index, fill_value=0.0)
+    )
     stated = {} if capacity is None else dict(capacity)
     require_known(stated, zones.index, "electric bus", "The capacity")
     for bus, mw in stated.items():
@@ -96,4 +102,8 @@ def _stated_load(n: Network, buses: pd.Index) -> pd.DataFrame:
             f"What the demand bid {listing(bids)} consumes depends on the price. Give the result "
             "of clear instead of the network."
         )
-    return sum_by(inelastic_load(n).clip(lower=0), active(n, "Load")["bus"], buses)
+    return sum_by(
+        inelastic_load(n)[with_role(n, "Load", "demand")].clip(lower=0),
+        active(n, "Load")["bus"].map(feeders(n)),
+        buses,
+    )

@@ -11,7 +11,7 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
 from pypsa_zonal.grid.physics import islands
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.assets import branches, free_links
+from pypsa_zonal.inputs.branches import branches, free_links
 from pypsa_zonal.market.components import is_link
 from pypsa_zonal.market.zones import bus_zones, group_of_bus
 

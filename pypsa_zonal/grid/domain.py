@@ -11,7 +11,7 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.grid.shift_keys import rows_for
-from pypsa_zonal.market.assets import branches
+from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.market.components import hourly, is_link
 from pypsa_zonal.market.cuts import Cut
 

@@ -7,10 +7,11 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
+from pypsa_zonal.inputs.cuts import cut_load, cut_weights
+from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.inputs.terminals import asset_buses, converters, terminals
-from pypsa_zonal.market.assets import transmission_links
 from pypsa_zonal.market.components import BRANCHES, active, inelastic_load, names_of, ports
-from pypsa_zonal.market.cuts import Cut, cut_load, cut_weights, flow_variable
+from pypsa_zonal.market.cuts import Cut, flow_variable
 
 Operation = Mapping[str, pd.DataFrame]
 """Values by snapshot and asset under PyPSA's variable names, such as ``Generator-p``."""

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.physics import incidence, whole_grid
-from pypsa_zonal.market.assets import branches, ratings, transmission_links
+from pypsa_zonal.inputs.branches import branches, ratings
+from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import PASSIVE, active, is_link
 from pypsa_zonal.market.store import finite_number
 

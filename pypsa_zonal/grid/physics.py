@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.market.assets import branches, electric_buses
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.inputs.cuts import within_half_turn
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import PASSIVE, active, hourly, is_link
 from pypsa_zonal.market.reading import once
 
@@ -80,8 +82,7 @@ class Grid:
     def loops(self) -> sparse.csr_array:
         """A basis of the loops, by branch: +1 where a loop runs along a branch, −1 against it."""
         parent, via, depth = self._tree
-        chords = sorted(set(range(len(self.branches))) - set(via))
-        entries = []
+        chords, entries = self._chords, []
         for loop, chord in enumerate(chords):
             entries.append((1, loop, chord))
             ahead, behind = self.bus1[chord], self.bus0[chord]
@@ -133,12 +134,25 @@ class Grid:
         return self._factor.solve(np.vstack([injections.T[self._not_slack], around])).T
 
     def phase_shifts(self, n: Network) -> np.ndarray:
-        """Return the phase shifts of `n` in radians, by snapshot and branch."""
+        """Return the phase shifts of `n` in radians, by snapshot and branch.
+
+        Whole turns drive no flow, so they are taken out of each shift and of each loop's sum.
+        """
         shift = np.zeros((len(n.snapshots), len(self.branches)))
         shifting = self.branches.get_level_values(0) == "Transformer"
         names = self.branches.get_level_values(1)[shifting]
-        shift[:, shifting] = np.radians(hourly(n, "Transformer", "phase_shift", names))
+        shift[:, shifting] = within_half_turn(
+            np.radians(hourly(n, "Transformer", "phase_shift", names))
+        )
+        if shift.any():
+            around = shift @ self.loops.T
+            shift[:, self._chords] += within_half_turn(around) - around
         return shift
+
+    @cached_property
+    def _chords(self) -> list[int]:
+        """The branch that closes each loop, and is in no other."""
+        return sorted(set(range(len(self.branches))) - set(self._tree[1]))
 
     def angles(self, flows: np.ndarray, shift: np.ndarray) -> np.ndarray:
         """Return the voltage angles (cases by buses) behind flows, with each slack at zero."""

@@ -9,7 +9,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.physics import islands
-from pypsa_zonal.market.assets import branches, free_links
+from pypsa_zonal.inputs.branches import branches, free_links
 from pypsa_zonal.market.components import is_link
 from pypsa_zonal.market.reading import once
 from pypsa_zonal.market.zones import bus_zones

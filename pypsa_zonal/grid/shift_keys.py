@@ -8,9 +8,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.grid.operation import Operation, at_buses, sum_by, terminal_power
-from pypsa_zonal.inputs.terminals import installed, terminals
-from pypsa_zonal.market.assets import weather_driven
+from pypsa_zonal.grid.operation import Operation, sum_by, terminal_power
+from pypsa_zonal.inputs.terminals import installed, supply_terminals, terminals
+from pypsa_zonal.market.buses import feeders
 
 ShiftKeys: TypeAlias = str | Mapping[str, float] | pd.Series | pd.DataFrame
 
@@ -35,7 +35,8 @@ def shift_keys(
         weights = _given(n, pools, keys)
     elif keys == "generation":
         assert operation is not None
-        weights = at_buses(n, terminal_power(n, operation).clip(lower=0))[pools.index]
+        weights = terminal_power(n, operation).loc[:, supply_terminals(n)].clip(lower=0)
+        weights = sum_by(weights, terminals(n)["bus"].map(feeders(n)), pools.index)
     else:
         weights = (_capacity(n) if keys == "capacity" else pd.Series(1.0, pools.index)).to_frame().T
         weights = weights.reindex(columns=pools.index, fill_value=0.0)
@@ -65,8 +66,7 @@ def rows_for(n: Network, table: pd.DataFrame, owner: str) -> pd.DataFrame:
 def _capacity(n: Network) -> pd.Series:
     """Return the MW by bus that can be dispatched: wind and solar do not follow the market."""
     table = terminals(n)
-    driven = (table["component"] == "Generator") & table["name"].isin(weather_driven(n))
-    return installed(n)[~driven].groupby(table["bus"]).sum()
+    return installed(n)[table["role"] != "renewable"].groupby(table["bus"].map(feeders(n))).sum()
 
 
 def _given(n: Network, pools: pd.Series, keys: ShiftKeys) -> pd.DataFrame:

@@ -7,8 +7,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.inputs.bids import Bids
+from pypsa_zonal.inputs.lost_load import load_values
 from pypsa_zonal.market.components import UNITS, active, capacity, hourly, inelastic_load, ports
-from pypsa_zonal.market.store import price_cap
 
 STORAGE = ("StorageUnit-p_dispatch", "StorageUnit-p_store", "Store-p")
 
@@ -57,7 +57,8 @@ def read_offers(n: Network) -> Offers:
     """Return the offers of a prepared network."""
     load = inelastic_load(n)
     terms = {f"{component}-p": _dispatched(n, component) for component in UNITS}
-    terms["Load-shed"] = (0 * load, load.clip(lower=0), 0 * load + price_cap(n), 0 * load)
+    value = load_values(n).reindex(load.columns, fill_value=0.0)
+    terms["Load-shed"] = (0 * load, load.clip(lower=0) * (value > 0), 0 * load + value, 0 * load)
     for variable in STORAGE:
         idle = pd.DataFrame(0.0, n.snapshots, active(n, variable.split("-")[0]).index)
         terms[variable] = (idle, idle, idle, idle)

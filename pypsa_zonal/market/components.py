@@ -125,3 +125,12 @@ def find_branch(n: Network, branch: str | tuple[str, str], owner: str) -> tuple[
     if not found:
         require_known([branch], [name for _, name in known], "branch", owner)
     return found[0]
+
+
+def extremes(n: Network, component: str, attribute: str) -> tuple[pd.Series, pd.Series]:
+    """Return the lowest and the highest value that each asset in service has in any snapshot."""
+    static, series = active(n, component)[attribute], n.components[component].dynamic[attribute]
+    lowest, highest = (
+        end.reindex(static.index).astype(float) for end in (series.min(), series.max())
+    )
+    return lowest.fillna(static), highest.fillna(static)

@@ -9,8 +9,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import demand_bids
-from pypsa_zonal.market.components import BRANCHES, active, find_branch, inelastic_load
+from pypsa_zonal.market.components import BRANCHES, find_branch
 
 
 @dataclass(frozen=True)
@@ -92,50 +91,6 @@ def stated_cuts(n: Network) -> list[Cut]:
     for cut in cuts:
         _check(n, cut)
     return cuts
-
-
-def cut_weights(n: Network, cuts: Sequence[Cut]) -> dict[str, pd.DataFrame]:
-    """Return, for each model variable, its weights by cut and asset.
-
-    Inelastic load is a constant, `cut_load`; here is only the part of it that is shed.
-    """
-    names = [cut.name for cut in cuts]
-    beta = pd.DataFrame([cut.generation for cut in cuts], names, dtype=float).fillna(0.0)
-    gamma = pd.DataFrame([cut.load for cut in cuts], names, dtype=float).fillna(0.0)
-
-    def at_buses(weights: pd.DataFrame, assets: pd.DataFrame) -> pd.DataFrame:
-        buses = assets["bus"][assets["bus"].isin(weights.columns)]
-        return weights[buses.to_list()].set_axis(buses.index, axis=1)
-
-    def injecting(weights: pd.DataFrame, assets: pd.DataFrame) -> pd.DataFrame:
-        chosen = at_buses(weights, assets)
-        return chosen * assets["sign"][chosen.columns]
-
-    terms = {}
-    for component in BRANCHES:
-        alpha = pd.DataFrame([cut.flows.get(component, {}) for cut in cuts], names, dtype=float)
-        in_service = alpha.columns.isin(active(n, component).index)
-        terms[flow_variable(component)] = alpha.loc[:, in_service].fillna(0.0)
-    if beta.shape[1] or gamma.shape[1]:
-        generators, units, buying = active(n, "Generator"), active(n, "StorageUnit"), demand_bids(n)
-        sides = [
-            injecting(beta, generators.drop(buying)),
-            -injecting(gamma, generators.loc[buying]),
-        ]
-        terms["Generator-p"] = pd.concat(sides, axis=1)
-        terms["StorageUnit-p_dispatch"] = injecting(beta, units)
-        terms["StorageUnit-p_store"] = injecting(gamma, units)
-        terms["Store-p"] = injecting(beta, active(n, "Store"))
-        terms["Load-shed"] = -at_buses(gamma, active(n, "Load"))
-    return {variable: weights for variable, weights in terms.items() if weights.shape[1]}
-
-
-def cut_load(n: Network, cuts: Sequence[Cut]) -> pd.DataFrame:
-    """Return the part of each cut that inelastic load takes if none is shed, by snapshot."""
-    shed = cut_weights(n, cuts).get("Load-shed")
-    if shed is None:
-        return pd.DataFrame(0.0, n.snapshots, [cut.name for cut in cuts])
-    return inelastic_load(n)[shed.columns] @ -shed.T
 
 
 def flow_weights(cuts: Sequence[Cut], index: pd.MultiIndex) -> np.ndarray:

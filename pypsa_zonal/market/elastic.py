@@ -9,8 +9,8 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import consumer_buses
 from pypsa_zonal.market.bids import add_generators
+from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import active, capacity, hourly, set_hourly
 from pypsa_zonal.market.zones import account_zones
 

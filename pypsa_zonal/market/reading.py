@@ -25,12 +25,18 @@ def seal(n: Network, like: Network | None = None) -> Network:
     return n
 
 
+def read_anew(n: Network, read: Callable) -> None:
+    """Let a network that shares another's answers have its own from the function `read`."""
+    kept = _READINGS[id(n)].items()
+    _READINGS[id(n)] = {key: answer for key, answer in kept if key[0] is not read}
+
+
 def once(read: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
     """Keep what a function of a sealed network returns. Callers must not change it."""
 
     @wraps(read)
     def remembered(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
-        answers, key = _READINGS.get(id(args[0]), {}), (read, *args[1:], *kwargs.items())
+        answers, key = _READINGS.get(id(args[0]), {}), (remembered, *args[1:], *kwargs.items())
         if key not in answers:
             answers[key] = read(*args, **kwargs)
         return answers[key]

@@ -1,6 +1,7 @@
 """Market data in ``n.meta``: plain JSON with a format version."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -102,3 +103,18 @@ def unpack_limit(stored: StoredLimit, snapshots: pd.Index, owner: str) -> np.nda
 def condensed(limit: pd.Series) -> Limit:
     """Return an hourly limit as a number if it never changes."""
     return float(limit.iloc[0]) if limit.nunique() == 1 else limit
+
+
+def change_limits(n: Network, values: Callable[[StoredLimit], np.ndarray]) -> None:
+    """Replace each hourly NTC and cut limit with its `values` in the network's new snapshots."""
+
+    def changed(limit: StoredLimit) -> StoredLimit:
+        if not isinstance(limit, dict):
+            return limit
+        return dict(zip(map(str, n.snapshots), values(limit).tolist(), strict=True))
+
+    for kind, keys in LIMIT_KEYS.items():
+        if entries := read(n, kind, []):
+            write(
+                n, kind, [entry | {key: changed(entry[key]) for key in keys} for entry in entries]
+            )

@@ -11,8 +11,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import electric_buses
-from pypsa_zonal.market.components import active
+from pypsa_zonal.market.buses import electric_buses, grid_buses
 from pypsa_zonal.market.reading import once
 
 WHOLE_SYSTEM = "system"
@@ -83,18 +82,13 @@ def bus_zones(n: Network) -> pd.Series:
 def account_zones(n: Network) -> pd.Series:
     """Return the zone in whose accounts each bus is, non-electric buses included.
 
-    Such a bus is in its own zone, or else in the one zone that its links reach.
+    Such a bus is in its own zone, or else in the one zone of the grid that it hangs on.
     """
-    zones = _stated_zones(n)
-    electric = bus_zones(n)
+    zones, electric = _stated_zones(n), bus_zones(n)
     zones[electric.index] = electric
-    links = active(n, "Link")
-    ends = pd.concat([links["bus0"], links["bus1"]], ignore_index=True)
-    other_ends = pd.concat([links["bus1"], links["bus0"]], ignore_index=True)
-    reached = other_ends.map(electric).dropna().groupby(ends).unique()
-    for bus in zones.index[zones == ""]:
-        options = reached.get(bus, [])
-        zones[bus] = options[0] if len(options) == 1 else NO_ZONE
+    known = electric.to_dict()
+    reached = [{known[bus] for bus in buses} for buses in grid_buses(n)[zones == ""]]
+    zones[zones == ""] = [options.pop() if len(options) == 1 else NO_ZONE for options in reached]
     return zones.rename("zone")
 
 

@@ -9,8 +9,8 @@ from pypsa import Network
 from pypsa_zonal.constraints.terms import add_cost, add_limit, every_hour, rows_of
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import values
-from pypsa_zonal.inputs.terminals import converters
-from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.inputs.roles import electric_ports, with_role
+from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import active
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.results.redispatch import Redispatch
@@ -44,7 +44,8 @@ class Markups:
             held = units.index[~units["flexible"]]
             add_limit(n, f"{variable}-held", variable, held, "=", rows_of(schedule(variable)))
             # A rise is ``x − schedule + down``.
-            for name, price in {variable: rise, f"{variable}_down": rise + fall}.items():
+            per_mw = (rise + fall) / units["feeds"].abs()
+            for name, price in {variable: rise, f"{variable}_down": per_mw}.items():
                 if price.any():
                     add_cost(n, name, every_hour(price))
 
@@ -74,7 +75,7 @@ class Markups:
 
 def _units(n: Network) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield by variable the units on the electric grid, with the names that they answer to."""
-    electric = electric_buses(n)
+    electric = consumer_buses(n)
 
     def labelled(assets: pd.DataFrame, feeds: object) -> pd.DataFrame:
         labels = assets.reindex(columns=["carrier", "bid"], fill_value="")
@@ -84,9 +85,11 @@ def _units(n: Network) -> Iterator[tuple[str, pd.DataFrame]]:
         assets = active(n, variable.partition("-")[0])
         assets = assets[assets["bus"].isin(electric)]
         yield variable, labelled(assets, direction * assets["sign"])
-    for component, names in converters(n).items():
-        assets = active(n, component).loc[names]
-        assets = assets[assets.filter(regex=r"^bus\d+$").isin(list(electric)).any(axis=1)]
+    for component in ("Link", "Process"):
+        at = electric_ports(n, component).loc[
+            with_role(n, component, "plant", "storage", "converter")
+        ]
+        assets = active(n, component).loc[at.index[at["bus"] != ""]]
         yield f"{component}-p", labelled(assets, np.where(assets["bus0"].isin(electric), -1, 1))
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.clearing.windows import LEVELS
 from pypsa_zonal.constraints.burning import define_loss_penalty
 from pypsa_zonal.constraints.grid import define_cuts, define_grid, define_tighter_limits
@@ -22,9 +21,10 @@ from pypsa_zonal.constraints.terms import (
     rows_of,
     waive_costs,
 )
-from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.operation import values
-from pypsa_zonal.market.assets import demand_bids, weather_driven
+from pypsa_zonal.inputs.cuts import all_cuts
+from pypsa_zonal.inputs.roles import demand_bids, weather_driven
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.market.components import UNITS, active, names_of
 from pypsa_zonal.market.cuts import Cut, cut_limits
 from pypsa_zonal.market.store import pack_limit
@@ -74,13 +74,16 @@ class Problem:
             define_tighter_limits(n, snapshots, self.limits)
         if self.contingencies is not None:
             define_contingencies(n, snapshots, self.contingencies)
-        if self.terms.scope == "zone":
-            define_net_positions(n, snapshots, self.market.flows)
+        if self.terms.scope != "system":
+            define_net_positions(
+                n, snapshots, self.market.flows, self.terms.scope == "countertrade"
+            )
         for variable, effort in _EFFORT.items():
             define_moves(n, snapshots, variable, self.schedule(variable), effort)
         if len(renewables := weather_driven(n)):
-            penalty = self.terms.curtail_cost * active(n, "Generator")["sign"][renewables]
-            add_cost(n, "Generator-p_down", every_hour(penalty))
+            add_cost(
+                n, "Generator-p_down", every_hour(pd.Series(self.terms.curtail_cost, renewables))
+            )
         if self.losses_penalised:
             define_loss_penalty(n, snapshots, self.terms.curtail_cost)
         if self.markups is None:

@@ -33,8 +33,9 @@ def redispatch(
     Parameters
     ----------
     result : Result
-    scope : {"zone", "system"}
-        Whether each zone keeps its net position.
+    scope : {"zone", "system", "countertrade"}
+        Whether each zone keeps its net position, or may change it freely, or keeps it where it can
+        and else changes it by the fewest MW.
     shed_cost : float
         The penalty on shed load in currency/MWh. Load is shed only in hours with an overload;
         in those, it is shed rather than served at a higher cost.

@@ -8,10 +8,10 @@ from pypsa_zonal.clearing.outcome import read_flows, read_operation
 from pypsa_zonal.clearing.pipeline import solve_network
 from pypsa_zonal.clearing.securing import solve_securely
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.constraints.burning import burns_more
 from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.grid.outages import Outages, as_security
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
@@ -67,7 +67,7 @@ def _once(problem: Problem, settings: Settings) -> Redispatch:
     try:
         solution = solve_network(inputs, problem.define, settings, recorded=True)
     except InfeasibleError as error:
-        remedy = ' Or let net positions change, with scope "system".' * (
+        remedy = ' Or let net positions change, with scope "countertrade".' * (
             problem.terms.scope == "zone"
         )
         raise InfeasibleError(

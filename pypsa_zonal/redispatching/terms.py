@@ -8,7 +8,7 @@ from pypsa_zonal.grid.outages import Secured, as_security
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.results.result import Result
 
-Scope: TypeAlias = Literal["zone", "system"]
+Scope: TypeAlias = Literal["zone", "system", "countertrade"]
 SCOPES = get_args(Scope)
 
 

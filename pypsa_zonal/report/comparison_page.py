@@ -33,6 +33,7 @@ def comparison_page(comparison: Comparison, checks: Mapping[str, ACCheck]) -> Pa
     about = [f"{display.extent(first)}.", "Money is in the network's currency, over all hours."]
     for rd in list(comparison.redispatches.values())[:1]:
         about.append(redispatch_terms(rd.info))
+    about += first.info.get("assumptions", [])
     atlas = _atlas(comparison, first)
     left_out = (
         f"{len(atlas.hours)} of {len(first.snapshots):,} snapshots can be chosen: those with the "
@@ -55,9 +56,13 @@ def comparison_page(comparison: Comparison, checks: Mapping[str, ACCheck]) -> Pa
 
 def redispatch_terms(terms: Mapping[str, Any]) -> str:
     """Say under which rules the redispatch was made."""
-    positions = "keeps" if terms["scope"] == "zone" else "may change"
+    positions = {
+        "zone": "keeps each zone's net position",
+        "system": "may change each zone's net position",
+        "countertrade": "changes the zones' net positions only where it must",
+    }[terms["scope"]]
     return (
-        f"Redispatch {positions} each zone's net position, with penalties per MWh of "
+        f"Redispatch {positions}, with penalties per MWh of "
         f"{display.number(terms['shed_cost'])} on shed load and "
         f"{display.number(terms['curtail_cost'])} on curtailed wind and solar."
     )
@@ -89,7 +94,7 @@ def _atlas(comparison: Comparison, first: Result) -> Atlas:
         fields = [
             field("Loading after redispatch", "%", LOADING, redispatches, measures.loading),
             field("Redispatch", "MW", "moves", redispatches, measures.moves),
-            field("Load shed", "MW", "crosses", redispatches, lambda rd: rd.shed_by_bus),
+            field("Load shed", "MW", "crosses", redispatches, measures.shed),
         ]
         layers.append(Layer("Redispatch", "mean net moves, highest loading", fields))
     return Atlas(
@@ -120,7 +125,7 @@ def _charts(
 ) -> dict[str, Callable[[], Figure]]:
     charts = {
         "Surplus by design": (plots.surplus, True),
-        "Prices by volume": (plots.price_curve, (first.total(first.consumption) > 0).any()),
+        "Prices by volume": (plots.price_curve, (first.total(first.electricity) > 0).any()),
         "Price duration": (plots.price_duration, len(first.snapshots) > 1),
         "Scheduled and physical border flows": (plots.border_flows, first.exchanges.shape[1]),
         "Line utilisation": (plots.line_utilisation, first.flows.shape[1]),

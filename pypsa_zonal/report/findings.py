@@ -6,7 +6,6 @@ import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InfeasibleError
-from pypsa_zonal.market.assets import electric_buses
 from pypsa_zonal.report.measures import moment, net_flows
 from pypsa_zonal.report.page import Finding
 from pypsa_zonal.results.display import count, number, worst_overloads
@@ -178,10 +177,9 @@ def _prices(comparison: Comparison) -> Iterator[Finding]:
 
 
 def _paid(r: Result) -> float:
-    buses = electric_buses(r.inputs)
-    volume = r.consumption[buses]
+    volume = r.electric_demand
     energy = r.total(volume).sum()
-    return r.total(volume * r.prices[buses]).sum() / energy if energy else float("nan")
+    return r.total(volume * r.prices[volume.columns]).sum() / energy if energy else float("nan")
 
 
 def _unplanned(comparison: Comparison) -> Iterator[Finding]:

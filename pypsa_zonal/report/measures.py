@@ -36,7 +36,13 @@ def net_flows(r: Result, snapshots: pd.Index) -> pd.DataFrame:
 
 def moves(rd: Redispatch) -> pd.DataFrame:
     """Return the net MW by which generation and storage go up at each bus, shed load apart."""
-    return rd.injections - rd.market.injections + rd.consumption - rd.market.consumption
+    served = rd.electricity - rd.market.electricity
+    return (rd.injections - rd.market.injections)[served.columns] + served
+
+
+def shed(rd: Redispatch) -> pd.DataFrame:
+    """Return the MW shed at each bus of the grid."""
+    return (rd.market.electricity - rd.electricity).clip(lower=0)
 
 
 def moment(snapshot: object) -> str:

@@ -12,7 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from pypsa_zonal import compat
-from pypsa_zonal.market.assets import branches, electric_buses
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.results.display import count
 from pypsa_zonal.studies.zone_search.shapes import zone_shapes
 

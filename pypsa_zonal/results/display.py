@@ -32,6 +32,7 @@ _FIGURES = {
     "unserved": "Load curtailed at the price cap, MWh",
     "redispatch_cost": "Redispatch cost, shed load not valued",
     "redispatch_volume": "Redispatch up and down, MWh",
+    "countertrade": "Countertraded between zones, MWh",
     "curtailed": "Wind and solar curtailed, MWh",
     "shed": "Load shed in redispatch, MWh",
 }

@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.grid.operation import at_buses, terminal_power
-from pypsa_zonal.inputs.terminals import terminals
-from pypsa_zonal.market.assets import consumer_buses, demand_bids, weather_driven
+from pypsa_zonal.grid.operation import at_buses, sum_by, terminal_power
+from pypsa_zonal.inputs.borders import ties
+from pypsa_zonal.inputs.roles import weather_driven
+from pypsa_zonal.inputs.terminals import supply_terminals
 from pypsa_zonal.results import display, welfare
+from pypsa_zonal.results.fuel import with_fuel
 from pypsa_zonal.results.result import Result
-from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 from pypsa_zonal.results.solved_network import solved_network
 
 
@@ -34,17 +36,31 @@ class Redispatch(Schedule):
     @cached_property
     def cost(self) -> pd.DataFrame:
         """The change in generation cost by zone, without penalties."""
-        return self.production_cost - self.market.production_cost
+        change = self._own_costs - self.market._own_costs
+        return with_fuel(self.inputs, change, self._power_change, self.market.prices)
+
+    @cached_property
+    def production_cost(self) -> pd.DataFrame:
+        """Money per hour by zone, without demand bids and lost load. A plant brings its fuel."""
+        return self.market.production_cost + self.cost
+
+    @property
+    def _power_change(self) -> pd.DataFrame:
+        after, before = (terminal_power(self.inputs, s.operation) for s in (self, self.market))
+        return after - before
+
+    @cached_property
+    def countertrade(self) -> pd.DataFrame:
+        """MW by which each zone's net export has risen. A link is metered at its ``bus0``."""
+        tied, zones = ties(self.inputs), self.cost.columns
+        more = (self.flows - self.market.flows)[tied.index]
+        change = sum_by(more, tied["zone0"], zones) - sum_by(more, tied["zone1"], zones)
+        return change.where(change.abs() > OVERLOAD_TOLERANCE, 0.0)
 
     @cached_property
     def shed(self) -> pd.DataFrame:
         """MW by zone that the market served and the redispatch does not."""
-        return self.by_zone(self.shed_by_bus)
-
-    @cached_property
-    def shed_by_bus(self) -> pd.DataFrame:
-        """The same by bus."""
-        return (self.market.consumption - self.consumption).clip(lower=0)
+        return self.by_zone((self.market.consumption - self.consumption).clip(lower=0))
 
     @cached_property
     def curtailed(self) -> pd.DataFrame:
@@ -63,12 +79,9 @@ class Redispatch(Schedule):
 
         The columns are ``("up" | "down", zone)``.
         """
-        n, table = self.inputs, terminals(self.inputs)
-        buying = (table["component"] == "Generator") & table["name"].isin(demand_bids(n))
-        supply = table["bus"].isin(consumer_buses(n)) & (table["component"] != "Load") & ~buying
-        change = terminal_power(n, self.operation) - terminal_power(n, self.market.operation)
+        change = self._power_change.loc[:, supply_terminals(self.inputs)]
         sides = {
-            side: self.by_zone(at_buses(n, (sign * change.loc[:, supply]).clip(lower=0)))
+            side: self.by_zone(at_buses(self.inputs, (sign * change).clip(lower=0)))
             for side, sign in {"up": 1, "down": -1}.items()
         }
         return pd.concat(sides, axis=1, names=["direction", "zone"])
@@ -81,7 +94,7 @@ class Redispatch(Schedule):
     @cached_property
     def network(self) -> Network:
         """A solved network with the final dispatch and the market's prices."""
-        return solved_network(self, self.market.prices)
+        return solved_network(self, self.market)
 
     @cached_property
     def totals(self) -> pd.DataFrame:

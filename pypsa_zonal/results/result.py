@@ -41,24 +41,20 @@ class Result(Priced):
 
     @cached_property
     def zonal_prices(self) -> pd.DataFrame:
-        """Currency/MWh by zone, weighted by consumption; the plain mean where there is none."""
-        zones = bus_zones(self.inputs)
-        prices, consumption = self.prices[zones.index], self.consumption[zones.index]
-        volume = self.by_zone(consumption)
-        weighted = self.by_zone(prices * consumption) / volume.where(volume > 1e-9)
+        """Currency/MWh by zone, weighted by demand; the plain mean where there is none."""
+        zones, demand = bus_zones(self.inputs), self.electric_demand
+        prices, volume = self.prices[zones.index], self.by_zone(demand)
+        weighted = self.by_zone(prices * demand) / volume.where(volume > 1e-9)
         plain = self.by_zone(prices) / zones.value_counts().reindex(volume.columns)
         return weighted.fillna(plain)[sorted(set(zones))]
 
     @cached_property
     def mean_prices(self) -> pd.Series:
-        """Currency/MWh by zone over all snapshots, weighted by consumption."""
-        volume = self.by_zone(self.consumption[bus_zones(self.inputs).index])[
-            self.zonal_prices.columns
-        ]
-        weighted = self.total(self.zonal_prices * volume) / self.total(volume).where(
-            lambda v: v > 0
-        )
-        return weighted.fillna(self.total(self.zonal_prices) / self.weights.sum())
+        """Currency/MWh by zone over all snapshots, weighted by demand, served or not."""
+        prices = self.zonal_prices
+        volume = self.by_zone(self.electric_demand)[prices.columns]
+        weighted = self.total(prices * volume) / self.total(volume).where(lambda mwh: mwh > 0)
+        return weighted.fillna(self.total(prices) / self.weights.sum())
 
     @cached_property
     def cost(self) -> pd.Series:
@@ -84,7 +80,7 @@ class Result(Priced):
     @cached_property
     def network(self) -> Network:
         """A solved network with the physical flows, for PyPSA's statistics and plots."""
-        return solved_network(self, self.prices, self.shadow_prices)
+        return solved_network(self, self)
 
     def _repr_html_(self) -> str:
         overloads = display.worst_overloads(self)

@@ -1,5 +1,6 @@
 """What a market result and a redispatch have in common: an operation on the physical grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,19 +8,23 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.operation import (
-    asset_injections,
     assets_by_bus,
+    at_buses,
     bus_injections,
     cut_flows,
     sum_by,
+    terminal_power,
     values,
 )
-from pypsa_zonal.market.assets import demand_bids, ratings
-from pypsa_zonal.market.components import active, inelastic_load
+from pypsa_zonal.inputs.borders import ties
+from pypsa_zonal.inputs.branches import ratings
+from pypsa_zonal.inputs.cuts import all_cuts
+from pypsa_zonal.inputs.roles import CUSTOMERS, has_role, shedders
+from pypsa_zonal.inputs.terminals import terminals
+from pypsa_zonal.market.buses import consumer_buses, electric_buses, feeders
+from pypsa_zonal.market.components import active, by_component
 from pypsa_zonal.market.cuts import cut_limits
-from pypsa_zonal.market.ntc import ties
 from pypsa_zonal.market.reading import seal
 from pypsa_zonal.market.zones import account_zones
 from pypsa_zonal.results.costs import asset_costs
@@ -83,15 +88,39 @@ class Schedule:
     @cached_property
     def consumption(self) -> pd.DataFrame:
         """MW by bus that loads and demand bids take; storage is not counted."""
-        n, injected = self.inputs, asset_injections(self.inputs, self.operation)
-        served = -injected["Load"].where(inelastic_load(n) > 0, 0.0)
-        bought = -injected["Generator"][demand_bids(n)]
-        return self.by_bus(served, "Load") + self.by_bus(bought, "Generator")
+        return at_buses(self.inputs, self._taken(CUSTOMERS))
+
+    @cached_property
+    def electric_demand(self) -> pd.DataFrame:
+        """MW of electricity asked for, served or not, by the grid's bus that supplies it."""
+        n, table = self.inputs, terminals(self.inputs)
+        elsewhere = (table["component"] == "Generator") & ~table["bus"].isin(consumer_buses(n))
+        taken = self._taken(["demand"]).drop(columns=table.index[elsewhere], errors="ignore")
+        asked = at_buses(n, taken) + self.by_bus(values(n, self.operation, "Load-shed"), "Load")
+        return sum_by(asked, feeders(n), electric_buses(n))
+
+    @cached_property
+    def electricity(self) -> pd.DataFrame:
+        """The part of `electric_demand` that is served."""
+        n, lost = self.inputs, self.unserved[consumer_buses(self.inputs)]
+        return self.electric_demand - sum_by(lost, feeders(n), electric_buses(n))
+
+    def _taken(self, roles: Sequence[str]) -> pd.DataFrame:
+        table = terminals(self.inputs)
+        chosen = table["role"].isin(roles).to_numpy()
+        taken = -terminal_power(self.inputs, self.operation).to_numpy()[:, chosen]
+        # A negative load is a producer.
+        taken = np.where(table["component"][chosen] == "Load", taken.clip(min=0), taken)
+        return pd.DataFrame(taken + 0.0, self.snapshots, table.index[chosen])
 
     @cached_property
     def unserved(self) -> pd.DataFrame:
-        """MW of inelastic load that is curtailed, by bus."""
-        return self.by_bus(values(self.inputs, self.operation, "Load-shed"), "Load")
+        """MW of inelastic load that is curtailed, by bus; shedding generators' output is, too."""
+        n, own = self.inputs, shedders(self.inputs)
+        shed = self.by_bus(values(n, self.operation, "Load-shed"), "Load")
+        return shed + self.by_bus(
+            self.dispatch[own] * active(n, "Generator")["sign"][own], "Generator"
+        )
 
     @cached_property
     def asset_costs(self) -> pd.DataFrame:
@@ -100,9 +129,13 @@ class Schedule:
 
     @cached_property
     def production_cost(self) -> pd.DataFrame:
-        """Money per hour by zone, demand bids left out. A link counts at its ``bus0``."""
-        buying = [("Generator", name) for name in demand_bids(self.inputs)]
-        return self.of_assets(self.asset_costs.drop(columns=buying))
+        """Money per hour by zone, without demand bids and lost load. A plant brings its fuel."""
+        return self._own_costs
+
+    @cached_property
+    def _own_costs(self) -> pd.DataFrame:
+        costs = self.asset_costs
+        return self.of_assets(costs.loc[:, ~has_role(self.inputs, costs.columns, *CUSTOMERS)])
 
     @cached_property
     def loading(self) -> pd.DataFrame:
@@ -150,9 +183,7 @@ class Schedule:
 
     def by_bus(self, frame: pd.DataFrame, component: str) -> pd.DataFrame:
         """Add up a table of one component's assets by bus."""
-        assets = active(self.inputs, component)
-        at = assets["bus" if "bus" in assets else "bus0"]
-        return sum_by(frame, at, self.inputs.c.buses.static.index)
+        return assets_by_bus(self.inputs, by_component({component: frame}))
 
     def by_zone(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Add up a table of buses by zone."""

@@ -6,6 +6,7 @@ from pypsa import Network
 from pypsa_zonal import compat
 from pypsa_zonal.grid.operation import asset_injections, sum_by, values
 from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.inputs import notes
 from pypsa_zonal.market.components import (
     BRANCHES,
     CAPACITIES,
@@ -16,12 +17,11 @@ from pypsa_zonal.market.components import (
     ports,
 )
 from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.welfare import GLOBAL_LIMITS, Priced
 
 
-def solved_network(
-    schedule: Schedule, prices: pd.DataFrame, shadow_prices: pd.DataFrame | None = None
-) -> Network:
-    """Return a copy of the inputs with dispatch, physical flows, angles and prices."""
+def solved_network(schedule: Schedule, market: Priced) -> Network:
+    """Return a copy of the inputs with dispatch, physical flows, angles and the market's prices."""
     n, operation, flows = compat.copy_network(schedule.inputs), schedule.operation, schedule.flows
 
     def write(component: str, attribute: str, frame: pd.DataFrame) -> None:
@@ -64,8 +64,12 @@ def solved_network(
     angles = grid.angles(flows.loc[:, ~is_link(flows.columns)].to_numpy(), grid.phase_shifts(n))
     write("Bus", "v_ang", pd.DataFrame(angles, n.snapshots, grid.buses))
     write("Bus", "p", feed_in)
-    write("Bus", "marginal_price", prices)
-    if shadow_prices is not None:
+    write("Bus", "marginal_price", market.prices)
+    if (limits := market.details.get(GLOBAL_LIMITS)) is not None:
+        n.c.global_constraints.static["mu"] = 0.0 - limits["price"]
+    n.meta = {key: entry for key, entry in n.meta.items() if key != notes.KEY}
+    if schedule is market:
+        shadow_prices = market.shadow_prices
         for component in set(PASSIVE) & set(shadow_prices.columns.unique(0)):
             # PyPSA's are weighted by snapshot, and negative on the upper side.
             weighted = shadow_prices[component].mul(schedule.weights, axis=0)

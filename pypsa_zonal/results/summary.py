@@ -28,6 +28,7 @@ def redispatch_figures(rd: Redispatch) -> dict[str, float]:
     return {
         "redispatch_cost": totals["cost"],
         "redispatch_volume": totals["up"] + totals["down"],
+        "countertrade": rd.total(rd.countertrade.clip(lower=0)).sum(),
         "curtailed": totals["curtailed"],
         "shed": totals["shed"],
     }

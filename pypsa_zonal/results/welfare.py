@@ -7,21 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.grid.operation import sum_by, terminal_power
-from pypsa_zonal.inputs.terminals import terminals
-from pypsa_zonal.market.assets import branches, consumer_buses, demand_bids
+from pypsa_zonal.grid.operation import sum_by, terminal_power, values
+from pypsa_zonal.inputs.borders import ties
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.inputs.lost_load import load_values
+from pypsa_zonal.inputs.roles import CUSTOMERS, has_role
+from pypsa_zonal.inputs.terminals import converters, terminals
+from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import (
+    active,
+    by_component,
     hourly,
     inelastic_load,
     is_link,
     names_of,
 )
-from pypsa_zonal.market.ntc import ties
 from pypsa_zonal.market.store import price_cap
+from pypsa_zonal.results.fuel import with_fuel
 from pypsa_zonal.results.schedule import Schedule
 
 GROUPS = ["producers", "consumers", "storage", "grid"]
-LOSS_CHARGES = "loss_charges"
+LOSS_CHARGES, GLOBAL_LIMITS = "loss_charges", "global_constraints"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +42,14 @@ class Priced(Schedule):
     info: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
+    def production_cost(self) -> pd.DataFrame:
+        """Money per hour by zone, without demand bids and lost load. A plant brings its fuel."""
+        if not any(map(len, converters(self.inputs).values())):
+            return self._own_costs
+        power = terminal_power(self.inputs, self.operation)
+        return with_fuel(self.inputs, self._own_costs, power, self.prices)
+
+    @cached_property
     def agent_surplus(self) -> pd.DataFrame:
         """Each participant's surplus by ``(component, name)``; load is worth the price cap."""
         n, table = self.inputs, terminals(self.inputs)
@@ -47,7 +61,10 @@ class Priced(Schedule):
             pd.DataFrame(income, n.snapshots), pd.Series(owner), pd.RangeIndex(len(agents))
         )
         surplus.columns = agents.set_names(["component", "name"])
-        for outlay in (self.asset_costs, self.details.get(LOSS_CHARGES)):
+        # Lost load is short of its worth, and may cost more than that.
+        beyond = (load_values(n) - price_cap(n)).reindex(active(n, "Load").index, fill_value=0.0)
+        dearer = by_component({"Load": values(n, self.operation, "Load-shed") * beyond})
+        for outlay in (self.asset_costs, dearer, self.details.get(LOSS_CHARGES)):
             if outlay is not None:
                 surplus -= outlay.reindex(columns=surplus.columns, fill_value=0.0)
         return surplus
@@ -57,10 +74,12 @@ class Priced(Schedule):
         """The surpluses of `welfare` with columns ``(group, zone)``."""
         surplus = self.agent_surplus
         buying = _consuming(self, surplus.columns)
-        storing = surplus.columns.get_level_values(0).isin(["StorageUnit", "Store"])
-        shares = {"producers": ~buying & ~storing, "consumers": buying, "storage": storing}
-        groups = {group: self.of_assets(surplus * share) for group, share in shares.items()}
-        groups["grid"] = self.rent["inside"] + self.rent["border"] - _link_costs(self)
+        storing, wires = (
+            has_role(self.inputs, surplus.columns, r) for r in ("storage", "distribution")
+        )
+        shares = [~buying & ~storing & ~wires, buying, storing, wires]
+        groups = {g: self.of_assets(surplus * s) for g, s in zip(GROUPS, shares, strict=True)}
+        groups["grid"] += self.rent["inside"] + self.rent["border"] - _link_costs(self)
         if (charges := self.details.get(LOSS_CHARGES)) is not None:
             groups["grid"] += self.of_assets(charges)
         return pd.concat(groups, axis=1, names=["group", "zone"])
@@ -148,7 +167,7 @@ def _loss_charges(r: Priced) -> tuple[pd.Series, pd.Series]:
 def _consuming(r: Priced, assets: pd.MultiIndex) -> np.ndarray:
     """Tell by snapshot which assets are customers; a negative load is not."""
     n, component, name = r.inputs, assets.get_level_values(0), assets.get_level_values(1)
-    buying = np.tile((component == "Generator") & name.isin(demand_bids(n)), (len(n.snapshots), 1))
+    buying = np.tile(has_role(n, assets, *CUSTOMERS), (len(n.snapshots), 1))
     buying[:, component == "Load"] = inelastic_load(n)[name[component == "Load"]] > 0
     return buying
 

@@ -21,6 +21,23 @@ def with_costs(program: Program, cost: np.ndarray, curvature: np.ndarray) -> Pro
     return replace(program, cost=cost, quadratic=quadratic)
 
 
+def with_units(program: Program, unit: np.ndarray) -> Program:
+    """Return the program in the variables ``unit·x``."""
+    if (unit == 1).all():
+        return program
+    back = sparse.diags_array(1 / unit)
+    return replace(
+        program,
+        matrix=sparse.csr_array(program.matrix @ back),
+        lower=program.lower * unit,
+        upper=program.upper * unit,
+        cost=program.cost / unit,
+        quadratic=None
+        if program.quadratic is None
+        else sparse.csr_array(back @ program.quadratic @ back),
+    )
+
+
 def with_columns(
     program: Program,
     lower: np.ndarray,

@@ -64,7 +64,7 @@ def solve_external(program: Program, solver: Solver) -> Point:
     if not program.integer.any():
         for name, constraint in model.constraints.items():
             point.duals[sides[name][2]] += np.asarray(constraint.data.get("dual", np.nan))
-        if not optimality_error(program, point) <= 1e-6 * max(1e3, np.abs(program.cost).max()):
+        if not optimality_error(program, point) <= 1e-6 * np.abs(point.duals).max(initial=1e3):
             raise SolverError(
                 f"The solver {solver.name!r} gave no valid duals, so there are no prices. "
                 "Switch off its presolve, tighten its tolerances, or choose another."

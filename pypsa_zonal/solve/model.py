@@ -1,6 +1,6 @@
 """A linopy model as a program, split into independent steps where it can be, and solved."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import linopy
@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import sparse
 
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
-from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.preferences import Preferences, Weights
 from pypsa_zonal.solve.program import NoSolution, Point, Program
 from pypsa_zonal.solve.session import Session
 
@@ -42,9 +42,8 @@ class Conflict(InfeasibleError):
 class ModelArrays:
     """The program of a linopy model, and the position of every variable and constraint in it."""
 
-    def __init__(
-        self, model: linopy.Model, tie_break: Mapping[str, pd.Series] | None = None
-    ) -> None:
+    def __init__(self, model: linopy.Model, preferences: Preferences | None = None) -> None:
+        preferences = preferences or Preferences()
         matrices = model.matrices
         _refuse_special(model, matrices)
         self.steps = next(
@@ -56,10 +55,6 @@ class ModelArrays:
         matrix = sparse.csr_array((0, size) if matrices.A is None else matrices.A)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        second = np.zeros(size + 1)
-        for name, weights in (tie_break or {}).items():
-            at = self.columns[name]
-            second[at.to_numpy()] = weights.reindex(at.indexes[at.dims[-1]], fill_value=0.0)
         self.program = Program(
             matrix,
             np.where(matrices.sense == "<", -np.inf, matrices.b),
@@ -68,9 +63,17 @@ class ModelArrays:
             matrices.ub,
             matrices.c,
             np.isin(matrices.vtypes, ["B", "I"]),
-            second[:-1],
+            self._by_column(preferences.tie_break, size),
             None if matrices.Q is None else sparse.csr_array(matrices.Q),
+            self._by_column(preferences.priority, size) if preferences.priority else None,
         )
+
+    def _by_column(self, weights: Weights, size: int) -> np.ndarray:
+        vector = np.zeros(size + 1)
+        for name, own in weights.items():
+            at = self.columns[name]
+            vector[at.to_numpy()] = own.reindex(at.indexes[at.dims[-1]], fill_value=0.0)
+        return vector[:-1]
 
     def blocks(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
         """Return the rows and columns of each step, or None if anything joins two steps."""
@@ -120,27 +123,14 @@ class ModelArrays:
         return [step for step in self.steps if step in steps], members
 
 
-def solve(
-    model: linopy.Model,
-    solver: Solver | Session | None = None,
-    tie_break: Mapping[str, pd.Series] | None = None,
-) -> Solution:
-    """Solve a linopy model, step by step on a warm solver if its steps are independent.
-
-    Parameters
-    ----------
-    model : linopy.Model
-    solver : Solver or Session, optional
-        A session stays warm from one model to the next.
-    tie_break : mapping, optional
-        Weights by variable name and last coordinate, to be minimised among optimal solutions.
+def solve(model: linopy.Model, session: Session, preferences: Preferences) -> Solution:
+    """Solve a linopy model, step by step on the warm solver if its steps are independent.
 
     Raises
     ------
     Conflict, SolverError
     """
-    arrays = ModelArrays(model, tie_break)
-    session = solver if isinstance(solver, Session) else Session(solver or Solver())
+    arrays = ModelArrays(model, preferences)
     height, width = arrays.program.matrix.shape
     # Position −1, of masked entries, reads the extra zero.
     x, duals = np.zeros(width + 1), np.zeros(height + 1)

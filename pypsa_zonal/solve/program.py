@@ -22,6 +22,8 @@ class Program:
     integer: np.ndarray
     tie_break: np.ndarray
     quadratic: sparse.csr_array | None = None
+    priority: np.ndarray | None = None
+    """Weights on variables with a lower bound, whose sum is minimised before any cost."""
 
     def part(self, rows: np.ndarray, columns: np.ndarray) -> "Program":
         """Return the program of some rows and columns."""
@@ -36,6 +38,7 @@ class Program:
             self.integer[columns],
             self.tie_break[columns],
             quadratic,
+            None if self.priority is None else self.priority[columns],
         )
 
     @property

@@ -1,5 +1,6 @@
 """Convex quadratic programs by Clarabel, finished on the active set so that duals are exact."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import clarabel
@@ -8,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pypsa_zonal.errors import SolverError
+from pypsa_zonal.solve.extension import with_units
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, optimality_error
 from pypsa_zonal.solve.secants import solve_by_secants
@@ -21,14 +23,44 @@ _CROSSOVERS = 12
 # Clarabel stalls less when variables are near 1.
 _UNIT = 100.0
 _SMALL = 10_000  # variables
+_PRICE, _DEAR, _FAR = 4000.0, 5e4, 9e5
 
 
 def solve_quadratic(program: Program, solver: Solver) -> Point:
-    """Return a solution that is checked against the optimality conditions."""
-    # Costs may carry large snapshot weights; errors are judged on the scale of prices.
-    scale = max(1.0, float(np.abs(program.cost).max(initial=0)) / 4000)
-    scaled = _with_costs_divided(program, scale)
-    point, status = _interior_point(scaled, solver)
+    """Return a solution that is checked against the optimality conditions.
+
+    An interior point is only as exact as the largest numbers allow. So variables are put on one
+    scale, and huge costs and bounds stay out for as long as the solution does not need them.
+    """
+    unit = np.zeros(len(program.cost))
+    np.maximum.at(unit, program.matrix.indices, np.abs(program.matrix.data))
+    unit = np.where((unit > 0) & (unit < 0.01), unit, 1.0)
+    program = with_units(program, unit)
+    size = np.abs(program.cost)
+    cheap_end = np.where(program.cost > 0, program.lower, program.upper)
+    ceiling = max(_DEAR, _DEAR / 10 * np.median(size[size > 0]) if size.any() else 0.0)
+    while (dear := (size > ceiling) & np.isfinite(cheap_end)).any():
+        lower, upper = (np.where(dear, cheap_end, end) for end in (program.lower, program.upper))
+        with suppress(NoSolution):
+            idle = replace(program, lower=lower, upper=upper, cost=program.cost * ~dear)
+            point = _solve(idle, solver)
+            reduced = program.gradient(point.x) - point.duals @ program.matrix
+            if (reduced * program.cost >= 0)[dear].all():
+                return Point(point.x / unit, point.duals)
+        ceiling = 100 * size[dear].min()
+    point = _solve(program, solver)
+    return Point(point.x / unit, point.duals)
+
+
+def _solve(program: Program, solver: Solver) -> Point:
+    # Costs may carry large snapshot weights; errors are judged on the scale of the prices found.
+    scale = max(1.0, float(np.abs(program.cost).max(initial=0)) / _PRICE)
+    point, status = _interior_point(_with_costs_divided(program, scale), solver, _FAR)
+    if "DualInfeasible" in status or np.abs(point.x).max(initial=0) > _FAR:
+        point, status = _interior_point(_with_costs_divided(program, scale), solver, np.inf)
+    duals = np.nan_to_num(point.duals) * scale
+    scale = float(np.clip(np.abs(duals).max(initial=0) / _PRICE, 1.0, scale))
+    scaled, point = _with_costs_divided(program, scale), Point(point.x, duals / scale)
     if status == "PrimalInfeasible":
         raise NoSolution
     if "DualInfeasible" in status:
@@ -60,15 +92,20 @@ def _with_costs_divided(program: Program, scale: float) -> Program:
     return replace(program, cost=program.cost / scale, quadratic=program.quadratic / scale)
 
 
-def _interior_point(program: Program, solver: Solver) -> tuple[Point, str]:
+def _interior_point(program: Program, solver: Solver, far: float) -> tuple[Point, str]:
+    """Solve without the bounds of variables that lie beyond `far`."""
     assert program.quadratic is not None
     free = program.lower < program.upper
     x = np.where(free, 0.0, program.lower)
     # Rows and bounds alike become sides of the form ``a·x ≤ b``.
     stacked = sparse.vstack([program.matrix[:, free], sparse.eye_array(int(free.sum()))], "csr")
     settled = program.matrix @ x
-    low = np.r_[program.row_lower - settled, program.lower[free]]
-    high = np.r_[program.row_upper - settled, program.upper[free]]
+    low = np.r_[
+        program.row_lower - settled, np.where(program.lower < -far, -np.inf, program.lower)[free]
+    ]
+    high = np.r_[
+        program.row_upper - settled, np.where(program.upper > far, np.inf, program.upper)[free]
+    ]
     equal = np.flatnonzero(low == high)
     above = np.flatnonzero(np.isfinite(high) & (low < high))
     below = np.flatnonzero(np.isfinite(low) & (low < high))

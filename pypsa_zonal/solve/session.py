@@ -1,12 +1,16 @@
 """Solves one program after another, each with the engine that suits it."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from pypsa_zonal.errors import SolverError
 from pypsa_zonal.solve.bounds import BoundRows
+from pypsa_zonal.solve.extension import with_rows
 from pypsa_zonal.solve.external import solve_external
+from pypsa_zonal.solve.faces import optimal_face
 from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.integer import choose_integers
 from pypsa_zonal.solve.options import Solver
@@ -28,23 +32,41 @@ class Session:
         reduced = bounds.reduce(program)
         if len(bounds.contradictions(reduced)):
             raise NoSolution
+        solved, point = self._by_priority(reduced)
+        reduced_costs = solved.gradient(point.x) - bounds.transposed @ point.duals
+        x = self._break_ties(solved, point) if solved.tie_break.any() else point.x
+        return Point(x, bounds.restore(program, solved, point.duals, reduced_costs))
+
+    def _by_priority(self, program: Program) -> tuple[Program, Point]:
+        if program.priority is None:
+            return self._optimum(program)
+        with suppress(NoSolution):
+            unused = np.where(program.priority > 0, program.lower, program.upper)
+            return self._optimum(replace(program, upper=unused))
+        first, point = self._optimum(replace(program, cost=program.priority, quadratic=None))
+        if not program.integer.any():
+            face = optimal_face(first, point)
+            return self._optimum(replace(face, cost=program.cost, quadratic=program.quadratic))
+        least = np.array([program.priority @ point.x * (1 + 1e-9) + 1e-7])
+        held = with_rows(program, sparse.csr_array([program.priority]), least - np.inf, least)
+        x = self._optimum(held)[1].x
+        return self._by_priority(program.with_integers_at(x))
+
+    def _optimum(self, program: Program) -> tuple[Program, Point]:
+        """Return the program with its integers at their best, and its optimum."""
         external = self.solver.name != "auto"
-        if reduced.integer.any():
+        if program.integer.any():
             x = (
-                solve_external(reduced, self.solver).x
+                solve_external(program, self.solver).x
                 if external
-                else choose_integers(reduced, self.solver)
+                else choose_integers(program, self.solver)
             )
-            reduced = reduced.with_integers_at(x)
+            program = program.with_integers_at(x)
         if external:
-            point = solve_external(reduced, self.solver)
-        elif reduced.is_quadratic:
-            point = solve_quadratic(reduced, self.solver)
-        else:
-            point = self.highs.solve(reduced)
-        reduced_costs = reduced.gradient(point.x) - bounds.transposed @ point.duals
-        x = self._break_ties(reduced, point, reduced_costs) if reduced.tie_break.any() else point.x
-        return Point(x, bounds.restore(program, reduced, point.duals, reduced_costs))
+            return program, solve_external(program, self.solver)
+        if program.is_quadratic:
+            return program, solve_quadratic(program, self.solver)
+        return program, self.highs.solve(program)
 
     def conflict(self, program: Program) -> np.ndarray:
         """Return rows that cannot hold together; none if only the integers are in the way."""
@@ -64,26 +86,9 @@ class Session:
             self._bound_rows = BoundRows(program.matrix)
         return self._bound_rows
 
-    def _break_ties(self, program: Program, point: Point, reduced_costs: np.ndarray) -> np.ndarray:
-        """Minimise the tie-break over all optimal solutions, which leaves the duals valid.
-
-        Those are the solutions that move nothing with a price or with a quadratic cost.
-        """
-        priced = 1e-7 + 1e-10 * np.abs(program.cost).max()
-        x, activity = point.x, program.matrix @ point.x
-        held = (np.abs(reduced_costs) > priced) | (program.lower == program.upper)
-        if program.quadratic is not None:
-            held |= program.quadratic.diagonal() != 0
-        tight = (np.abs(point.duals) > priced) | (program.row_lower == program.row_upper)
-        face = replace(
-            program,
-            cost=program.tie_break,
-            quadratic=None,
-            lower=np.where(held, x, np.minimum(program.lower, x)),
-            upper=np.where(held, x, np.maximum(program.upper, x)),
-            row_lower=np.where(tight, activity, np.minimum(program.row_lower, activity)),
-            row_upper=np.where(tight, activity, np.maximum(program.row_upper, activity)),
-        )
+    def _break_ties(self, program: Program, point: Point) -> np.ndarray:
+        """Minimise the tie-break over all optimal solutions, which leaves the duals valid."""
+        face = replace(optimal_face(program, point), cost=program.tie_break, quadratic=None)
         try:
             # Presolve can round away a face that is a single point.
             return self.highs.solve(face, presolve=False).x

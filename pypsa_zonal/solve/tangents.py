@@ -1,12 +1,9 @@
 """A separable convex quadratic program as a warm linear one, with tangents added on demand."""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
 
 from pypsa_zonal.errors import SolverError
-from pypsa_zonal.solve.extension import curvature_of, with_columns
+from pypsa_zonal.solve.extension import curvature_of, with_columns, with_units
 from pypsa_zonal.solve.highs import Status, WarmHighs
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Program
@@ -44,13 +41,7 @@ class TangentHighs(WarmHighs):
         # These two keep what HiGHS drops as too small an entry below its tolerances.
         self._unit = self._unit.clip(max=1e4)
         self.highs.setOptionValue("small_matrix_value", 1e-12)
-        scaled = replace(
-            program,
-            matrix=program.matrix @ sparse.diags_array(1 / self._unit),
-            lower=self.lower * self._unit,
-            upper=self.upper * self._unit,
-            cost=program.cost / self._unit,
-        )
+        scaled = with_units(program, self._unit)
         self._pass(with_columns(scaled, np.zeros(count), np.full(count, np.inf), np.ones(count)))
         # Steepest-edge weights would be computed anew after every tangent.
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)

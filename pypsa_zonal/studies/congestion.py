@@ -11,7 +11,7 @@ from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.areas import Areas, bid_areas
 from pypsa_zonal.grid.operation import assets_by_bus, sum_by, values
-from pypsa_zonal.market.assets import transmission_links
+from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import hourly
 from pypsa_zonal.results.result import Result, require_lossless, require_result
 

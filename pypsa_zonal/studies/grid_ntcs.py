@@ -1,4 +1,4 @@
-"""NTCs worked out from the grid, by way of a flow-based domain."""
+"""NTCs worked out from the grid: by way of a flow-based domain, or from the ratings of ties."""
 
 from typing import Any
 
@@ -11,10 +11,12 @@ from pypsa_zonal.designs.flow_based.design import FlowBased
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.domain import Domain, link_rates
 from pypsa_zonal.grid.operation import sum_by
+from pypsa_zonal.inputs.borders import default_ntcs
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.components import capacity
 from pypsa_zonal.market.ntc import add_ntc
-from pypsa_zonal.market.store import condensed
+from pypsa_zonal.market.store import condensed, finite_number
+from pypsa_zonal.market.zones import require_zones
 
 _SETTLED = 1e-3  # MW
 _NO_EFFECT = 1e-9
@@ -112,3 +114,19 @@ def _share_out(loading: np.ndarray, ram: np.ndarray, most: np.ndarray) -> np.nda
         ram = (ram - loaded @ step).clip(min=0)
         growing[growing] = step > _SETTLED
     return granted
+
+
+def add_tie_ntcs(n: Network, share: float = 1.0) -> None:
+    """Give each border that has no NTC a share of the summed ratings of its ties.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    share : float
+        Such as 0.7. The ratings are after ``s_max_pu``, at the capacities that are cleared.
+    """
+    if finite_number(share, "The share of the tie ratings") < 0:
+        raise InputError(f"The share of the tie ratings is {share:g}. Give zero or more.")
+    require_zones(n, "A share of the tie ratings")
+    for border, limits in default_ntcs(prepare(n)).items():
+        add_ntc(n, *border, *(condensed((share * mw).fillna(0.0)) for mw in limits))

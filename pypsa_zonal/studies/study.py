@@ -1,5 +1,6 @@
 """A study: a network with its market data, the designs to compare, and their settings."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,19 +14,22 @@ from pypsa_zonal.datasets.loading import load
 from pypsa_zonal.designs.hybrid import Hybrid
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.inputs.preparation import prepare, select_snapshots
+from pypsa_zonal.inputs.borders import interface_limits, interfaces, ties
+from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.selection import cut_to
 from pypsa_zonal.io.tables.adding import Draft, Tables
 from pypsa_zonal.io.tables.conventions import TableFormat
 from pypsa_zonal.io.tables.faults import Faults
+from pypsa_zonal.market.choices import set_capacities, set_co2_price, set_role
 from pypsa_zonal.market.cuts import cut_limits, relax_cuts, stated_cuts
 from pypsa_zonal.market.elastic import make_elastic
-from pypsa_zonal.market.ntc import interface_limits, interfaces, ties
 from pypsa_zonal.market.store import set_price_cap
-from pypsa_zonal.redispatching.terms import Terms
+from pypsa_zonal.redispatching.terms import SCOPES, Terms
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.studies.comparison import Comparison
 from pypsa_zonal.studies.design_text import choose_designs, parse_design
-from pypsa_zonal.studies.study_file import Settings, read_settings
+from pypsa_zonal.studies.grid_ntcs import add_grid_ntcs, add_tie_ntcs
+from pypsa_zonal.studies.study_file import Settings, is_ntc_rule, read_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +110,9 @@ def _assemble(settings: Settings, faults: Faults) -> Network | None:
     keys = ("zones", "ntcs", "cuts", "bids", "series", "retime")
     given = {key: settings[key] for key in keys if settings.get(key)}
     before = len(faults)
+    _read_as_chosen(n, settings, faults)
+    if is_ntc_rule(given.get("ntcs", "")):
+        del given["ntcs"]
     if given or "tables" in settings:
         tables = Tables(settings.get("tables"), format=TableFormat(**format), **given)
         n = Draft(n, tables, faults).network
@@ -125,8 +132,35 @@ def _narrow(n: Network, settings: Settings, faults: Faults) -> Network:
     if settings.get("snapshots"):
         with faults.collecting():
             chosen = [found for text in settings["snapshots"] for found in _snapshots(n, text)]
-            return compat.copy_network(n, select_snapshots(n, chosen))
+            n = cut_to(n, chosen)
+    if is_ntc_rule(rule := settings.get("ntcs", "")):
+        with faults.collecting(f"The NTCs {rule!r}"):
+            if rule == "grid":
+                add_grid_ntcs(n)
+            elif (
+                share := float(rule.rstrip(" %")) / (100 if "%" in rule else 1)
+            ) > 1 and "%" not in rule:
+                raise InputError(f"That is more than the ratings. Write {rule}% for per cent.")
+            else:
+                add_tie_ntcs(n, share)
     return n
+
+
+def _read_as_chosen(n: Network, settings: Settings, faults: Faults) -> None:
+    for asset, role in settings.get("roles", {}).items():
+        with faults.collecting():
+            component, colon, name = asset.partition(":")
+            if not colon:
+                raise InputError(f"{asset!r} names no component. Write Generator:NAME=ROLE, or so.")
+            set_role(n, component.strip(), name.strip(), role)
+    with faults.collecting():
+        if "capacities" in settings:
+            set_capacities(n, settings["capacities"])
+    with faults.collecting():
+        if (price := settings.get("co2_price")) is not None:
+            with suppress(ValueError):
+                price = float(price)
+            set_co2_price(n, price)
 
 
 def _snapshots(n: Network, text: str) -> list:
@@ -147,8 +181,8 @@ def _options(settings: Settings, faults: Faults) -> dict[str, Any]:
         options["solver"] = Solver(options.pop("solver", "auto"), options.pop("time_limit", None))
         SolveSettings(options["solver"], None, options.get("window"), options.get("overlap", 0))
     with faults.collecting(f"{file}, [redispatch]"):
-        scope = options.setdefault("scope", "zone")
-        require_known([scope], ["zone", "system", "none"], "scope", "It")
+        scope = options.setdefault("scope", "countertrade")
+        require_known([scope], [*SCOPES, "none"], "scope", "It")
         options["scope"] = None if scope == "none" else scope
     with faults.collecting(f"{file}, [redispatch]"):
         Terms(**settings.get("redispatch", {}) | {"scope": "zone"})

@@ -16,7 +16,9 @@ Settings = dict[str, Any]
 
 _TEXT, _NUMBER, _WHOLE = "text in quotes", "a number", "a whole number"
 _TRUTH, _TEXTS, _PRICES = "true or false", "a list of texts in quotes", "a number, or one by zone"
+_CO2 = 'a number, or "solved"'
 _TYPES: dict[str, tuple[type, ...]] = {
+    _CO2: (int, float, str),
     _TEXT: (str,),
     _WHOLE: (int,),
     _TRUTH: (bool,),
@@ -28,6 +30,9 @@ _KEYS: dict[str, Any] = {
     **dict.fromkeys(_FILES, _TEXT),
     **dict.fromkeys(("designs", "snapshots", "relax"), _TEXTS),
     "price_cap": _NUMBER,
+    "capacities": _TEXT,
+    "co2_price": _CO2,
+    "roles": {},
     "retime": _TRUTH,
     "series": {},
     "format": dict.fromkeys(
@@ -48,6 +53,11 @@ _SECTION_OF = {key: name for name, keys in _KEYS.items() if isinstance(keys, dic
 def is_study(source: str) -> bool:
     """Tell whether a command's network argument is a study file."""
     return source.lower().endswith(".toml")
+
+
+def is_ntc_rule(text: str) -> bool:
+    """Tell whether ``ntcs`` names no file, but ``grid`` or a share of the tie ratings."""
+    return re.fullmatch(r"grid|\d*\.?\d+ ?%?", text) is not None
 
 
 def read_settings(path: str | Path, faults: Faults) -> Settings:
@@ -89,7 +99,8 @@ class _Checker:
     def section(self, given: Settings, keys: dict[str, Any], name: str = "") -> Settings:
         valid = {}
         for key, value in given.items():
-            kind = _TEXTS if name == "series" and key not in _KEYS else keys.get(key)
+            free = {"series": _TEXTS, "roles": _TEXT}.get(name)
+            kind = free if free and key not in _KEYS else keys.get(key)
             if kind is None:
                 self._fault(key, name, f"The key {key!r} is unknown here.{_remedy(key, keys)}")
             elif isinstance(kind, dict) and isinstance(value, dict):
@@ -130,7 +141,11 @@ def _as_kind(value: Any, kind: Any) -> Any:
 def _located(settings: Settings, folder: Path) -> Settings:
     def locate(key: str, text: str) -> str:
         is_column = key == "zones" and not Path(text).suffix and "#" not in text
-        if is_column or (key == "network" and text in bundled_files()):
+        if (
+            is_column
+            or (key == "ntcs" and is_ntc_rule(text))
+            or (key == "network" and text in bundled_files())
+        ):
             return text
         file, mark, choice = text.partition("#")
         return str(folder / Path(file.replace("\\", "/")).expanduser()) + mark + choice

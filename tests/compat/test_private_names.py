@@ -34,6 +34,7 @@ def test_a_solved_network_still_has_its_attributes():
     needed = {
         "_model",
         "_multi_invest",
+        "_investment_periods_data",
         "_linearized_uc",
         "_objective",
         "_objective_constant",

@@ -4,9 +4,10 @@ import pytest
 
 import pypsa_zonal as pz
 from pypsa_zonal.datasets.synthetic import with_synthetic_profiles
-from pypsa_zonal.market.assets import weather_driven
+from pypsa_zonal.inputs.borders import interface_limits
+from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.market.components import capacity
-from pypsa_zonal.market.ntc import interface_limits, stated_interfaces
+from pypsa_zonal.market.ntc import stated_interfaces
 
 
 @pytest.fixture(scope="module")

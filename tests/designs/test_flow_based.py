@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 import pypsa_zonal as pz
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.grid.shift_keys import shift_keys
+from pypsa_zonal.inputs.borders import interface_limits
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.ntc import interface_limits, stated_interfaces
+from pypsa_zonal.market.ntc import stated_interfaces
 from support import random_network, two_zones
 
 NO_MARGINS = {"reliability_margin": 0, "min_ram": None}

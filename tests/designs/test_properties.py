@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import pypsa_zonal as pz
 from pypsa_zonal import compat
-from pypsa_zonal.market.ntc import interface_limits, stated_interfaces
+from pypsa_zonal.inputs.borders import interface_limits
+from pypsa_zonal.market.ntc import stated_interfaces
 from support import plain_optimum, random_network
 
 FEATURES = {

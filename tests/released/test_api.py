@@ -9,6 +9,13 @@ from released.surface import RECORD, present
 RELEASED = json.loads(RECORD.read_text("utf-8"))
 
 
+# What a default used to refuse now gets an answer; stating the old value still refuses it.
+WIDENED = {
+    *((name, "*scope='zone'") for name in ("compare", "Comparison.run")),
+    *((f"pypsa-zonal {name}", "--scope='zone'") for name in ("clear", "compare", "sweep")),
+}
+
+
 @pytest.fixture(scope="module")
 def now():
     return present()
@@ -24,7 +31,9 @@ def test_every_released_name_is_there(now):
 
 def test_parameters_and_flags_keep_their_defaults(now):
     lost = {(name, p) for name in RELEASED for p in RELEASED[name] if p not in now[name]}
-    assert lost == set()
+    assert lost == WIDENED
+    for name, parameter in WIDENED:
+        assert parameter.partition("=")[0] in [p.partition("=")[0] for p in now[name]]
 
 
 def test_parameters_keep_their_positions(now):

@@ -10,8 +10,9 @@ from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.ac.load_flow.schedule import Schedule, branch_limits
 from pypsa_zonal.grid.operation import cut_flows
 from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.inputs.cuts import flow_cuts
 from pypsa_zonal.market.components import inelastic_load
-from pypsa_zonal.market.cuts import cut_limits, stated_cuts
+from pypsa_zonal.market.cuts import cut_limits
 
 # In MVA, MW, per unit, MVAr and degrees; wider than the error of a solver at a binding limit.
 TOLERANCES = {"loading": 1e-3, "cut": 1e-3, "voltage": 1e-6, "reactive": 1e-3, "angle": 1e-4}
@@ -35,7 +36,7 @@ def examine(n: pypsa.Network, engine: str, reactive_limits: bool) -> ACCheck:
     voltages, reactive = by_bus(np.abs(voltage)), by_bus(balancing.imag)
     flows, loading = by_branch(ends[:, 0].real), by_branch(np.abs(ends).max(axis=1))
     across = by_branch(np.angle(voltage[:, grid.start] * voltage[:, grid.end].conj(), deg=True))
-    limits, cuts = branch_limits(n, grid), stated_cuts(n)
+    limits, cuts = branch_limits(n, grid), flow_cuts(n)
     over_cuts = _cut_flows(n, flows, by_bus(balancing.real))
     enforced = cut_limits(n, [cut for cut in cuts if not cut.relaxed])
     violations = [
@@ -88,7 +89,7 @@ def _cut_flows(n: pypsa.Network, flows: pd.DataFrame, covering: pd.DataFrame) ->
         "Link-p": n.links_t.p0,
         "Load-shed": load + withdrawn * n.loads.sign[load.columns],
     }
-    cuts = stated_cuts(n)
+    cuts = flow_cuts(n)
     total = cut_flows(n, cuts, operation, flows)
     for cut in cuts:
         total[cut.name] += covering[list(cut.generation)] @ np.array([*cut.generation.values()])

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu, spsolve
 
 from pypsa_zonal.errors import InputError, listing, require_known
+from pypsa_zonal.inputs.cuts import angle_range
 from pypsa_zonal.market.components import PASSIVE, active
 
 BASE_MVA = 100.0
@@ -74,7 +75,7 @@ class ACGrid:
         shunt = np.zeros(len(buses), complex)
         np.add.at(shunt, buses.index.get_indexer(shunts.bus), shunts.g_pu + 1j * shunts.b_pu)
         v_min, v_max = buses.v_mag_pu_min.to_numpy(float), buses.v_mag_pu_max.to_numpy(float)
-        angle_min, angle_max = column("v_ang_min", -np.inf), column("v_ang_max", np.inf)
+        angle_min, angle_max = angle_range(table)
         return cls(
             buses=buses.index,
             v_nom=buses.v_nom.to_numpy(float),
@@ -91,9 +92,8 @@ class ACGrid:
             direct=direct,
             v_min=np.where(v_min > 0, v_min, DEFAULT_VOLTAGE_BAND[0]),
             v_max=np.where(np.isfinite(v_max), v_max, DEFAULT_VOLTAGE_BAND[1]),
-            # The newest PyPSA has dropped v_ang_min and applies v_ang_max both ways.
-            angle_min=np.radians(np.where(np.isfinite(angle_min), angle_min, -angle_max)),
-            angle_max=np.radians(angle_max),
+            angle_min=angle_min.to_numpy(),
+            angle_max=angle_max.to_numpy(),
         )
 
     def shifted(self, shift: np.ndarray) -> "ACGrid":

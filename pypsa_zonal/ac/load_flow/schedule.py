@@ -13,10 +13,10 @@ from pypsa_zonal.ac.load_flow.grid import ACGrid
 from pypsa_zonal.ac.load_flow.terminals import Terminals
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.inputs.branches import ratings
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.inputs.terminals import ONE_PORTS
-from pypsa_zonal.market.assets import ratings
-from pypsa_zonal.market.components import hourly, inelastic_load, set_hourly
+from pypsa_zonal.market.components import PASSIVE, hourly, inelastic_load, set_hourly
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,11 +120,18 @@ def solved_network(result: Any, snapshots: Any = None) -> pypsa.Network:
     if n.generators_t.p.empty and n.loads_t.p.empty and n.storage_units_t.p.empty:
         raise InputError("The network has no dispatch. Pass the result of clear(n, design).")
     solved, n = n, prepare(n, snapshots)
+    # A load flow model may leave a line unrated; what carries power there is not open.
+    for component in PASSIVE:
+        carried = solved.c[component].dynamic["p0"]
+        unrated = n.c[component].static.index.isin(carried.columns[carried.abs().max() > 1e-2])
+        n.c[component].static["active"] |= unrated & solved.c[component].static["active"]
     # `prepare` forgets earlier results, and here they are the input.
     for component in (*ONE_PORTS, "Link", "Process"):
         for attribute, table in solved.c[component].dynamic.items():
             if re.fullmatch(r"p\d*|status", attribute):
-                n.c[component].dynamic[attribute] = table.reindex(n.snapshots)
+                n.c[component].dynamic[attribute] = table.set_axis(
+                    table.index.get_level_values(-1)
+                ).reindex(n.snapshots)
     # An AC design has chosen the voltages; only its details are sure to survive saving.
     market = getattr(result, "market", result)
     if (voltages := getattr(market, "details", {}).get("voltages")) is not None:

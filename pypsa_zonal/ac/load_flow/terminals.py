@@ -8,8 +8,8 @@ import pypsa
 import scipy.sparse as sp
 
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.inputs.roles import transmission_links, weather_driven, with_role
 from pypsa_zonal.inputs.terminals import ONE_PORTS
-from pypsa_zonal.market.assets import demand_bids, transmission_links, weather_driven
 from pypsa_zonal.market.components import active, hourly
 
 MACHINE_POWER_FACTOR = 0.9
@@ -76,8 +76,8 @@ def _one_ports(n: pypsa.Network, component: str) -> pd.DataFrame:
     capacity = units.get("p_nom", pd.Series(0.0, units.index))
     share = pd.Series(_reactive_share(MACHINE_POWER_FACTOR), units.index)
     if component == "Generator":
-        stands_for_shedding = units.carrier.astype(str).str.contains("^load$|shed", case=False)
-        capacity = capacity.mask(units.index.isin(demand_bids(n)) | stands_for_shedding, 0.0)
+        is_plant = units.index.isin(with_role(n, component, "plant", "renewable"))
+        capacity = (capacity * units.sign.abs()).where(is_plant, 0.0)
         share[weather_driven(n)] = _reactive_share(CONVERTER_POWER_FACTOR)
     default = capacity * share
     # "PQ" is PyPSA's default, so it is a choice only in a network that also says "PV".

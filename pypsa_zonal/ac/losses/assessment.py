@@ -17,7 +17,7 @@ from pypsa_zonal.clearing.run import clear, require_design
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.optimal_zonal.design import OptimalZonal
 from pypsa_zonal.errors import InfeasibleError, InputError, require_known
-from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import active
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.results.result import Result

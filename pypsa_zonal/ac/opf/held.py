@@ -8,11 +8,11 @@ from pypsa import Network
 
 from pypsa_zonal.ac.opf.decisions import Ranges
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.clearing.time_links import budgets, couplings, has_memory
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InputError, MarketWarning, listing
 from pypsa_zonal.grid.operation import Operation, values
 from pypsa_zonal.inputs.offers import STORAGE
+from pypsa_zonal.inputs.time_links import budgets, couplings, has_memory
 from pypsa_zonal.market.components import UNITS, active, capacity, hourly
 
 

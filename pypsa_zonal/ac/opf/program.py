@@ -18,15 +18,9 @@ from pypsa_zonal.ac.opf.nlp import Data, Program
 from pypsa_zonal.ac.opf.start import balanced_dispatch, smooth_voltages
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.inputs.cuts import cut_load, cut_weights, flow_cuts
 from pypsa_zonal.market.components import PASSIVE, hourly
-from pypsa_zonal.market.cuts import (
-    cut_limits,
-    cut_load,
-    cut_weights,
-    flow_variable,
-    flow_weights,
-    stated_cuts,
-)
+from pypsa_zonal.market.cuts import cut_limits, flow_variable, flow_weights
 from pypsa_zonal.market.store import price_cap
 
 FLOW_LIMITS = ("limit_start", "limit_end", "angle_limit", "cut")
@@ -53,7 +47,7 @@ class OptimalPowerFlow:
         self.q_max = terminals.q_max @ terminals.to_buses / BASE_MVA
         self.v_set = hourly(n, "Bus", "v_mag_pu_set", self.grid.buses).to_numpy()
         self.price_cap = price_cap(n)
-        self.cuts = [cut for cut in stated_cuts(n) if not cut.relaxed]
+        self.cuts = [cut for cut in flow_cuts(n) if not cut.relaxed]
         self.cut_room = (cut_limits(n, self.cuts) - cut_load(n, self.cuts)).to_numpy()
         self.rated = np.flatnonzero(np.isfinite(self.limits).any(axis=0))
         self.angled = np.flatnonzero((self.grid.angle_min > -np.pi) | (self.grid.angle_max < np.pi))

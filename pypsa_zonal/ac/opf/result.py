@@ -13,9 +13,10 @@ from pypsa_zonal.ac.opf.nlp import Point
 from pypsa_zonal.ac.opf.prices import price_parts
 from pypsa_zonal.ac.opf.program import OptimalPowerFlow
 from pypsa_zonal.grid.operation import Operation
-from pypsa_zonal.market.assets import ratings, transmission_links
+from pypsa_zonal.inputs.branches import ratings
+from pypsa_zonal.inputs.cuts import flow_cuts
+from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import PASSIVE, by_component, names_of, set_hourly
-from pypsa_zonal.market.cuts import stated_cuts
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.solved_network import solved_network
 
@@ -37,13 +38,13 @@ class ACResult(Result):
     def violations(self) -> pd.DataFrame:
         """As for any result, without the linear stand-ins for angle limits."""
         found = super().violations
-        stated = found["name"].isin([cut.name for cut in stated_cuts(self.inputs)])
+        stated = found["name"].isin([cut.name for cut in flow_cuts(self.inputs)])
         return found[stated | (found["component"] != "Cut")].reset_index(drop=True)
 
     @cached_property
     def network(self) -> Network:
         """A solved network whose voltage set-points are the optimal voltages."""
-        n, details = solved_network(self, self.prices, self.shadow_prices), self.details
+        n, details = solved_network(self, self), self.details
         set_hourly(n, "Bus", "v_mag_pu_set", details["voltages"])
         set_hourly(n, "Bus", "v_mag_pu", details["voltages"])
         set_hourly(n, "Bus", "v_ang", np.radians(details["angles"]))

@@ -29,7 +29,7 @@ def command(
     import pandas as pd
 
     from pypsa_zonal.economics.prices import explain_prices
-    from pypsa_zonal.market.assets import electric_buses
+    from pypsa_zonal.market.buses import electric_buses
 
     n = source.open()
     require_known([bus] if hub is None else [bus, hub], electric_buses(n), "bus", "The command")

@@ -5,9 +5,10 @@ import math
 import pypsa
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
+from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.market.components import is_link, names_of
 from pypsa_zonal.market.cuts import add_cut
-from pypsa_zonal.market.ntc import add_ntc, ties
+from pypsa_zonal.market.ntc import add_ntc
 
 
 def add_ntcs(n: pypsa.Network, recipe: Recipe) -> None:

@@ -10,7 +10,7 @@ from pypsa_zonal.grid.domain import Domain, all_hubs, link_rates
 from pypsa_zonal.grid.operation import cut_flows, sum_by
 from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.market.assets import branches
+from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.market.cuts import Cut
 from pypsa_zonal.results.result import Result
 

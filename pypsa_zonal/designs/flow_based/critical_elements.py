@@ -8,9 +8,9 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.outages import contingency_limits, contingency_weights, labels
-from pypsa_zonal.market.assets import branches
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.market.components import is_link
 from pypsa_zonal.market.cuts import Cut, cut_buses, cut_limits, flow_weights
 

@@ -120,7 +120,9 @@ class FlowBased(TabularDesign):
         solution = solve_market(inputs, define, settings, recorded=not domain.is_hourly)
         result = self.read(inputs, solution, settings)
         positions = solution.primal[POSITION].set_axis(inputs.snapshots) + 0.0
-        result = replace(result, details=domain.tables() | {"positions": positions})
+        result = replace(
+            result, details=result.details | domain.tables() | {"positions": positions}
+        )
         return with_shadow_prices(result, solution, "Domain", DOMAIN_LIMIT)
 
     def zones(self, n: Network) -> list[str]:

@@ -14,15 +14,15 @@ from pypsa_zonal.clearing.diagnosis import explain
 from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.pipeline import batches
 from pypsa_zonal.clearing.settings import Builder, Settings
-from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.constraints import define_cuts, define_grid, define_load_shedding
 from pypsa_zonal.constraints.pricing_rule import RuledBids, list_offers, read_bids
 from pypsa_zonal.constraints.terms import add_limit, balance_constraints, rows_of
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.operation import Operation
-from pypsa_zonal.inputs.terminals import converters
-from pypsa_zonal.market.assets import electric_buses
+from pypsa_zonal.inputs.roles import with_role
+from pypsa_zonal.inputs.time_links import couplings
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import BRANCHES
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
@@ -139,8 +139,8 @@ def require_simple_bids(n: Network, owner: str, hold_storage: bool) -> None:
                 f"{owner} does not support the {kind} {listing(names)}, by which one hour's bids "
                 f"depend on other hours. {remedy} or replace it with hourly bids."
             )
-    for component, names in converters(n).items():
-        if len(names):
+    for component in ("Link", "Process"):
+        if len(names := with_role(n, component, "plant", "converter")):
             raise InputError(
                 f"{owner} does not support the {component.lower()} {listing(names)}, which "
                 "converts energy: its bid depends on another price. Replace it with a generator."
@@ -182,6 +182,8 @@ def _holding_storage(operation: Operation) -> Builder:
         for variable, schedule in operation.items():
             if variable.startswith(("StorageUnit-", "Store-")) and variable in n.model.variables:
                 add_limit(n, f"{variable}-held", variable, schedule.columns, "=", rows_of(schedule))
+        if len(links := with_role(n, "Link", "storage")):
+            add_limit(n, "Link-p-held", "Link-p", links, "=", rows_of(operation["Link-p"]))
 
     return hold
 

@@ -14,7 +14,8 @@ from pypsa_zonal.constraints.price_ladder import Ladder, on_rungs
 from pypsa_zonal.designs.optimal_zonal.hours import Hour, Labelled
 from pypsa_zonal.designs.optimal_zonal.search import PriceSearch
 from pypsa_zonal.errors import SolverError
-from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.inputs.terminals import distribution_gain
+from pypsa_zonal.market.buses import feeders
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.model import Solution
 from pypsa_zonal.solve.program import NoSolution
@@ -98,12 +99,15 @@ def joined(inputs: Network, hours: list[Labelled]) -> Solution:
 def assemble(inputs: Network, design: Design, hours: list[Settled], info: dict) -> Result:
     """Return the result of all snapshots."""
     result = design.read(inputs, joined(inputs, [hour.labelled for hour in hours]), Settings())
-    result.prices[bus_zones(inputs).index] = _stacked(inputs, (hour.prices for hour in hours))
+    zonal, gain = _stacked(inputs, (hour.prices for hour in hours)), distribution_gain(inputs)
+    result.prices[gain.index] = (
+        zonal.reindex(columns=feeders(inputs)[gain.index]).to_numpy() * gain.to_numpy()
+    )
     details = {
         name: _stacked(inputs, (hour.details[name] for hour in hours)) for name in hours[0].details
     }
     gap = float(details["optimality"]["gap"].max())
-    return replace(result, details=details, info={"gap": gap, **info})
+    return replace(result, details=result.details | details, info={"gap": gap, **info})
 
 
 def _stacked(inputs: Network, rows: Iterable[pd.Series]) -> pd.DataFrame:

@@ -80,7 +80,8 @@ def _ends(table: pd.DataFrame, live: pd.Series) -> pd.DataFrame:
 def _branches(branch: pd.DataFrame, live: pd.Series) -> pd.DataFrame:
     ends = _ends(branch, live)
     branch = branch.set_axis(ends.index)
-    has_angle_limit = (branch["angmin"] != 0) | (branch["angmax"] != 0)
+    low, high = branch["angmin"], branch["angmax"]
+    has_angle_limit = ((low != 0) | (high != 0)) & ((low > -360) | (high < 360))
     return ends.assign(
         **branch[["r", "x", "b"]],
         g=0.0,
@@ -88,8 +89,9 @@ def _branches(branch: pd.DataFrame, live: pd.Series) -> pd.DataFrame:
         is_transformer=branch["ratio"] != 0,
         tap_ratio=branch["ratio"].replace(0.0, 1.0),
         phase_shift=branch["angle"],
-        v_ang_min=branch["angmin"].where(has_angle_limit & (branch["angmin"] > -360), -np.inf),
-        v_ang_max=branch["angmax"].where(has_angle_limit & (branch["angmax"] < 360), np.inf),
+        # An open lower side stays a number, since v_ang_max alone would hold both ways.
+        v_ang_min=low.clip(lower=-360).where(has_angle_limit, -np.inf),
+        v_ang_max=high.where(has_angle_limit & (high < 360), np.inf),
     )
 
 

@@ -15,7 +15,16 @@ from pypsa_zonal.results.summary import binding_limits, border_table
 
 _PHYSICAL = ("dispatch", "flows", "loading", "cut_flows", "net_positions", "unserved")
 _MARKET = ("zonal_prices", "prices", "surplus", "accounts", "welfare", "cost", *_PHYSICAL)
-_REDISPATCH = ("totals", "accounts", "cost", "shed", "curtailed", "moves", *_PHYSICAL)
+_REDISPATCH = (
+    "totals",
+    "accounts",
+    "cost",
+    "shed",
+    "curtailed",
+    "countertrade",
+    "moves",
+    *_PHYSICAL,
+)
 _AC = ("voltages", "angles", "reactive_power", "loading", "relative_loading", "flows", "cut_flows")
 
 

@@ -14,6 +14,8 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.errors import InputError, MarketWarning, listing, suggestion
+from pypsa_zonal.inputs.borders import ties
+from pypsa_zonal.inputs.global_limits import scale_budgets
 from pypsa_zonal.io.tables import bids, cuts, hours, ntcs, zones
 from pypsa_zonal.io.tables.conventions import Reading, TableFormat
 from pypsa_zonal.io.tables.faults import Faults, assume
@@ -22,10 +24,10 @@ from pypsa_zonal.io.tables.series import Track, read_tracks
 from pypsa_zonal.io.tables.sheets import Source, plain, sheet_titles, split_source
 from pypsa_zonal.io.tables.targets import KINDS, find_kind, series_kinds
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import electric_buses
 from pypsa_zonal.market.bids import add_bids
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.cuts import add_cut
-from pypsa_zonal.market.ntc import add_ntc, ties
+from pypsa_zonal.market.ntc import add_ntc
 from pypsa_zonal.market.zones import bus_zones, has_zones, set_zones
 
 _TITLES = {"zones": zones.TITLES, "ntcs": ntcs.TITLES, "cuts": cuts.TITLES, "bids": bids.TITLES}
@@ -144,7 +146,10 @@ class Draft:
         undated = len(n.snapshots) == 1 and not isinstance(n.snapshots, pd.DatetimeIndex)
         stale, assets = {}, _assets(n)
         if first and (retime or (undated and isinstance(first.times, pd.DatetimeIndex))):
+            before_retiming = n.snapshot_weightings["generators"].sum()
             stale = self._change(partial(hours.retime, hours=hours.own_times(first, format)))
+            if not undated:
+                self._change(partial(scale_budgets, hours=before_retiming))
         for kind, own in tracks.items():
             if self._lacks_zones:  # only the columns that cannot mean a zone can be judged
                 own = [track for track in own if track.heading in assets]

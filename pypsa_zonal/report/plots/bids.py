@@ -13,6 +13,8 @@ from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.operation import asset_injections
 from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.inputs.offers import read_offers
+from pypsa_zonal.inputs.roles import shedders
+from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import active, inelastic_load
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.market.zones import bus_zones
@@ -91,14 +93,15 @@ def _buses(r: Result, zone: str | None, bus: str | None) -> pd.Index:
     if bus is not None:
         require_known([bus], r.prices.columns, "bus", "bid_curves")
         return pd.Index([bus])
+    electric = consumer_buses(r.inputs)
     if zone is not None:
         require_known([zone], zones, "zone", "bid_curves")
-        return zones.index[zones == zone]
-    return zones.index
+        return electric[r.zones[electric] == zone]
+    return electric
 
 
 def _price(r: Result, buses: pd.Index, hour: Any) -> float:
-    volume = r.consumption.loc[hour, buses]
+    volume = (r.consumption + r.unserved).loc[hour, buses]
     return float(np.average(r.prices.loc[hour, buses], weights=volume if volume.sum() else None))
 
 
@@ -106,6 +109,7 @@ def _bids(r: Result, buses: pd.Index, hour: Any) -> tuple[Bids, np.ndarray]:
     """Return the bids of generators and loads at some buses, and what each has fed in."""
     n = compat.copy_network(r.inputs, r.snapshots[r.snapshots == hour])
     offers, units = read_offers(n), active(n, "Generator").query("bus in @buses")
+    units = units.drop(shedders(n), errors="ignore")
     selling = offers.bids(0, "Generator-p", units.index).within(_FAR)
     selling.lower[units["committable"].to_numpy(bool) & (selling.lower > 0)] = 0.0
     load = inelastic_load(n).iloc[0][active(n, "Load")["bus"].isin(buses)]

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.inputs.preparation import select_snapshots
+from pypsa_zonal.inputs.selection import select_snapshots
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.comparison import Comparison

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.grid.angle_limits import all_cuts
+from pypsa_zonal.inputs.borders import ties
+from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.market.cuts import cut_limits
-from pypsa_zonal.market.ntc import ties
 from pypsa_zonal.report import measures
 from pypsa_zonal.report.colours import BLUE, INK, ORANGE, RED, SKY
 from pypsa_zonal.report.plots import choosing

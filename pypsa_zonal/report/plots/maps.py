@@ -131,7 +131,9 @@ def redispatch_map(results: Results, snapshots: Any = None) -> Figure:
     volumes = []
     for rd, (_, sketch) in zip(redispatches.values(), maps, strict=True):
         net = measures.moves(rd)
-        tables = zip(_MOVES, (net.clip(lower=0), -net.clip(upper=0), rd.shed_by_bus), strict=True)
+        tables = zip(
+            _MOVES, (net.clip(lower=0), -net.clip(upper=0), measures.shed(rd)), strict=True
+        )
         means = {kind: measures.mean(rd, table, hours) for kind, table in tables}
         volumes.append(pd.DataFrame(means).loc[sketch.places.index])
     largest = max(volume.max().max() for volume in volumes)

@@ -75,7 +75,7 @@ def price_duration(
     """
     markets = choosing.markets(results)
     hours = choosing.shared_snapshots(markets, snapshots)
-    volumes = [r.total(r.by_zone(r.consumption))[r.zonal_prices.columns] for r in markets.values()]
+    volumes = [r.total(r.by_zone(r.electricity))[r.zonal_prices.columns] for r in markets.values()]
     known = pd.concat(volumes).groupby(level=0).max()
     if zones is None:
         chosen = sorted(known.nlargest(_MOST_PANELS).index)
@@ -105,7 +105,7 @@ def _columns(r: Result, hours: pd.Index) -> pd.DataFrame:
     zones = bus_zones(r.inputs)
     codes, names = pd.factorize(zones, sort=True)
     weights = r.weights[hours].to_numpy()[:, None] if len(hours) > 1 else 1.0
-    volume = (r.consumption.loc[hours, zones.index].to_numpy() * weights).ravel()
+    volume = (r.electricity.loc[hours, zones.index].clip(lower=0).to_numpy() * weights).ravel()
     paying = np.flatnonzero(volume > 1e-9)
     price = r.prices.loc[hours, zones.index].to_numpy().ravel()[paying]
     zone, volume = codes[paying % len(zones)], volume[paying]

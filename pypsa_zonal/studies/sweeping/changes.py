@@ -7,13 +7,14 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.inputs.borders import default_ntcs, interfaces
+from pypsa_zonal.inputs.roles import demand_bids, weather_driven, with_role
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import demand_bids, electric_buses, weather_driven
+from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import hourly, is_set, set_hourly
 from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads, make_inelastic
-from pypsa_zonal.market.ntc import add_ntc, interface_limits, interfaces, ties
-from pypsa_zonal.market.store import condensed
 from pypsa_zonal.market.zones import require_zones
+from pypsa_zonal.studies.grid_ntcs import add_tie_ntcs
 
 
 def set_availability(kind: str, n: Network, level: float) -> None:
@@ -35,8 +36,8 @@ def scale_capacity(kind: str, n: Network, factor: float) -> None:
 
 def scale_load(n: Network, factor: float) -> None:
     """Multiply electric loads, and what demand bids other than exports buy at each price."""
-    electric, loads, generators = electric_buses(n), n.c.loads.static, n.c.generators.static
-    names = loads.index[loads["bus"].isin(electric)]
+    electric, generators = consumer_buses(n), n.c.generators.static
+    names = with_role(n, "Load", "demand").union(elastic_loads(n).index, sort=False)
     bids = generators.loc[demand_bids(n), ["bus", "carrier"]]
     exports = bids["carrier"].astype(str).str.contains("export", case=False)
     buying = bids.index[bids["bus"].isin(electric) & ~exports]
@@ -50,7 +51,9 @@ def scale_load(n: Network, factor: float) -> None:
 def scale_ntcs(n: Network, factor: float) -> None:
     """Multiply every NTC, those that default to the ties' ratings included."""
     require_zones(n, "The ntc axis")
-    _state_default_ntcs(n)
+    if defaults := default_ntcs(n):
+        interfaces(n, defaults)  # warns of them
+        add_tie_ntcs(n)
 
     def scaled(limit: Any) -> Any:
         if isinstance(limit, dict):
@@ -118,16 +121,3 @@ def _multiply(n: Network, component: str, attribute: str, names: pd.Index, facto
     data.static[attribute] *= np.where(data.static.index.isin(names), factor, 1.0)
     if (series := data.dynamic.get(attribute)) is not None and not series.empty:
         data.dynamic[attribute] = series * np.where(series.columns.isin(names), factor, 1.0)
-
-
-def _state_default_ntcs(n: Network) -> None:
-    tied = set(ties(n).itertuples(index=False, name=None))
-    limited = interfaces(n, tied | {border[::-1] for border in tied})
-    defaults = [interface for interface in limited if interface.limit is None]
-    if not defaults:
-        return
-    limits = interface_limits(n, defaults)
-
-    for one, other in sorted({tuple(sorted(min(i.borders))) for i in defaults}):
-        forward, backward = limits[f"{one}->{other}"], limits[f"{other}->{one}"]
-        add_ntc(n, one, other, condensed(forward), condensed(backward))

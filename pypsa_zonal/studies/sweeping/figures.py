@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
-from pypsa_zonal.market.assets import demand_bids, electric_buses, weather_driven
+from pypsa_zonal.grid.operation import terminal_power
+from pypsa_zonal.inputs.roles import weather_driven
+from pypsa_zonal.inputs.terminals import supply_terminals, terminals
 from pypsa_zonal.market.components import active, capacity
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
@@ -98,24 +100,24 @@ RESERVED_NAMES = {"design", "snapshot", "weight", "status", "error", *VARIABLES,
 def market_rates(r: Result, hourly: Collection[str]) -> Rates:
     """Read a market. Prices are added up like the rest, and divided when all parts are in."""
     n, prices = r.inputs, r.zonal_prices
-    supply = active(n, "Generator").drop(demand_bids(n))
-    output = r.dispatch[supply.index] * supply["sign"]
     renewables = weather_driven(n)
     unused = capacity(n, "Generator", "p_max_pu", renewables) - r.dispatch[renewables]
-    consumption = r.by_zone(r.consumption[electric_buses(n)])[prices.columns]
+    consumption = r.by_zone(r.electric_demand)[prices.columns]
     return {
         "cost": r.cost,
         **dict(r.welfare.rename(columns={"total": "welfare"}).items()),
         "congestion_rent": r.rent.sum(axis=1),
         "unserved": r.unserved.sum(axis=1),
-        "unused_renewables": (unused.clip(lower=0) * supply["sign"][renewables]).sum(axis=1),
+        "unused_renewables": (
+            unused.clip(lower=0) * active(n, "Generator")["sign"][renewables]
+        ).sum(axis=1),
         "price": prices * consumption,
         "base_price": prices,
         "bus_price": r.prices,
         "consumption": consumption,
         "net_position": r.net_positions,
         "zonal_welfare": r.zonal_surplus.T.groupby(level=1).sum().T,
-        "generation": output.T.groupby(supply["carrier"]).sum().T,
+        "generation": _generation(r),
         "exchange": _joined(r.exchanges, "->"),
         "physical_exchange": _joined(r.physical_exchanges, "->"),
         "overloaded_hours": _overloads(r),
@@ -168,3 +170,13 @@ def _overloads(r: Result) -> pd.DataFrame:
     overloaded = np.zeros((len(r.snapshots), len(limits)))
     overloaded[r.snapshots.get_indexer(found["snapshot"]), column] = 1.0
     return pd.DataFrame(overloaded, r.snapshots, limits)
+
+
+def _generation(r: Result) -> pd.DataFrame:
+    n, table = r.inputs, terminals(r.inputs)
+    plants = table[supply_terminals(n) & table["role"].isin(["plant", "renewable"])]
+    carriers = [
+        n.components[c].static.at[name, "carrier"]
+        for c, name in plants[["component", "name"]].to_numpy()
+    ]
+    return terminal_power(n, r.operation)[plants.index].T.groupby(np.array(carriers)).sum().T

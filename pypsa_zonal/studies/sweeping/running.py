@@ -56,9 +56,9 @@ def sweep(
     designs : list of Design, or mapping from label to Design
     snapshots, solver, window, overlap
         As for `clear`.
-    redispatch : bool, {"zone", "system"} or mapping
-        Whether to redispatch; or the scope; or ``scope``, ``shed_cost``, ``curtail_cost`` and
-        ``security`` as for `redispatch`.
+    redispatch : bool, str or mapping
+        Whether to redispatch, with countertrade; or the scope; or ``scope``, ``shed_cost``,
+        ``curtail_cost`` and ``security`` as for `redispatch`.
     ac : bool or {"pandapower", "pypsa"}
         Whether to put the final dispatch through `check_ac`, or with which engine.
     hourly : list of str

@@ -9,15 +9,16 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.clearing.design import Design
-from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.designs.hybrid import Hybrid
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.designs.unconstrained import Unconstrained
-from pypsa_zonal.inputs.preparation import part_of
+from pypsa_zonal.inputs.cuts import angle_cuts
+from pypsa_zonal.inputs.preparation import hourly_roles, part_of
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.market import store
-from pypsa_zonal.market.assets import demand_bids, free_links
 from pypsa_zonal.market.components import hourly, set_hourly
+from pypsa_zonal.market.reading import read_anew
 
 _BOUNDS = ("p_min_pu", "p_max_pu")
 _OFFERS = (*_BOUNDS, "marginal_cost", "marginal_cost_quadratic")
@@ -61,6 +62,7 @@ def stack(networks: Sequence[Network]) -> Network:
     if count == 1:
         return first
     n = part_of(first)
+    read_anew(n, angle_cuts)
     with compat.quiet():
         n.set_snapshots(pd.RangeIndex(count * len(first.snapshots)))
 
@@ -111,7 +113,7 @@ def _stack_limits(n: Network, networks: Sequence[Network]) -> None:
 def _alike(one: Network, other: Network, resize: bool) -> bool:
     if _market_layout(one) != _market_layout(other):
         return False
-    if not all(map(pd.Index.equals, _roles(one), _roles(other))):
+    if not all(a.equals(b) for a, b in zip(hourly_roles(one), hourly_roles(other), strict=True)):
         return False
     if not one.snapshot_weightings.equals(other.snapshot_weightings):
         return False
@@ -140,7 +142,3 @@ def _market_layout(n: Network) -> dict[str, Any]:
     for kind, keys in store.LIMIT_KEYS.items():
         layout[kind] = [entry | dict.fromkeys(keys) for entry in layout.get(kind, [])]
     return layout
-
-
-def _roles(n: Network) -> list[pd.Index]:
-    return [demand_bids(n), free_links(n), free_links(n, with_ramps=True)]

@@ -11,8 +11,8 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.errors import require_known
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.redispatching.terms import Terms
 from pypsa_zonal.studies.sweeping import figures
 from pypsa_zonal.studies.sweeping.axes import Axis
@@ -113,7 +113,7 @@ def redispatch_terms(wanted: bool | str | Mapping[str, Any] | None) -> dict[str,
     """Return the checked arguments of `redispatch`, or None if there is to be none."""
     if not wanted or (isinstance(wanted, Mapping) and wanted.get("scope", "zone") is None):
         return None
-    terms: dict[str, Any] = {"scope": "zone", "shed_cost": 500.0, "curtail_cost": 500.0}
+    terms: dict[str, Any] = {"scope": "countertrade", "shed_cost": 500.0, "curtail_cost": 500.0}
     if isinstance(wanted, Mapping):
         require_known(wanted, [*terms, "security"], "term", "redispatch")
         terms |= {name: value for name, value in wanted.items() if value is not None}

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pypsa_zonal.grid.angle_limits import all_cuts
 from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.market.cuts import flow_weights
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.zone_search.partitions import Partitions

@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.market.assets import branches, electric_buses
+from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.zones import bus_zones, require_zones
 
 UNASSIGNED = -1

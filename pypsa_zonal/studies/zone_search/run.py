@@ -12,7 +12,6 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.clearing.time_links import couplings
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.optimal_zonal.design import OptimalZonal
 from pypsa_zonal.designs.optimal_zonal.hours import Hour, read_hours, require_simple_bids
@@ -20,6 +19,7 @@ from pypsa_zonal.designs.optimal_zonal.search import deadline_in
 from pypsa_zonal.designs.optimal_zonal.settlement import joined
 from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones, has_zones, set_zones
 from pypsa_zonal.results.result import Result

@@ -10,8 +10,9 @@ from typer.testing import CliRunner
 import pypsa_zonal as pz
 from pypsa_zonal.cli.app import build_app
 from pypsa_zonal.datasets.recipe.quality import build_quality
+from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.market.cuts import stated_cuts
-from pypsa_zonal.market.ntc import stated_interfaces, ties
+from pypsa_zonal.market.ntc import stated_interfaces
 
 pytestmark = pytest.mark.slow
 both = pytest.mark.parametrize("name", ["nordic", "cee"])

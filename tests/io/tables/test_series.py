@@ -5,9 +5,10 @@ import pytest
 
 import pypsa_zonal as pz
 from pypsa_zonal import compat
+from pypsa_zonal.inputs.borders import interface_limits
 from pypsa_zonal.market.components import hourly
 from pypsa_zonal.market.cuts import cut_limits, stated_cuts
-from pypsa_zonal.market.ntc import interface_limits, stated_interfaces
+from pypsa_zonal.market.ntc import stated_interfaces
 
 pytestmark = pytest.mark.filterwarnings("error::pypsa_zonal.MarketWarning")
 

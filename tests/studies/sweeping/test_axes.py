@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 import pypsa_zonal as pz
+from pypsa_zonal.inputs.borders import interface_limits
 from pypsa_zonal.market.components import capacity, hourly
-from pypsa_zonal.market.ntc import interface_limits, stated_interfaces
+from pypsa_zonal.market.ntc import stated_interfaces
 from pypsa_zonal.studies.sweeping.axes import read_axes, scenario_network
 from support.networks import two_zones
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.inputs.global_limits import held_limits
 from pypsa_zonal.market.components import (
     UNITS,
     active,
@@ -33,10 +34,8 @@ def has_budget(n: Network) -> pd.Series:
 
 def budgets(n: Network) -> Iterator[tuple[str, pd.Index]]:
     """Yield the kinds and names of the limits on all snapshots together."""
-    limits = n.c.global_constraints.static
-    operational = limits["type"].isin(["primary_energy", "operational_limit"])
-    if operational.any():
-        yield "global constraint", limits.index[operational]
+    if len(limits := held_limits(n)):
+        yield "global constraint", limits.index
     if (limited := has_budget(n)).any():
         yield "energy budget of the generator", limited.index[limited]
 
