@@ -30,7 +30,7 @@ def asset_roles(n: Network, component: str) -> pd.Series:
             roles[chosen] = role
         stated = stated_roles(n, component, assets)
         _require_possible(n, component, stated)
-        roles[stated.index] = stated
+        roles.update(stated)
     return roles
 
 

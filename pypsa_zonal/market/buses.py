@@ -30,7 +30,7 @@ def bus_roles(n: Network) -> pd.Series:
         raise InputError(
             f"The bus {listing(cut_off)} has a line or a transformer, so its role must be 'grid'."
         )
-    roles[stated.index] = stated
+    roles.update(stated)
     return roles
 
 
