@@ -38,6 +38,7 @@ from .market.bids import add_bid as add_bid, add_bids as add_bids
 from .market.choices import (
     set_capacities as set_capacities,
     set_co2_price as set_co2_price,
+    set_currency as set_currency,
     set_role as set_role,
 )
 from .market.cuts import add_cut as add_cut, relax_cuts as relax_cuts
@@ -49,6 +50,7 @@ from .market.zones import set_zones as set_zones
 from .redispatching.run import redispatch as redispatch
 from .report import plots as plots
 from .report.writing import write_report as write_report
+from .results.ledger import Ledger as Ledger
 from .results.redispatch import Redispatch as Redispatch
 from .results.result import Result as Result
 from .solve.options import Solver as Solver

@@ -21,13 +21,13 @@ _MEANINGS = {
     r"(\w+)-fix-p\w*-lower": "the minimum of {}",
     r"(\w+)-fix-p\w*-upper": "the maximum of {}",
     r"Demand-.*": "what was bought by",
-    r"Load-shed-.*": "the shedding allowed for load",
+    r"Load-shed-.*|Generator-p-need": "the shedding allowed for load",
     r"Bus.*-nodal_balance": "the balance of bus",
 }
 _MOST_KINDS = 3
 _PLUMBING = (
     r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
-    r"|Hub-definition|Corridor-load_flow|Area-reference"
+    r"|Lost-limit|Hub-definition|Corridor-load_flow|Area-reference"
 )
 
 

@@ -23,14 +23,19 @@ _MODEL_BATCH = 168
 
 
 def solve_network(
-    inputs: Network, define: Builder, settings: Settings, recorded: bool = False
+    inputs: Network,
+    define: Builder,
+    settings: Settings,
+    recorded: bool,
+    hours: pd.Index | None = None,
 ) -> Solution:
     """Apply `define` to PyPSA's model of `inputs` and solve it.
 
     `recorded` promises that `define` gives all its hourly data as functions of the network (see
-    `constraints.terms`), so that a model of two hours can serve for all.
+    `constraints.terms`), so that a model of two hours can serve for all. `hours` picks some of
+    a network's independent snapshots.
     """
-    hours, session = inputs.snapshots, Session(settings.solver)
+    hours, session = inputs.snapshots if hours is None else hours, Session(settings.solver)
     independent = settings.extra_functionality is None and not any(couplings(inputs))
 
     def at_once(n: Network, snapshots: pd.Index) -> Solution:
@@ -38,7 +43,7 @@ def solve_network(
         return solve(n.model, session, n.builder_record)
 
     try:
-        if independent and recorded and (parts := _by_template(inputs, define, session)):
+        if independent and recorded and (parts := _by_template(inputs, hours, define, session)):
             return _join(parts, hours)
         if independent:
             return _join((_kept(at_once(inputs, b), b) for b in batches(hours)), hours)
@@ -65,7 +70,9 @@ def batches(snapshots: pd.Index, size: int | None = None) -> Iterator[pd.Index]:
     return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
 
-def _by_template(inputs: Network, define: Builder, session: Session) -> Iterator[Solution] | None:
+def _by_template(
+    inputs: Network, hours: pd.Index, define: Builder, session: Session
+) -> Iterator[Solution] | None:
     if len(inputs.snapshots) <= 2 or not follows_template(inputs):
         return None
     sample = modelled(inputs, inputs.snapshots[[0, -1]], define)
@@ -74,7 +81,7 @@ def _by_template(inputs: Network, define: Builder, session: Session) -> Iterator
         return None
     return (
         template.solve(session, step_data(part_of(inputs, batch), sample), _is_wanted)
-        for batch in batches(inputs.snapshots, _TEMPLATE_BATCH)
+        for batch in batches(hours, _TEMPLATE_BATCH)
     )
 
 

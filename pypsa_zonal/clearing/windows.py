@@ -6,13 +6,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, MarketWarning, listing
-from pypsa_zonal.inputs.time_links import budgets
+from pypsa_zonal.inputs.time_links import LEVELS, budgets
 from pypsa_zonal.market.components import UNITS, active, hourly
-
-LEVELS = {
-    "StorageUnit": ("state_of_charge", "state_of_charge_initial", "cyclic_state_of_charge"),
-    "Store": ("e", "e_initial", "e_cyclic"),
-}
 
 
 def open_cycles(n: Network) -> None:

@@ -60,7 +60,12 @@ class RedispatchOptions:
             "system: change them freely; or none.",
         ),
     ] = "countertrade"
-    shed_cost: Annotated[float, _option("Redispatch", "Penalty on shed load, per MWh.")] = 500.0
+    shed_cost: Annotated[
+        float | None,
+        _option(
+            "Redispatch", "Penalty on shed load, per MWh. By default all is served that can be."
+        ),
+    ] = None
     curtail_cost: Annotated[
         float, _option("Redispatch", "Penalty on curtailed wind and solar, per MWh.")
     ] = 500.0

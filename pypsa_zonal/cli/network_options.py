@@ -93,6 +93,7 @@ class NetworkOptions:
             "Overrule a role, as in Generator:DSR=lost load. Repeat for more.", "KIND:NAME=ROLE"
         ),
     ] = None
+    currency: Annotated[str | None, _option("Of the costs, such as € or NOK.", "NAME")] = None
     price_cap: Annotated[float | None, _option("The value of lost load, per MWh.", "PRICE")] = None
     relax: Annotated[list[str] | None, _option("A cut not to enforce. Repeat for more.", "CUT")] = (
         None

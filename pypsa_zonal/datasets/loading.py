@@ -15,6 +15,7 @@ from pypsa_zonal.datasets.bundled_market import add_market
 from pypsa_zonal.errors import InputError, listing, suggestion
 from pypsa_zonal.io.networks.from_pandapower import from_pandapower
 from pypsa_zonal.io.networks.reading import quietly, read_network
+from pypsa_zonal.market.choices import set_currency
 from pypsa_zonal.market.ntc import add_ntc
 
 
@@ -63,6 +64,8 @@ def _build_bundled(name: str) -> pypsa.Network:
         add_market(n, file.parent, settings)
     else:
         build_case(n, settings)
+    if "currency" in settings:
+        set_currency(n, settings["currency"])
     for ntc in settings.get("ntcs", []):
         add_ntc(n, ntc["from"], ntc["to"], forward=ntc["forward"], backward=ntc["backward"])
     return n

@@ -7,12 +7,13 @@ from functools import cached_property
 import pandas as pd
 
 from pypsa_zonal.grid.operation import values
-from pypsa_zonal.market.store import price_cap
+from pypsa_zonal.inputs.lost_load import load_values
 from pypsa_zonal.redispatching.markups import Markup, Markups
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.redispatching.run import settings_like
 from pypsa_zonal.redispatching.solving import solve
 from pypsa_zonal.redispatching.terms import Scope, Terms
+from pypsa_zonal.results.ledger import Ledger
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result, require_lossless
 from pypsa_zonal.solve.options import Solver
@@ -31,6 +32,11 @@ class CounterPurchases(Redispatch):
     markups: pd.DataFrame | None = None
 
     @cached_property
+    def ledger(self) -> Ledger:
+        """What the outcome is worth. Demand that sells back what it bought is not lost load."""
+        return Ledger(self, self.market, self.markups)
+
+    @cached_property
     def payments(self) -> pd.DataFrame:
         """Money per hour from the operator by ``(component, name)``, on top of the market.
 
@@ -39,7 +45,14 @@ class CounterPurchases(Redispatch):
         """
         n = self.inputs
         before, after = (values(n, s.operation, "Load-shed") for s in (self.market, self))
-        loads = pd.concat({"Load": price_cap(n) * (after - before)}, axis=1)
+        loads = pd.concat(
+            {
+                "Load": ((after - before) * load_values(n))
+                .reindex(columns=after.columns)
+                .fillna(0.0)
+            },
+            axis=1,
+        )
         paid = pd.concat([self.asset_costs - self.market.asset_costs, loads], axis=1)
         assert self.markups is not None
         paid += self.markups.reindex(columns=paid.columns, fill_value=0.0)
@@ -85,7 +98,7 @@ def counter_purchase(
     InputError, InfeasibleError, SolverError
     """
     require_lossless(result, "counter_purchase")
-    terms = Terms(scope, price_cap(result.inputs), 0.0).like(result)
+    terms = Terms(scope, curtail_cost=0.0).like(result)
     markups = Markups(result.inputs, up, down, flexible)
     done = solve(Problem(result, terms, markups=markups), settings_like(result, solver))
     return CounterPurchases(

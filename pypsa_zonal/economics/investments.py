@@ -18,11 +18,11 @@ from pypsa_zonal.grid.operation import assets_by_bus
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import find_branch
-from pypsa_zonal.market.store import finite_number, price_cap
+from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.redispatching.terms import Scope
+from pypsa_zonal.results.ranking import noise
 from pypsa_zonal.results.result import Result
-from pypsa_zonal.results.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,9 @@ class Appraisal:
     summary : DataFrame
         By candidate, the change in ``welfare`` and in the surplus of ``producers``,
         ``consumers``, ``storage`` and ``grid``, and in the MWh of ``overload``; with a scope, in
-        the ``redispatch_cost``. ``harmful`` is true if welfare less that cost falls.
+        the ``redispatch_cost``, lost load included; and in the ledger's ``final_welfare``,
+        ``lost_load`` and ``unused_renewables``. ``harmful`` is true if the final welfare falls, or
+        without a scope the market's.
     before : Result
     after : dict of Result
     errors : dict of InfeasibleError
@@ -146,7 +148,7 @@ def appraise(
     design : Design, optional
         The default is ``Nodal()``.
     snapshots : optional
-    scope : {"zone", "system"}, optional
+    scope : {"zone", "system", "countertrade"}, optional
         Also redispatch each market. A design that ignores the grid feels a line only there.
         Load that the redispatch sheds costs what it bid.
     """
@@ -162,9 +164,9 @@ def appraise(
         except InfeasibleError as error:
             errors[name] = error
     summary = pd.DataFrame(rows, base.index, list(candidates), float).T.rename_axis("candidate")
-    net = summary["welfare"] - summary.get("redispatch_cost", 0.0)
-    noise = 1e-6 + 1e-10 * abs(base["welfare"])
-    harmful = (net < -noise).astype("boolean").mask(net.isna())
+    net = summary["welfare" if scope is None else "final_welfare"]
+    sizes = pd.DataFrame({"cost": [before.total(before.cost)], "final_welfare": [base["welfare"]]})
+    harmful = (net < -noise(sizes)).astype("boolean").mask(net.isna())
     return Appraisal(summary.assign(harmful=harmful), before, after, errors)
 
 
@@ -187,14 +189,10 @@ def _figures(result: Result, scope: Scope | None) -> pd.Series:
     figures["overload"] = (
         overloads["overload"].to_numpy() @ result.weights.loc[overloads["snapshot"]]
     )
+    final = result if scope is None else redispatch(result, scope)
     if scope is not None:
-        figures["redispatch_cost"] = _cost(redispatch(result, scope)) - _cost(result)
-    return figures
-
-
-def _cost(schedule: Schedule) -> float:
-    unserved = price_cap(schedule.inputs) * schedule.total(schedule.unserved).sum()
-    return schedule.total(schedule.asset_costs).sum() + unserved
+        figures["redispatch_cost"] = result.total(result.ledger.welfare - final.ledger.welfare)
+    return pd.concat([figures, pd.Series(final.ledger.totals())])
 
 
 def _positive(value: float, owner: str) -> float:

@@ -16,6 +16,12 @@ from pypsa_zonal.market.reading import once
 
 RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
 
+LEVELS = {
+    "StorageUnit": ("state_of_charge", "state_of_charge_initial", "cyclic_state_of_charge"),
+    "Store": ("e", "e_initial", "e_cyclic"),
+}
+"""The level of storage, its initial value, and whether it is cyclic."""
+
 
 @once
 def has_memory(n: Network, component: str) -> pd.Series:

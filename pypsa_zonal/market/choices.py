@@ -1,4 +1,4 @@
-"""How the user wants a network to be read: roles, capacities and the price of CO2."""
+"""How the user wants a network to be read: roles, capacities, the price of CO2, the currency."""
 
 from collections.abc import Iterable
 from typing import Literal
@@ -9,6 +9,7 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.market import store
 
+NO_CURRENCY = "currency"
 ROLES = {
     "Bus": ("grid", "distribution", "other"),
     "Generator": ("plant", "renewable", "fuel", "demand", "lost load", "sink"),
@@ -82,3 +83,22 @@ def stated_roles(n: Network, component: str, assets: pd.DataFrame) -> pd.Series:
     pairs = zip(assets.index, assets["carrier"], strict=True) if stated else ()
     found = {name: role for name, kind in pairs if (role := stated.get(name, stated.get(kind)))}
     return pd.Series(found, dtype=object)
+
+
+def set_currency(n: Network, name: str) -> None:
+    """Name the currency of a network's costs, for tables, plots and reports. Nothing is converted.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+    name : str
+        Such as ``"€"`` or ``"NOK"``.
+    """
+    if not (isinstance(name, str) and name.strip()):
+        raise InputError(f"The currency is {name!r}. Give a name or a sign, such as '€'.")
+    store.write(n, "currency", name.strip())
+
+
+def currency(n: Network) -> str:
+    """Return the name of the network's currency."""
+    return store.read(n, "currency", NO_CURRENCY)

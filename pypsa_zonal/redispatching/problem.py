@@ -7,27 +7,31 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.windows import LEVELS
 from pypsa_zonal.constraints.burning import define_loss_penalty
 from pypsa_zonal.constraints.grid import define_cuts, define_grid, define_tighter_limits
 from pypsa_zonal.constraints.moves import define_moves, define_net_positions
 from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.terms import (
+    add_constraint,
     add_cost,
     add_limit,
+    add_variables,
+    avoid,
+    entries,
     every_hour,
     prefer_small,
     rows_of,
     waive_costs,
+    weighted_sum,
 )
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.inputs.cuts import all_cuts
-from pypsa_zonal.inputs.roles import demand_bids, weather_driven
-from pypsa_zonal.inputs.time_links import couplings
+from pypsa_zonal.inputs.roles import CUSTOMERS, demand_bids, shedders, weather_driven, with_role
+from pypsa_zonal.inputs.time_links import LEVELS, couplings
 from pypsa_zonal.market.components import UNITS, active, names_of
 from pypsa_zonal.market.cuts import Cut, cut_limits
-from pypsa_zonal.market.store import pack_limit
+from pypsa_zonal.market.store import pack_limit, price_cap
 from pypsa_zonal.redispatching.markups import Markups
 from pypsa_zonal.redispatching.terms import Terms
 from pypsa_zonal.results.result import Result
@@ -43,6 +47,8 @@ _EFFORT = {
     "Link-p": 0.01,
 }
 
+_BEFORE_COUNTERTRADE = 1e3  # MW of it that may serve one MW of load
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -56,6 +62,10 @@ class Problem:
         With them demand takes part like supply; without, it is firm.
     insecure, contingencies : optional
         Under N-1: the snapshots in which the market fails it, and the limits to hold.
+    most_lost : Series, optional
+        MW of lost load by snapshot, to be exceeded only if nothing else helps.
+    always : bool
+        Whether to solve even if the market's schedule could stand.
     """
 
     market: Result
@@ -64,7 +74,9 @@ class Problem:
     markups: Markups | None = None
     insecure: pd.Series | None = None
     contingencies: pd.DataFrame | None = None
+    most_lost: pd.Series | None = None
     losses_penalised: bool = False
+    always: bool = False
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots, self.terms.shed_cost)
@@ -91,10 +103,12 @@ class Problem:
             self._define_need(n)
         else:
             self.markups.define(n, self.schedule)
+        if self.most_lost is not None:
+            self._define_most_lost(n, snapshots, self.most_lost)
         self._define_window_end(n, snapshots)
 
     def _define_firm_demand(self, n: Network) -> None:
-        """Hold each demand bid at what it bought, unless that is shed at `shed_cost`."""
+        """Hold each demand bid at what it bought, unless that is shed like firm load."""
         if len(bids := demand_bids(n)):
             bought = self.market.dispatch[bids]
             least = bought.mul(~self.overloaded, axis=0)
@@ -105,24 +119,41 @@ class Problem:
                 n, "Demand-upper", "Generator-p", bids, "<=", rows_of(np.maximum(bought, least))
             )
             waive_costs(n, "Generator-p", bids)
-            worth = self.terms.shed_cost * active(n, "Generator")["sign"][bids]
+            penalty = price_cap(n) if self.terms.shed_cost is None else self.terms.shed_cost
+            worth = penalty * active(n, "Generator")["sign"][bids]
             add_cost(n, "Generator-p", every_hour(worth))
 
     def _define_need(self, n: Network) -> None:
-        """Without an overload, shed no more load than the market did, and keep its commitment."""
+        """Without an overload, lose no more load than the market did, and keep its commitment."""
+        relief = np.where(self.overloaded, np.inf, 0.0)
+        for variable, names in {
+            "Load-shed": with_role(n, "Load", "demand"),
+            "Generator-p": shedders(n),
+        }.items():
+            most = self.schedule(variable)[names].add(relief, axis=0)
+            add_limit(n, f"{variable}-need", variable, names, "<=", rows_of(most))
         if "Load-shed" in n.model.variables:
-            loads = n.model.variables["Load-shed"].indexes["name"]
-            shed = self.market.operation["Load-shed"][loads]
-            most = shed.add(np.where(self.overloaded, np.inf, 0.0), axis=0)
-            add_limit(n, "Load-shed-market", "Load-shed", loads, ">=", rows_of(shed))
-            add_limit(n, "Load-shed-need", "Load-shed", loads, "<=", rows_of(most))
-            prefer_small(n, "Load-shed", pd.Series(2.0, loads))
+            prefer_small(n, "Load-shed", pd.Series(3.0, with_role(n, "Load", "demand")))
         for component in UNITS if not self.overloaded.any() else ():
             if (variable := f"{component}-status") in n.model.variables:
                 units = active(n, component).query("committable").index
                 add_limit(
                     n, f"{variable}_set", variable, units, "=", rows_of(self.schedule(variable))
                 )
+
+    def _define_most_lost(self, n: Network, snapshots: pd.Index, most: pd.Series) -> None:
+        """``Σ shed + Σ shedding generators + Σ what bids no longer get − excess ≤ most``."""
+        row, signs = pd.Index(["all"], name="lost"), active(n, "Generator")["sign"]
+        generators, bids = with_role(n, "Generator", *CUSTOMERS), demand_bids(n)
+        add_variables(n, snapshots, "Lost-excess", row, lower=0)
+        avoid(n, "Lost-excess", pd.Series(_BEFORE_COUNTERTRADE, row))
+        terms = {
+            "Load-shed": entries("all", with_role(n, "Load", "demand"), 1.0),
+            "Generator-p": entries("all", generators, signs[generators]),
+            "Lost-excess": entries("all", row, -1.0),
+        }
+        limit = (most + self.market.dispatch[bids] @ signs[bids]).to_frame("all")
+        add_constraint(n, "Lost-limit", weighted_sum(n, row, terms), "<=", rows_of(limit))
 
     def _define_window_end(self, n: Network, snapshots: pd.Index) -> None:
         """In rolling windows, leave as much in storage as the market did."""
@@ -159,9 +190,7 @@ class Problem:
     @cached_property
     def overloaded(self) -> pd.Series:
         """Whether each snapshot needs relief; all do if one does and they depend on each other."""
-        market, violations = self.market, self.market.violations
-        broken = market.snapshots.isin(violations["snapshot"][~violations["relaxed"]])
-        needed = pd.Series(broken, market.snapshots)
+        market, needed = self.market, ~self.market.fits
         if self.insecure is not None:
             needed |= self.insecure
         for (kind, name), limit in () if self.limits is None else self.limits.items():

@@ -17,7 +17,7 @@ from pypsa_zonal.solve.options import Solver, as_solver
 def redispatch(
     result: Result,
     scope: Scope = "zone",
-    shed_cost: float = 500.0,
+    shed_cost: float | None = None,
     curtail_cost: float = 500.0,
     *,
     security: Secured | None = None,
@@ -36,11 +36,12 @@ def redispatch(
     scope : {"zone", "system", "countertrade"}
         Whether each zone keeps its net position, or may change it freely, or keeps it where it can
         and else changes it by the fewest MW.
-    shed_cost : float
-        The penalty on shed load in currency/MWh. Load is shed only in hours with an overload;
-        in those, it is shed rather than served at a higher cost.
+    shed_cost : float, optional
+        By default, only load that no dispatch can serve below the price cap is shed. With a
+        penalty in currency/MWh, load in an hour with an overload is shed wherever serving it costs
+        more, other penalties included.
     curtail_cost : float
-        The penalty on curtailed wind and solar.
+        The penalty on curtailed wind and solar. Penalties steer the solve, and are no cost.
     security : bool, list of branches or Security, optional
         Whether the grid must also survive any one outage. The default is as in the market.
     limits : DataFrame, optional

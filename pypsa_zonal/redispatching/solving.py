@@ -1,7 +1,9 @@
 """Solve a redispatch problem, again and again until its solution needs nothing more."""
 
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pypsa_zonal.clearing.outcome import read_flows, read_operation
@@ -11,41 +13,75 @@ from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.burning import burns_more
 from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.grid.outages import Outages, as_security
+from pypsa_zonal.inputs.preparation import part_of
+from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.redispatching.problem import Problem
+from pypsa_zonal.redispatching.terms import Scope
 from pypsa_zonal.results.redispatch import Redispatch
+from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
+
+_NOTHING = 1e-5  # MW
 
 
 def solve(problem: Problem, settings: Settings) -> Redispatch:
     """Return the redispatch, under the N-1 criterion if the terms name one."""
     if (security := as_security(problem.terms.security)) is None:
-        return _without_burning(problem, settings)
+        return _serving_load(problem, settings)
     outages, flows = Outages(problem.market.inputs, security), problem.market.flows
     problem = replace(problem, insecure=outages.insecure(flows, OVERLOAD_TOLERANCE))
 
     def holding(enforced: pd.DataFrame) -> Redispatch:
-        return _without_burning(replace(problem, contingencies=enforced), settings)
+        return _serving_load(replace(problem, contingencies=enforced), settings)
 
     # What the market violates or only just holds is what the redispatch is likely to need.
     return solve_securely(outages, holding, outages.worst(flows, slack=-OVERLOAD_TOLERANCE))[0]
 
 
-def _without_burning(problem: Problem, settings: Settings) -> Redispatch:
-    market = problem.market
+def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
+    """Solve; by default, lose no load to spare wind, or to keep a zone's net position."""
+    market, terms = problem.market, problem.terms
     if _is_needless(problem, settings):
         return Redispatch(
-            market.inputs, market.operation, market.flows, market, problem.terms.info()
+            market.inputs, market.operation, market.flows, market, terms.info(market.inputs)
         )
     if not market.design.lossless:
         raise InputError(
             f"The {market.design.name} market has bought its losses, which a lossless "
             "redispatch would seem to save. State the further limits as cuts, and clear again."
         )
-    done = _once(problem, settings)
+    done = _without_burning(problem, settings)
+    lost = least = done.ledger.lost_load
+    if terms.shed_cost is not None or problem.markups or lost.max() <= _NOTHING:
+        return done
+
+    def lost_under(scope: Scope) -> pd.Series:
+        plain = replace(problem, terms=replace(terms, scope=scope, curtail_cost=0.0))
+        return _once(plain, settings, done, lost > _NOTHING).ledger.lost_load
+
+    if terms.curtail_cost and len(weather_driven(market.inputs)):
+        least = lost_under(terms.scope)
+    # What the market itself could not serve is no reason to undo its trade.
+    before = market.ledger.lost_load
+    if terms.scope == "countertrade" and (least > before + _NOTHING).any():
+        freely = np.maximum(before, lost_under("system"))
+        least = freely if _is_coupled(market, settings) else np.minimum(least, freely)
+    spared = lost - least
+    if (done.total(spared) if _is_coupled(market, settings) else spared.max()) <= _NOTHING:
+        return done
+    return _without_burning(replace(problem, most_lost=least), settings, done, spared > _NOTHING)
+
+
+def _without_burning(problem: Problem, settings: Settings, *earlier: Any) -> Redispatch:
+    market, done = problem.market, _once(problem, settings, *earlier)
     if problem.terms.curtail_cost and burns_more(market.inputs, done.operation, market.operation):
-        return _once(replace(problem, losses_penalised=True), settings)
+        return _once(replace(problem, losses_penalised=True), settings, *earlier)
     return done
+
+
+def _is_coupled(market: Result, settings: Settings) -> bool:
+    return settings.extra_functionality is not None or any(couplings(market.inputs))
 
 
 def _is_needless(problem: Problem, settings: Settings) -> bool:
@@ -56,23 +92,38 @@ def _is_needless(problem: Problem, settings: Settings) -> bool:
     what the market's own windows foresaw. Offers at a mark-up are taken wherever they pay.
     """
     market = problem.market
-    rolled = settings.window is not None and any(couplings(market.inputs))
-    settled = rolled or market.info.get("full_grid", False)
-    plain = settings.extra_functionality is None and problem.markups is None
+    settled = market.rolled or market.info.get("full_grid", False)
+    plain = settings.extra_functionality is None and problem.markups is None and not problem.always
     return settled and plain and not problem.overloaded.any()
 
 
-def _once(problem: Problem, settings: Settings) -> Redispatch:
+def _once(
+    problem: Problem,
+    settings: Settings,
+    earlier: Redispatch | None = None,
+    redone: pd.Series | None = None,
+) -> Redispatch:
+    """Solve; of independent hours, only those of an `earlier` solution that are `redone`."""
     market, inputs = problem.market, problem.market.inputs
+    hours = None if redone is None or _is_coupled(market, settings) else redone.index[redone]
     try:
-        solution = solve_network(inputs, problem.define, settings, recorded=True)
+        solution = solve_network(inputs, problem.define, settings, True, hours)
     except InfeasibleError as error:
-        remedy = ' Or let net positions change, with scope "countertrade".' * (
-            problem.terms.scope == "zone"
-        )
-        raise InfeasibleError(
-            f"The {market.design.name} market cannot be redispatched. {error}{remedy}"
-        ) from None
-    info = problem.terms.info() | ({"losses_penalised": True} if problem.losses_penalised else {})
-    operation, flows = read_operation(inputs, solution), read_flows(inputs, solution)
-    return Redispatch(inputs, operation, flows, market, info)
+        remedy = ' Or let net positions change, with scope "countertrade".'
+        what = f"The {market.design.name} market cannot be redispatched."
+        raise InfeasibleError(f"{what} {error}{remedy * (problem.terms.scope == 'zone')}") from None
+    part = inputs if hours is None else part_of(inputs, hours)
+    operation, flows = read_operation(part, solution), read_flows(part, solution)
+    if earlier is not None and hours is not None:
+        operation = {
+            name: _spliced(old, operation[name]) for name, old in earlier.operation.items()
+        }
+        flows = _spliced(earlier.flows, flows)
+    penalised = {"losses_penalised": True} if problem.losses_penalised else {}
+    return Redispatch(inputs, operation, flows, market, problem.terms.info(inputs) | penalised)
+
+
+def _spliced(whole: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    values = whole.to_numpy(copy=True)
+    values[whole.index.get_indexer(rows.index)] = rows
+    return pd.DataFrame(values, whole.index, whole.columns)

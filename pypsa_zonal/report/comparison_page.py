@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
+from pypsa_zonal.market.choices import NO_CURRENCY, currency
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.report import measures, plots
 from pypsa_zonal.report.atlas import Atlas, Field, Layer, pick_hours
 from pypsa_zonal.report.colours import LOADING
 from pypsa_zonal.report.findings import comparison_findings
 from pypsa_zonal.report.page import Page
-from pypsa_zonal.report.plots.style import PRICE
 from pypsa_zonal.report.sketch import Sketch
 from pypsa_zonal.results import display
 from pypsa_zonal.results.result import Result
@@ -30,7 +30,7 @@ def comparison_page(comparison: Comparison, checks: Mapping[str, ACCheck]) -> Pa
     if not comparison.results:
         return Page("Market designs compared", [], findings, None, [], {}, {})
     first = next(iter(comparison.results.values()))
-    about = [f"{display.extent(first)}.", "Money is in the network's currency, over all hours."]
+    about = [f"{display.extent(first)}.", money_note(currency(first.inputs))]
     for rd in list(comparison.redispatches.values())[:1]:
         about.append(redispatch_terms(rd.info))
     about += first.info.get("assumptions", [])
@@ -51,6 +51,7 @@ def comparison_page(comparison: Comparison, checks: Mapping[str, ACCheck]) -> Pa
         ],
         _charts(comparison, first, checks),
         _tables(comparison, checks),
+        partial(plots.ranking, comparison),
     )
 
 
@@ -61,11 +62,19 @@ def redispatch_terms(terms: Mapping[str, Any]) -> str:
         "system": "may change each zone's net position",
         "countertrade": "changes the zones' net positions only where it must",
     }[terms["scope"]]
+    shedding = "sheds only load that cannot be served"
+    if "shed_cost" in terms and not terms.get("serves_load_first"):
+        shedding = f"has a penalty of {display.number(terms['shed_cost'])} per MWh on shed load"
     return (
-        f"Redispatch {positions}, with penalties per MWh of "
-        f"{display.number(terms['shed_cost'])} on shed load and "
-        f"{display.number(terms['curtail_cost'])} on curtailed wind and solar."
+        f"Redispatch {positions}, and {shedding}. Curtailing wind and solar has a penalty of "
+        f"{display.number(terms['curtail_cost'])} per MWh. Penalties are no cost."
     )
+
+
+def money_note(unit: str) -> str:
+    """Say in what money is counted."""
+    named = "the network's currency" if unit == NO_CURRENCY else unit
+    return f"Money is in {named}, over all hours."
 
 
 def _atlas(comparison: Comparison, first: Result) -> Atlas:
@@ -84,7 +93,9 @@ def _atlas(comparison: Comparison, first: Result) -> Atlas:
             cases[design] = np.vstack([whole, table.iloc[hours]])
         return Field(label, unit, "branch" if on_branches else "bus", style, list(cases.values()))
 
-    prices = field("Price", PRICE, "gradient", markets, lambda r: r.prices)
+    prices = field(
+        "Price", f"{currency(first.inputs)}/MWh", "gradient", markets, lambda r: r.prices
+    )
     loading = field("Loading", "%", LOADING, markets, measures.loading)
     layers = [
         Layer("Prices and loading as cleared", "mean prices, highest loading", [loading, prices]),
@@ -146,6 +157,7 @@ def _tables(comparison: Comparison, checks: Mapping[str, ACCheck]) -> dict[str, 
     markets, redispatches = comparison.results, comparison.redispatches
     return {
         "Totals": display.named_figures(comparison.table).T,
+        "Who pays: final welfare by zone, after redispatch and rent": comparison.who_pays,
         "Zonal prices per MWh, weighted by consumption": pd.DataFrame(
             {label: r.mean_prices for label, r in markets.items()}
         ),

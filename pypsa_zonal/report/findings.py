@@ -1,6 +1,6 @@
 """What a comparison shows, in sentences computed from its results."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -8,85 +8,50 @@ from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InfeasibleError
 from pypsa_zonal.report.measures import moment, net_flows
 from pypsa_zonal.report.page import Finding
-from pypsa_zonal.results.display import count, number, worst_overloads
-from pypsa_zonal.results.redispatch import Redispatch
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.display import count, in_words, number, worst_overloads
 from pypsa_zonal.studies.comparison import Comparison
 
 NEGLIGIBLE = 1e-3  # MWh
 LOST_LOAD = {
-    "unserved": "The market curtails load at the price cap.",
+    "unserved": "The market leaves load unserved.",
     "shed": "Redispatch sheds load.",
 }
-_MOST_LISTED = 8
-
-
-def in_words(items: Iterable[str]) -> str:
-    """Join the first few items as in a sentence, and count the rest."""
-    listed = list(items)
-    if len(listed) > _MOST_LISTED:
-        listed[_MOST_LISTED - 1 :] = [f"{len(listed) - _MOST_LISTED + 1} more"]
-    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
-
-
-def tolerance(welfare: float) -> float:
-    """Return the difference in welfare that may be the solver's noise."""
-    return 1e-3 + 1e-9 * abs(welfare)
 
 
 def comparison_findings(comparison: Comparison, checks: Mapping[str, ACCheck]) -> list[Finding]:
     """Return the findings, the most decisive first."""
     table = comparison.table.loc[list(comparison.results)]
-    findings = [*_ranking(comparison, table), *_failures(comparison)]
+    findings = [*_ranking(comparison), *_failures(comparison)]
     if comparison.results:
         findings += [*_lost_load(table), *_overloads(comparison), *_redispatch(comparison, table)]
         findings += [*_prices(comparison), *_unplanned(comparison), *_ac(checks)]
     return findings
 
 
-def _ranking(comparison: Comparison, table: pd.DataFrame) -> Iterator[Finding]:
-    """Rank only the designs that end within the grid's limits on equal terms."""
-    welfare, apart = {}, []
-    criteria = {
-        label: _criterion(comparison.redispatches.get(label, r))
-        for label, r in comparison.results.items()
-    }
-    for label, r in comparison.results.items():
-        rd = comparison.redispatches.get(label)
-        if rd is not None and table.loc[label, "shed"] > NEGLIGIBLE:
-            apart.append(f"{label} (sheds load)")
-        elif not (r if rd is None else rd).violations["relaxed"].all():
-            apart.append(f"{label} (leaves overloads)")
-        elif not r.design.lossless:
-            apart.append(f"{label} (also pays for losses)")
-        elif criteria[label] and len(set(criteria.values())) > 1:
-            apart.append(f"{label} (also withstands outages)")
-        else:
-            cost = 0.0 if rd is None else table.loc[label, "redispatch_cost"]
-            welfare[label] = table.loc[label, "welfare"] - cost
-    if len(comparison.results) < 2:
+def _ranking(comparison: Comparison) -> Iterator[Finding]:
+    if len(comparison.labels) < 2 or not comparison.results:
         return
-    unranked = f" Not ranked: {in_words(apart)}." * bool(apart)
-    if len(welfare) < 2:
-        yield Finding("The designs cannot be ranked by welfare on equal terms.", unranked.strip())
+    behind, notes = (
+        comparison.ranking["behind_best"].dropna().sort_values(kind="stable"),
+        comparison.notes,
+    )
+    if len(behind) < 2:
+        alone = (
+            f"Only {in_words(behind.index)} has a rank."
+            if len(behind)
+            else "The designs cannot be ranked by welfare on equal terms."
+        )
+        yield Finding(alone, " ".join(notes))
         return
-    behind = (max(welfare.values()) - pd.Series(welfare)).sort_values(kind="stable")
-    level = behind <= tolerance(max(welfare.values()))
+    level = behind == 0
     verb = "has" if level.sum() == 1 else "share"
-    among = "Of the designs that can be ranked, " * bool(apart)
+    among = "Of the designs that can be ranked, " * (len(behind) < len(comparison.labels))
     when = " after redispatch" * bool(comparison.redispatches)
     gaps = in_words(f"{number(gap)} under {label}" for label, gap in behind[~level].items())
     yield Finding(
         f"{among}{in_words(behind.index[level])} {verb} the highest welfare{when}.",
-        (f"It is lower by {gaps}." * bool(gaps) + unranked).strip(),
+        " ".join([f"It is lower by {gaps}." * bool(gaps), *notes]).strip(),
     )
-
-
-def _criterion(final: Result | Redispatch) -> object:
-    """Return the N-1 criterion that a design's last schedule meets, or None."""
-    if isinstance(final, Redispatch):
-        return final.info.get("security")
-    return getattr(final.design, "security", None) or None
 
 
 def _failures(comparison: Comparison) -> Iterator[Finding]:
@@ -136,11 +101,10 @@ def _redispatch(comparison: Comparison, table: pd.DataFrame) -> Iterator[Finding
     for label, rd in comparison.redispatches.items():
         cost, moved, shed = table.loc[label, ["redispatch_cost", "redispatch_volume", "shed"]]
         if shed > NEGLIGIBLE:
-            penalty = rd.info["shed_cost"]
+            lost = rd.total(rd.market.ledger.welfare - rd.ledger.welfare)
             sentences[label] = (
                 f"Under {label} it moves {number(moved)} MWh and sheds {number(shed)} MWh; with "
-                f"that load valued at the penalty of {number(penalty)} per MWh it comes to "
-                f"{number(cost + penalty * shed)}."
+                f"that load at its worth it comes to {number(lost)}."
             )
         elif moved > NEGLIGIBLE:
             change = "costs" if cost >= 0 else "lowers the generation cost by"
@@ -153,7 +117,7 @@ def _redispatch(comparison: Comparison, table: pd.DataFrame) -> Iterator[Finding
 
 
 def _prices(comparison: Comparison) -> Iterator[Finding]:
-    paid = pd.Series({label: _paid(r) for label, r in comparison.results.items()}).dropna()
+    paid = pd.Series({label: r.mean_price for label, r in comparison.results.items()}).dropna()
     if paid.empty:
         return
     low, high = (number(price) for price in (paid.min(), paid.max()))
@@ -174,12 +138,6 @@ def _prices(comparison: Comparison) -> Iterator[Finding]:
     )
     spread *= bool(prices.max() - prices.min() >= 0.01)
     yield Finding(headline, f"That is before congestion rent and redispatch are passed on.{spread}")
-
-
-def _paid(r: Result) -> float:
-    volume = r.electric_demand
-    energy = r.total(volume).sum()
-    return r.total(volume * r.prices[volume.columns]).sum() / energy if energy else float("nan")
 
 
 def _unplanned(comparison: Comparison) -> Iterator[Finding]:

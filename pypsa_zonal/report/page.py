@@ -42,6 +42,8 @@ class Page:
         What the maps leave out.
     charts : dict
         By what it shows, a function that draws it.
+    opening : callable, optional
+        Draws the picture above the findings.
     """
 
     title: str
@@ -51,6 +53,7 @@ class Page:
     map_notes: list[str]
     charts: dict[str, Callable[[], Figure]]
     tables: dict[str, pd.DataFrame]
+    opening: Callable[[], Figure] | None = None
 
     def html(self) -> str:
         """Return the page."""
@@ -79,7 +82,8 @@ class Page:
             f"<li><strong>{escape(finding.headline)}</strong> {escape(finding.detail)}</li>"
             for finding in self.findings
         )
-        return f"<ul>{''.join(items)}</ul>"
+        picture = "" if self.opening is None else _chart("The ranking", self.opening)
+        return f"{picture}<ul>{''.join(items)}</ul>"
 
     def _maps(self) -> str:
         if self.atlas is None:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_zonal.report.findings import LOST_LOAD, NEGLIGIBLE, in_words, tolerance
+from pypsa_zonal.report.findings import LOST_LOAD, NEGLIGIBLE
 from pypsa_zonal.report.page import Finding
-from pypsa_zonal.results.display import count, number
+from pypsa_zonal.results.display import count, in_words, number
+from pypsa_zonal.studies.sweeping.dataset import ranking
 
 _MOST_CAUSES = 3
 
@@ -32,39 +33,44 @@ def sweep_findings(ds: xr.Dataset) -> list[Finding]:
         for name, values in ds.items()
         if values.dims == ds["status"].dims
     }
-    parts = (_ranking, _failures, _lost_load, _overloads, _redispatch)
-    findings = [finding for part in parts for finding in part(totals)]
+    parts = (_failures, _lost_load, _overloads, _redispatch)
+    findings = [*_ranking(ds, names), *(finding for part in parts for finding in part(totals))]
     return [*findings, *_prices(ds, names), *_ac(totals, float(ds["weight"].sum()))]
 
 
-def _ranking(totals: dict[str, pd.DataFrame]) -> Iterator[Finding]:
-    """Rank in the scenarios in which two designs or more end within limits and shed nothing."""
-    welfare = totals["welfare"]
-    if welfare.shape[1] < 2:
+def _ranking(ds: xr.Dataset, names: list[str]) -> Iterator[Finding]:
+    if ds.sizes["design"] < 2:
         return
-    if "redispatch_cost" in totals:
-        welfare = (welfare - totals["redispatch_cost"]).where(totals["shed"] <= NEGLIGIBLE)
-        when, rule = " after redispatch", "it sheds load or has no solution"
-    else:
-        welfare = welfare.where(totals["overloaded_branches"] + totals["overloaded_cuts"] == 0)
-        when, rule = "", "it leaves overloads or has no solution"
-    apart = f"A design is not ranked where {rule}."
-    ranked = welfare[welfare.count(axis=1) > 1]
-    if ranked.empty:
-        yield Finding("In no scenario can the designs be ranked by welfare on equal terms.", apart)
+    if "terms" not in ds.coords:
+        yield Finding("This sweep holds no final welfare to rank by.", "Run it again to get that.")
         return
-    best = ranked.max(axis=1)
-    behind = ranked.rsub(best, axis=0)
-    wins = behind.le(best.map(tolerance), axis=0).sum()
+    table, designs = ranking(ds), list(ds["design"].values)
+    apart = table["reason"][table["reason"] != ""].droplevel(0).str.partition(":")
+    causes = dict.fromkeys(f"{design} where it {why}" for design, why in apart.get(0, {}).items())
+    unranked = f"Not ranked: {in_words(causes)}." * bool(causes)
+    behind = table["behind_best"].unstack()[designs].set_axis(names)
+    behind = behind[behind.count(axis=1) > 1]
+    if behind.empty:
+        yield Finding(
+            "In no scenario can the designs be ranked by welfare on equal terms.", unranked
+        )
+        return
+    wins = (behind == 0).sum()
     leaders = wins.index[wins == wins.max()]
     gaps = in_words(
         f"{number(behind[design].max())} under {design} ({behind[design].idxmax()})"
         for design in wins.index[wins < behind.count()]
     )
+    when, terms = " after redispatch" * ("scope" in ds.attrs), ""
+    if ds.attrs.get("scope") == "system":
+        terms = (
+            "The terms decide this: a system-wide redispatch at cost can undo all that a market "
+            "does, so what gap remains is due to its penalties, or to demand that it may not move."
+        )
     yield Finding(
         f"{in_words(leaders)} {'has' if len(leaders) == 1 else 'each have'} the highest "
-        f"welfare{when} in {wins.max()} of {count(len(ranked), 'scenario')} that can be ranked.",
-        f"It is lower by up to {gaps}. " * bool(gaps) + apart,
+        f"welfare{when} in {wins.max()} of {count(len(behind), 'scenario')} that can be ranked.",
+        " ".join(filter(None, [f"It is lower by up to {gaps}." * bool(gaps), terms, unranked])),
     )
 
 

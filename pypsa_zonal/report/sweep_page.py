@@ -15,9 +15,8 @@ from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.report import measures, plots
 from pypsa_zonal.report.atlas import MOST_VALUES, Atlas, Field, Layer, pick_hours
 from pypsa_zonal.report.colours import INK, PALE, RED, Band
-from pypsa_zonal.report.comparison_page import redispatch_terms
+from pypsa_zonal.report.comparison_page import money_note, redispatch_terms
 from pypsa_zonal.report.page import Page
-from pypsa_zonal.report.plots.style import PRICE
 from pypsa_zonal.report.sketch import Sketch
 from pypsa_zonal.report.sweep_findings import scenario_names, sweep_findings
 from pypsa_zonal.results import display
@@ -29,8 +28,8 @@ _OVERLOADED = (
     Band(0.005, "under half of the time", INK, 2.0),
     Band(50.0, "half of the time or more", RED, 3.6),
 )
-_CURVES = ("cost", "congestion_rent", "overloaded_branches", "redispatch_cost")
-_CURVES_IF_ANY = ("unserved", "curtailed", "shed", "ac_feasible_hours")
+_CURVES = ("behind_best", "cost", "congestion_rent", "overloaded_branches", "redispatch_cost")
+_CURVES_IF_ANY = ("lost_load", "unserved", "curtailed", "shed", "ac_feasible_hours")
 
 
 def sweep_page(ds: xr.Dataset, n: Network | None) -> Page:
@@ -45,7 +44,7 @@ def sweep_page(ds: xr.Dataset, n: Network | None) -> Page:
         f"of {display.count(ds.sizes['snapshot'], 'snapshot')}, "
         f"{display.number(float(ds['weight'].sum()))} h.",
         *(f"Only {name} {step.item()}." for name, step in ds.coords.items() if not step.dims),
-        "Money is in the network's currency, over all hours.",
+        money_note(ds["cost"].attrs["units"]),
         redispatch_terms(ds.attrs) if "scope" in ds.attrs else "",
     ]
     atlas, notes = _atlas(ds, n, names) if ds.sizes["zone"] else (None, [])
@@ -55,6 +54,7 @@ def sweep_page(ds: xr.Dataset, n: Network | None) -> Page:
 
 def _atlas(ds: xr.Dataset, n: Network | None, names: list[str]) -> tuple[Atlas, list[str]]:
     sketch, zones, grid_note = _ground(ds, n)
+    unit = ds["cost"].attrs["units"]
     labels = {"zone": sorted(set(zones)), "bus": sketch.places.index}
     labels["limit"] = [" ".join(branch) for branch in sketch.ends.index]
     per_scenario = ds.sizes["design"] * (len(zones) + len(sketch.ends) + 3 * len(labels["zone"]))
@@ -87,20 +87,18 @@ def _atlas(ds: xr.Dataset, n: Network | None, names: list[str]) -> tuple[Atlas, 
             return Field(label, unit, "branch", _OVERLOADED, tables)
         return Field(label, unit, "bus" if on == "bus" else "zone", "gradient", tables)
 
-    zonal = field("Price", PRICE, ds["price"], "hourly_price")
+    zonal = field("Price", f"{unit}/MWh", ds["price"], "hourly_price")
     layers = [Layer("Zonal prices", "weighted by consumption", [zonal])]
     if not grid_note:
         share = 100 * ds["overloaded_hours"] / ds["weight"].sum()
         # The shortest overload in a year must survive rounding.
         share = share.where(share == 0, share.clip(min=0.01))
-        at_buses = field("Price", PRICE, ds["bus_price"], "hourly_bus_price")
+        at_buses = field("Price", f"{unit}/MWh", ds["bus_price"], "hourly_bus_price")
         overloads = field("Overloaded", "% of the time", share)
         layers += [Layer("Bus prices", "mean", [at_buses])]
         layers += [Layer("Overloads as cleared", "share of the time", [overloads])]
     if "zonal_shed" in ds:
-        cost = field(
-            "Redispatch cost, shed load not valued", "currency", ds["zonal_redispatch_cost"]
-        )
+        cost = field("Redispatch cost, shed load not valued", unit, ds["zonal_redispatch_cost"])
         layers += [Layer("Redispatch cost", "total", [cost])]
         layers += [Layer("Load shed", "total", [field("Load shed", "MWh", ds["zonal_shed"])])]
     notes = [
@@ -145,7 +143,7 @@ def _ground(ds: xr.Dataset, n: Network | None) -> tuple[Sketch, pd.Series, str]:
 def _charts(ds: xr.Dataset) -> dict[str, Callable[[], Figure]]:
     if ds["status"].ndim == 1 or ds["cost"].isnull().all():
         return {}
-    names = [name for name in _CURVES if name in ds]
+    names = [name for name in _CURVES if name in ds and ds[name].notnull().any()]
     names += [name for name in _CURVES_IF_ANY if name in ds and (ds[name] > 1e-3).any()]
     return {
         ds[name].attrs.get("long_name", name): partial(plots.sweep_curves, ds, name)

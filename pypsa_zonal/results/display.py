@@ -11,6 +11,8 @@ import pandas as pd
 from pypsa_zonal.results.schedule import Schedule
 
 REDISPATCH_COST = "The cost is the change in generation cost, and puts no value on shed load."
+
+_MOST_LISTED = 8
 REDISPATCH_COLUMNS = {
     "cost": "Cost",
     "up": "Up, MWh",
@@ -18,7 +20,14 @@ REDISPATCH_COLUMNS = {
     "curtailed": "Wind and solar curtailed, MWh",
     "shed": "Load shed, MWh",
 }
-_FIGURES = {
+BOTTOM_LINE_NAMES = {
+    "final_welfare": "Final welfare",
+    "behind_best": "Behind the best",
+    "rank": "Rank",
+    "lost_load": "Lost load, MWh",
+    "unused_renewables": "Unused wind and solar, MWh",
+}
+_FIGURES = BOTTOM_LINE_NAMES | {
     "cost": "Production cost",
     "producers": "Producer surplus",
     "consumers": "Consumer surplus",
@@ -29,7 +38,7 @@ _FIGURES = {
     "congestion_rent": "Congestion rent",
     "overloaded_branches": "Overloaded branches",
     "overloaded_cuts": "Overloaded cuts",
-    "unserved": "Load curtailed at the price cap, MWh",
+    "unserved": "Load lost in the market, MWh",
     "redispatch_cost": "Redispatch cost, shed load not valued",
     "redispatch_volume": "Redispatch up and down, MWh",
     "countertrade": "Countertraded between zones, MWh",
@@ -50,6 +59,14 @@ def count(many: float, noun: str) -> str:
     """Write ``1 branch`` or ``2 branches``."""
     ending = "" if many == 1 else "es" if noun.endswith(("s", "ch")) else "s"
     return f"{many:,.0f} {noun}{ending}"
+
+
+def in_words(items: Iterable[str]) -> str:
+    """Join the first few items as in a sentence, and count the rest."""
+    listed = list(items)
+    if len(listed) > _MOST_LISTED:
+        listed[_MOST_LISTED - 1 :] = [f"{len(listed) - _MOST_LISTED + 1} more"]
+    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
 
 
 def html_table(frame: pd.DataFrame, most_rows: int = 30, most_columns: int = 30) -> str:
@@ -128,7 +145,10 @@ def comparison_html(table: pd.DataFrame) -> str:
     prices = table.filter(regex="^price ").rename(columns=lambda name: name.removeprefix("price "))
     return html_summary(
         f"Comparison of {count(len(table), 'design')}",
-        [f"{label}: {error}" for label, error in table["error"].items() if error],
+        [
+            *table.attrs.get("notes", ()),
+            *(f"{k}: {why}" for k, why in table["error"].items() if why),
+        ],
         {"Totals": named_figures(table).T, "Prices per MWh, weighted by consumption": prices.T},
     )
 

@@ -11,8 +11,9 @@ from pypsa_zonal.grid.operation import at_buses, sum_by, terminal_power
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.inputs.terminals import supply_terminals
-from pypsa_zonal.results import display, welfare
+from pypsa_zonal.results import display
 from pypsa_zonal.results.fuel import with_fuel
+from pypsa_zonal.results.ledger import Ledger
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 from pypsa_zonal.results.solved_network import solved_network
@@ -87,9 +88,14 @@ class Redispatch(Schedule):
         return pd.concat(sides, axis=1, names=["direction", "zone"])
 
     @cached_property
+    def ledger(self) -> Ledger:
+        """What the market and this redispatch are worth together, and who pays."""
+        return Ledger(self, self.market)
+
+    @property
     def accounts(self) -> pd.DataFrame:
         """Totals of payments, costs and rents after redispatch, with a row for each zone."""
-        return welfare.accounts(self.market, self.cost)
+        return self.ledger.accounts
 
     @cached_property
     def network(self) -> Network:

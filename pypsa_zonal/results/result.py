@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.market.zones import bus_zones
-from pypsa_zonal.results import display, welfare
+from pypsa_zonal.results import display
 from pypsa_zonal.results.display import count, number
+from pypsa_zonal.results.ledger import Ledger
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.results.solved_network import solved_network
 from pypsa_zonal.results.welfare import Priced
@@ -57,6 +59,12 @@ class Result(Priced):
         return weighted.fillna(self.total(prices) / self.weights.sum())
 
     @cached_property
+    def mean_price(self) -> float:
+        """The same over all zones."""
+        volume = self.total(self.by_zone(self.electric_demand))[self.mean_prices.index]
+        return float(np.average(self.mean_prices, weights=volume if volume.sum() > 0 else None))
+
+    @cached_property
     def cost(self) -> pd.Series:
         """The production cost; demand bids and curtailed load are left out."""
         return self.production_cost.sum(axis=1).rename("cost")
@@ -73,9 +81,14 @@ class Result(Priced):
         return gap - gap[[border[::-1] for border in gap.columns]].to_numpy()
 
     @cached_property
+    def ledger(self) -> Ledger:
+        """What the outcome is worth as it is, without redispatch."""
+        return Ledger(self, self)
+
+    @property
     def accounts(self) -> pd.DataFrame:
         """Totals of payments, costs and rents before redispatch, with a row for each zone."""
-        return welfare.accounts(self)
+        return self.ledger.accounts
 
     @cached_property
     def network(self) -> Network:

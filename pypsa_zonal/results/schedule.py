@@ -20,10 +20,10 @@ from pypsa_zonal.grid.operation import (
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.branches import ratings
 from pypsa_zonal.inputs.cuts import all_cuts
-from pypsa_zonal.inputs.roles import CUSTOMERS, has_role, shedders
+from pypsa_zonal.inputs.roles import CUSTOMERS, has_role, shedders, transmission_links
 from pypsa_zonal.inputs.terminals import terminals
 from pypsa_zonal.market.buses import consumer_buses, electric_buses, feeders
-from pypsa_zonal.market.components import active, by_component
+from pypsa_zonal.market.components import active, by_component, hourly
 from pypsa_zonal.market.cuts import cut_limits
 from pypsa_zonal.market.reading import seal
 from pypsa_zonal.market.zones import account_zones
@@ -175,6 +175,20 @@ class Schedule:
                 "relaxed": np.array([columns[at] in relaxed for at in column], dtype=bool),
             }
         )
+
+    @cached_property
+    def fits(self) -> pd.Series:
+        """Whether each snapshot could happen: nothing is overloaded, and all losses are paid."""
+        n, links = self.inputs, transmission_links(self.inputs)
+        broken = self.snapshots.isin(self.violations["snapshot"][~self.violations["relaxed"]])
+        if len(links):
+            # The second stage steers links for nothing.
+            steered = (self.flows["Link"] - values(n, self.operation, "Link-p")[links]).abs()
+            costly = hourly(n, "Link", "efficiency", links) != 1
+            for cost in ("marginal_cost", "marginal_cost_quadratic"):
+                costly |= hourly(n, "Link", cost, links) != 0
+            broken |= ((steered > OVERLOAD_TOLERANCE) & costly).any(axis=1).to_numpy()
+        return pd.Series(~broken, self.snapshots, name="fits")
 
     @cached_property
     def physical_exchanges(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Surpluses, congestion rent, and the accounts of the hybrid paper's equations 19 to 24."""
+"""The surpluses and the congestion rent of a market."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +13,7 @@ from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.lost_load import load_values
 from pypsa_zonal.inputs.roles import CUSTOMERS, has_role
 from pypsa_zonal.inputs.terminals import converters, terminals
-from pypsa_zonal.market.buses import consumer_buses
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.market.components import (
     active,
     by_component,
@@ -73,13 +73,13 @@ class Priced(Schedule):
     def zonal_surplus(self) -> pd.DataFrame:
         """The surpluses of `welfare` with columns ``(group, zone)``."""
         surplus = self.agent_surplus
-        buying = _consuming(self, surplus.columns)
+        buying = self.consuming(surplus.columns)
         storing, wires = (
             has_role(self.inputs, surplus.columns, r) for r in ("storage", "distribution")
         )
         shares = [~buying & ~storing & ~wires, buying, storing, wires]
         groups = {g: self.of_assets(surplus * s) for g, s in zip(GROUPS, shares, strict=True)}
-        groups["grid"] += self.rent["inside"] + self.rent["border"] - _link_costs(self)
+        groups["grid"] += self.rent["inside"] + self.rent["border"] - self.link_costs
         if (charges := self.details.get(LOSS_CHARGES)) is not None:
             groups["grid"] += self.of_assets(charges)
         return pd.concat(groups, axis=1, names=["group", "zone"])
@@ -118,6 +118,25 @@ class Priced(Schedule):
         gains, losses = ((side * rent).clip(lower=0) * np.where(forward, 1, -1) for side in (1, -1))
         return self.by_border(gains) - self.by_border(losses)
 
+    @cached_property
+    def link_costs(self) -> pd.DataFrame:
+        """The running costs of transmission links, by zone."""
+        costs = self.asset_costs
+        return self.of_assets(costs.loc[:, has_role(self.inputs, costs.columns, "transmission")])
+
+    @property
+    def rolled(self) -> bool:
+        """Whether hours that depend on each other were cleared in rolling windows."""
+        window = self.info.get("window") or np.inf
+        return window < len(self.snapshots) and any(couplings(self.inputs))
+
+    def consuming(self, assets: pd.MultiIndex) -> np.ndarray:
+        """Tell by snapshot which assets are customers. A negative load is not."""
+        n, is_load = self.inputs, assets.get_level_values(0) == "Load"
+        buying = np.tile(has_role(n, assets, *CUSTOMERS), (len(n.snapshots), 1))
+        buying[:, is_load] = inelastic_load(n)[assets.get_level_values(1)[is_load]] > 0
+        return buying
+
 
 def tie_settlement(r: Priced) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return, by tie, the value of what it takes at ``bus0`` and of what it brings to ``bus1``."""
@@ -126,54 +145,6 @@ def tie_settlement(r: Priced) -> tuple[pd.DataFrame, pd.DataFrame]:
     efficiency = np.ones(sent.shape)
     efficiency[:, is_link(index)] = hourly(r.inputs, "Link", "efficiency", names_of(index, "Link"))
     return sent * _prices_at(r, ends["bus0"]), sent * efficiency * _prices_at(r, ends["bus1"])
-
-
-def accounts(r: Priced, redispatch_cost: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Return equations 19 to 24 and the unit price by zone, as totals over the snapshots."""
-    electricity = r.consumption[consumer_buses(r.inputs)]
-    consumption = r.total(r.by_zone(electricity))
-    bill = r.total(r.by_zone(electricity * r.prices[electricity.columns]))
-    on_demand, on_all = _loss_charges(r)
-    extra = 0.0 * consumption if redispatch_cost is None else r.total(redispatch_cost)
-    surplus, rent = r.surplus["producers"] + r.surplus["storage"], r.total(r.rent)
-    production = r.total(r.production_cost - _link_costs(r))
-    congestion_rent = rent["inside"] + rent["border"]
-    return pd.DataFrame(
-        {
-            "consumption": consumption,
-            "demand_cost": r.total(r.by_zone(r.consumption * r.prices)) + on_demand,
-            "generator_income": surplus + production + extra,
-            "generation_cost": production + extra,
-            "generator_surplus": surplus,
-            "redispatch_cost": extra,
-            "rent_inside": rent["inside"],
-            "rent_border": rent["border"],
-            "congestion_rent": congestion_rent,
-            "loss_charges": on_all,
-            "unit_price": (bill + on_demand + extra - congestion_rent)
-            / consumption.where(consumption > 0),
-        }
-    )
-
-
-def _loss_charges(r: Priced) -> tuple[pd.Series, pd.Series]:
-    """Return the totals by zone that a loss tariff takes from consumers, and from everyone."""
-    charges = r.details.get(LOSS_CHARGES, r.asset_costs.iloc[:, :0])
-    return r.total(r.of_assets(charges * _consuming(r, charges.columns))), r.total(
-        r.of_assets(charges)
-    )
-
-
-def _consuming(r: Priced, assets: pd.MultiIndex) -> np.ndarray:
-    """Tell by snapshot which assets are customers; a negative load is not."""
-    n, component, name = r.inputs, assets.get_level_values(0), assets.get_level_values(1)
-    buying = np.tile(has_role(n, assets, *CUSTOMERS), (len(n.snapshots), 1))
-    buying[:, component == "Load"] = inelastic_load(n)[name[component == "Load"]] > 0
-    return buying
-
-
-def _link_costs(r: Priced) -> pd.DataFrame:
-    return r.of_assets(r.asset_costs.loc[:, r.asset_costs.columns.isin(branches(r.inputs).index)])
 
 
 def _prices_at(r: Priced, buses: pd.Series) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Several designs on one network, side by side."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,15 +10,15 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
-from pypsa_zonal.clearing.run import clear_prepared, require_design
+from pypsa_zonal.clearing.run import clear_prepared
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.designs.unconstrained import Unconstrained
-from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
+from pypsa_zonal.errors import InfeasibleError, InputError, MarketWarning, SolverError
 from pypsa_zonal.grid.outages import Secured
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.redispatching.run import redispatch
-from pypsa_zonal.redispatching.terms import Scope, Terms
-from pypsa_zonal.results.display import comparison_html
+from pypsa_zonal.redispatching.terms import Scope, Terms, same_terms
+from pypsa_zonal.results.display import BOTTOM_LINE_NAMES, comparison_html
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.summary import (
@@ -27,8 +28,9 @@ from pypsa_zonal.results.summary import (
     redispatch_figures,
 )
 from pypsa_zonal.solve.options import Solver, as_solver
+from pypsa_zonal.studies.labels import Designs, label_designs
+from pypsa_zonal.studies.verdict import ranking_of, terms_remarks, unlike_notes, unranked_notes
 
-Designs = Sequence[Design] | Mapping[str, Design]
 _SURPLUSES = ["producers", "consumers", "storage", "grid", "welfare"]
 
 
@@ -38,7 +40,7 @@ def compare(
     snapshots: Any = None,
     *,
     scope: Scope | None = "countertrade",
-    shed_cost: float = 500.0,
+    shed_cost: float | None = None,
     curtail_cost: float = 500.0,
     security: Secured | None = None,
     solver: Solver | str | None = None,
@@ -57,13 +59,16 @@ def compare(
     snapshots, solver, window, overlap
         As for `clear`.
     scope, shed_cost, curtail_cost, security
-        As for `redispatch`. A scope of None leaves redispatch out.
+        As for `redispatch`. A scope of None leaves redispatch out. If some designs are N-1
+        secure, the others are redispatched to that criterion, unless `security` says otherwise.
 
     Returns
     -------
     DataFrame
-        ``price <zone>``; surpluses and ``welfare``, and each as a ``… change`` from the
-        unconstrained market; ``congestion_rent``; overloads; redispatch cost and volumes.
+        ``final_welfare`` after redispatch, how far it is ``behind_best``, its ``rank``, and the MWh
+        of ``lost_load`` and ``unused_renewables``; ``attrs["notes"]`` says what to know of the
+        ranking. Then ``price <zone>``; surpluses and ``welfare``, and each as a ``… change`` from
+        the unconstrained market; ``congestion_rent``; overloads; redispatch cost and volumes.
     """
     terms: dict[str, Any] = {"shed_cost": shed_cost, "curtail_cost": curtail_cost}
     terms |= {"security": security, "solver": solver, "window": window, "overlap": overlap}
@@ -83,6 +88,8 @@ class Comparison:
         The `InfeasibleError` or `SolverError` of each design that lacks one.
     baseline : Result or None
         The unconstrained market.
+    remarks : list of str
+        What the run found out about its terms; `notes` has these and more.
     """
 
     labels: list[str]
@@ -90,6 +97,7 @@ class Comparison:
     redispatches: dict[str, Redispatch] = field(default_factory=dict)
     errors: dict[str, InfeasibleError | SolverError] = field(default_factory=dict)
     baseline: Result | None = None
+    remarks: list[str] = field(default_factory=list)
 
     @classmethod
     def run(
@@ -99,7 +107,7 @@ class Comparison:
         snapshots: Any = None,
         *,
         scope: Scope | None = "countertrade",
-        shed_cost: float = 500.0,
+        shed_cost: float | None = None,
         curtail_cost: float = 500.0,
         security: Secured | None = None,
         solver: Solver | str | None = None,
@@ -108,7 +116,7 @@ class Comparison:
     ) -> "Comparison":
         """Clear and redispatch each design; see `compare` for the parameters."""
         labelled = label_designs(designs)
-        Terms(scope or "zone", shed_cost, curtail_cost, security)
+        terms = same_terms(labelled, Terms(scope or "zone", shed_cost, curtail_cost, security))
         settings, inputs = Settings(as_solver(solver), None, window, overlap), prepare(n, snapshots)
         _check_designs(inputs, labelled, scope is not None and bool(security))
         comparison = cls(list(labelled))
@@ -119,16 +127,40 @@ class Comparison:
                 if design == Unconstrained():
                     comparison.baseline = result
                 if scope is not None:
-                    comparison.redispatches[label] = redispatch(
-                        result, scope, shed_cost, curtail_cost, security=security, solver=solver
-                    )
+                    rd = redispatch(result, **vars(terms[label]), solver=solver)
+                    comparison.redispatches[label] = rd
             except (InfeasibleError, SolverError) as error:
                 comparison.errors[label] = error
         if Unconstrained() not in labelled.values():
             # Without a baseline the changes are NaN, and each design states its own cause.
             with suppress(InfeasibleError, SolverError):
                 comparison.baseline = clear_prepared(inputs, Unconstrained(), settings)
+        comparison.remarks += terms_remarks(comparison.finals, comparison.ranking, settings.solver)
+        for note in unlike_notes(comparison.finals, comparison.ranking):
+            warnings.warn(note, MarketWarning, stacklevel=2)
         return comparison
+
+    @property
+    def finals(self) -> dict[str, Result | Redispatch]:
+        """The last stage of each design that has no error."""
+        stages: dict[str, Result | Redispatch] = {**self.results, **self.redispatches}
+        return {label: final for label, final in stages.items() if label not in self.errors}
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """The bottom line of each design, and the ``reason`` why one has no rank."""
+        return ranking_of(self.finals, self.labels)
+
+    @property
+    def notes(self) -> list[str]:
+        """Which designs the ranking leaves out, and where the terms decide it."""
+        return [*unranked_notes(self.ranking), *self.remarks]
+
+    @property
+    def who_pays(self) -> pd.DataFrame:
+        """The final welfare of consumers, producers and the operator, by ``(design, zone)``."""
+        tables = {label: final.ledger.who_pays for label, final in self.finals.items()}
+        return pd.concat(tables, names=["design", "zone"]) if tables else pd.DataFrame()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -145,7 +177,10 @@ class Comparison:
             if label in self.redispatches:
                 row |= redispatch_figures(self.redispatches[label])
         table = pd.DataFrame(list(rows.values()), pd.Index(self.labels, name="design"))
-        return table.assign(error=[str(self.errors.get(label, "")) for label in self.labels])
+        table = pd.concat([self.ranking[list(BOTTOM_LINE_NAMES)], table], axis=1)
+        table["error"] = [str(self.errors.get(label, "")) for label in self.labels]
+        table.attrs["notes"] = self.notes
+        return table
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return `table` as ``summary``, and the main tables of all designs stacked by label."""
@@ -162,6 +197,7 @@ class Comparison:
 
         found = {
             "summary": self.table,
+            "who_pays": stacked(self.finals, lambda final: final.ledger.who_pays),
             "zonal_prices": stacked(self.results, lambda r: r.zonal_prices),
             "prices": stacked(self.results, lambda r: r.prices),
             "surplus": stacked(self.results, lambda r: r.surplus),
@@ -178,7 +214,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         figures = self.table.drop(columns="error").T.to_string(float_format="{:z,.2f}".format)
-        return "\n".join([figures, *(f"{label}: {error}" for label, error in self.errors.items())])
+        return "\n".join(
+            [figures, *self.notes, *(f"{k}: {error}" for k, error in self.errors.items())]
+        )
 
 
 def _check_designs(inputs: Network, designs: Mapping[str, Design], secured: bool) -> None:
@@ -190,23 +228,3 @@ def _check_designs(inputs: Network, designs: Mapping[str, Design], secured: bool
                 f"{design.name} cannot be redispatched to N-1, as redispatch is lossless. "
                 "Compare it without security."
             )
-
-
-def label_designs(designs: Designs) -> dict[str, Design]:
-    """Return the designs under distinct labels."""
-    if isinstance(designs, Design | str):
-        designs = [designs]
-    if not designs:
-        raise InputError("There is no design to run. Give at least one, such as [Nodal()].")
-    for design in designs.values() if isinstance(designs, Mapping) else designs:
-        require_design(design)
-    if isinstance(designs, Mapping):
-        return {str(label): design for label, design in designs.items()}
-    labelled: dict[str, Design] = {}
-    for design in designs:
-        name = design.name + " with losses" * (design.losses is not None)
-        numbered = (
-            name if count == 1 else f"{name} #{count}" for count in range(1, len(designs) + 1)
-        )
-        labelled[next(label for label in numbered if label not in labelled)] = design
-    return labelled

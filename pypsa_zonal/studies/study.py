@@ -20,7 +20,7 @@ from pypsa_zonal.inputs.selection import cut_to
 from pypsa_zonal.io.tables.adding import Draft, Tables
 from pypsa_zonal.io.tables.conventions import TableFormat
 from pypsa_zonal.io.tables.faults import Faults
-from pypsa_zonal.market.choices import set_capacities, set_co2_price, set_role
+from pypsa_zonal.market.choices import set_capacities, set_co2_price, set_currency, set_role
 from pypsa_zonal.market.cuts import cut_limits, relax_cuts, stated_cuts
 from pypsa_zonal.market.elastic import make_elastic
 from pypsa_zonal.market.store import set_price_cap
@@ -153,9 +153,10 @@ def _read_as_chosen(n: Network, settings: Settings, faults: Faults) -> None:
             if not colon:
                 raise InputError(f"{asset!r} names no component. Write Generator:NAME=ROLE, or so.")
             set_role(n, component.strip(), name.strip(), role)
-    with faults.collecting():
-        if "capacities" in settings:
-            set_capacities(n, settings["capacities"])
+    for key, choose in {"capacities": set_capacities, "currency": set_currency}.items():
+        if key in settings:
+            with faults.collecting():
+                choose(n, settings[key])
     with faults.collecting():
         if (price := settings.get("co2_price")) is not None:
             with suppress(ValueError):

@@ -30,6 +30,7 @@ _KEYS: dict[str, Any] = {
     **dict.fromkeys(_FILES, _TEXT),
     **dict.fromkeys(("designs", "snapshots", "relax"), _TEXTS),
     "price_cap": _NUMBER,
+    "currency": _TEXT,
     "capacities": _TEXT,
     "co2_price": _CO2,
     "roles": {},

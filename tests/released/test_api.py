@@ -9,8 +9,11 @@ from released.surface import RECORD, present
 RELEASED = json.loads(RECORD.read_text("utf-8"))
 
 
-# What a default used to refuse now gets an answer; stating the old value still refuses it.
-WIDENED = {
+# These defaults gave no answer, or shed load that could be served. Stated, they mean what they did.
+CORRECTED = {
+    ("redispatch", "shed_cost=500.0"),
+    *((name, "*shed_cost=500.0") for name in ("compare", "Comparison.run")),
+    *((f"pypsa-zonal {name}", "--shed-cost=500.0") for name in ("clear", "compare", "sweep")),
     *((name, "*scope='zone'") for name in ("compare", "Comparison.run")),
     *((f"pypsa-zonal {name}", "--scope='zone'") for name in ("clear", "compare", "sweep")),
 }
@@ -31,8 +34,8 @@ def test_every_released_name_is_there(now):
 
 def test_parameters_and_flags_keep_their_defaults(now):
     lost = {(name, p) for name in RELEASED for p in RELEASED[name] if p not in now[name]}
-    assert lost == WIDENED
-    for name, parameter in WIDENED:
+    assert lost == CORRECTED
+    for name, parameter in CORRECTED:
         assert parameter.partition("=")[0] in [p.partition("=")[0] for p in now[name]]
 
 

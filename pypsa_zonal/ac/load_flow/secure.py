@@ -9,7 +9,10 @@ import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InfeasibleError
-from pypsa_zonal.redispatching.run import redispatch
+from pypsa_zonal.redispatching.problem import Problem
+from pypsa_zonal.redispatching.run import redispatch, settings_like
+from pypsa_zonal.redispatching.solving import solve
+from pypsa_zonal.redispatching.terms import Terms
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import require_result
 from pypsa_zonal.results.schedule import Schedule
@@ -17,14 +20,13 @@ from pypsa_zonal.results.schedule import Schedule
 MAX_ROUNDS = 20
 # Each step overshoots by this share of the limit, so that the rounds end.
 MARGIN = 0.002
-_TERMS = ("scope", "shed_cost", "curtail_cost", "security")
 
 
 def secure_dispatch(result: Any, check: Callable[[Redispatch], ACCheck]) -> ACCheck:
     """Return the check of the last redispatch, with its extra cost over the first."""
     require_result(result, "secure=True redispatches a market, so it", Schedule)
     first = current = result if isinstance(result, Redispatch) else redispatch(result, "system")
-    rules = {key: first.info[key] for key in _TERMS if key in first.info}
+    problem, settings = Problem(first.market, Terms.of(first)), settings_like(first.market, None)
     ac, limits, rounds, note = check(first), first.flows.iloc[:, :0], 0, ""
     while len(overloads := ac.violations.query("kind in ['loading', 'cut', 'angle']")):
         if rounds == MAX_ROUNDS:
@@ -36,13 +38,16 @@ def secure_dispatch(result: Any, check: Callable[[Redispatch], ACCheck]) -> ACCh
             break
         tighter = tighter.combine_first(limits).reindex(first.snapshots)
         try:
-            current = redispatch(first.market, limits=tighter, **rules)
+            current = solve(replace(problem, limits=tighter.astype(float).fillna(np.inf)), settings)
         except InfeasibleError as error:
             note = f"Overloads remain, as no redispatch meets tighter limits. {error}"
             break
         ac, limits, rounds = check(current), tighter, rounds + 1
-    extra = (current.cost - first.cost).sum(axis=1).rename("extra_cost")
-    shed = (current.shed - first.shed).sum(axis=1).rename("extra_shed")
+    if rounds and not first.volume.any(axis=None):
+        # A market that needed no redispatch was left alone, while the tighter one moves what pays.
+        first = solve(replace(problem, always=True), settings)
+    extra = (first.ledger.welfare - current.ledger.welfare).rename("extra_cost")
+    shed = (current.ledger.lost_load - first.ledger.lost_load).rename("extra_shed")
     hours = ac.converged.index
     return replace(
         ac,

@@ -19,8 +19,8 @@ SOME_FAILED = 5
 _MOST_ROWS = 40
 _MOST_ERRORS = 5
 _SHOWN = [
-    *("cost", "congestion_rent", "overloaded_branches", "unserved"),
-    *("redispatch_cost", "curtailed", "shed", "ac_feasible_hours"),
+    *("final_welfare", "behind_best", "lost_load", "unused_renewables"),
+    *("cost", "congestion_rent", "overloaded_branches", "redispatch_cost", "ac_feasible_hours"),
 ]
 
 
@@ -88,7 +88,9 @@ def _print(ds: "xr.Dataset") -> None:
 
     table = totals_table(ds)
     title = f"{ds.attrs['network']}: totals of {ds.sizes['snapshot']:,} snapshot(s)"
-    print_table(f"{title}, in currency and MWh", table.filter(_SHOWN), most_rows=_MOST_ROWS)
+    print_table(
+        f"{title}, in {ds.attrs['currency']} and MWh", table.filter(_SHOWN), most_rows=_MOST_ROWS
+    )
     failed = table[table["status"] != "ok"]
     for labels, row in failed.head(_MOST_ERRORS).iterrows():
         design, *steps = labels if failed.index.nlevels > 1 else [labels]

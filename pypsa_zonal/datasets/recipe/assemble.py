@@ -17,6 +17,7 @@ from pypsa_zonal.datasets.recipe.reinforce import reinforce
 from pypsa_zonal.datasets.recipe.sources import credits_of, fetch, pinned_files
 from pypsa_zonal.datasets.recipe.topology import add_grid, substations
 from pypsa_zonal.market import store
+from pypsa_zonal.market.choices import set_currency
 from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.zones import set_zones
 
@@ -84,6 +85,7 @@ def build(
     add_ntcs(n, recipe)
     add_cuts(n, recipe)
     store.set_price_cap(n, recipe.region["price_cap"])
+    set_currency(n, "€")
     record = {"name": name, "year": recipe.year, "sources": credits_of(recipe)}
     store.write(n, "recipe", record | {"notes": recipe.notes})
     return n

@@ -7,6 +7,7 @@ or a slice, and all of them by default.
 
 from pypsa_zonal.report.plots.ac import voltages
 from pypsa_zonal.report.plots.bids import bid_curves
+from pypsa_zonal.report.plots.bottom_line import ranking
 from pypsa_zonal.report.plots.flows import border_flows, cut_utilisation, line_utilisation
 from pypsa_zonal.report.plots.maps import loading_map, price_map, redispatch_map, zone_map
 from pypsa_zonal.report.plots.prices import price_curve, price_duration
@@ -22,6 +23,7 @@ __all__ = [
     "price_curve",
     "price_duration",
     "price_map",
+    "ranking",
     "redispatch_map",
     "surplus",
     "sweep_curves",

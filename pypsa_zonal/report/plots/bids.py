@@ -22,7 +22,7 @@ from pypsa_zonal.report import measures
 from pypsa_zonal.report.colours import BLUE, INK, RED
 from pypsa_zonal.report.plots import choosing
 from pypsa_zonal.report.plots.choosing import Results
-from pypsa_zonal.report.plots.style import PRICE, finish, label_axes, panels, plain, thousands
+from pypsa_zonal.report.plots.style import finish, label_axes, panels, plain, thousands
 from pypsa_zonal.results.display import number
 from pypsa_zonal.results.result import Result
 
@@ -83,7 +83,7 @@ def bid_curves(
     axes[0].set_xlim(-0.02 * width, 1.08 * width)
     thousands(axes[0].xaxis)
     thousands(axes[0].yaxis)
-    label_axes(axes, "Volume, MW", f"Price, {PRICE}")
+    label_axes(axes, "Volume, MW", f"Price, {choosing.money(markets)}/MWh")
     where = "the market" if zone is None and bus is None else plain(bus if zone is None else zone)
     return finish(figure, f"Bids of {where}, {measures.period(hours[hours == hour], '')}", key)
 

@@ -7,6 +7,8 @@ import pandas as pd
 
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.selection import select_snapshots
+from pypsa_zonal.market.choices import currency
+from pypsa_zonal.report.plots.style import plain
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.comparison import Comparison
@@ -62,6 +64,11 @@ def shared_snapshots(labelled: Mapping[str, Outcome], snapshots: Any) -> pd.Inde
                 f"{first!r} and {label!r} have different snapshots. Choose some that both have."
             )
     return chosen
+
+
+def money(labelled: Mapping[str, Outcome]) -> str:
+    """Return the currency of the results, as text for a figure."""
+    return plain(currency(next(iter(labelled.values())).inputs))
 
 
 _REDISPATCHED = ", redispatched"

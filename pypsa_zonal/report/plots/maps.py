@@ -32,7 +32,7 @@ from pypsa_zonal.report.colours import (
 )
 from pypsa_zonal.report.plots import choosing
 from pypsa_zonal.report.plots.choosing import Results
-from pypsa_zonal.report.plots.style import PRICE, finish, panels, plain
+from pypsa_zonal.report.plots.style import finish, panels, plain
 from pypsa_zonal.report.sketch import Sketch
 from pypsa_zonal.results.display import number
 from pypsa_zonal.studies.zone_search.findings import ZoneSearch
@@ -65,7 +65,9 @@ def price_map(results: Results, snapshots: Any = None) -> Figure:
         ax.scatter(x, y, area, scale.to_rgba(far.to_numpy()), marker="D", edgecolors=INK, zorder=6)
         _name_buses(ax, sketch, price.map(number))
     extend = ("neither", "min", "max", "both")[span.below + 2 * span.above]
-    bar = figure.colorbar(scale, ax=figure.axes, label=PRICE, extend=extend, shrink=0.7)
+    bar = figure.colorbar(
+        scale, ax=figure.axes, label=f"{choosing.money(markets)}/MWh", extend=extend, shrink=0.7
+    )
     bar.ax.ticklabel_format(useOffset=False)
     every = pd.concat(prices)
     ends = f"{number(every.min())} to {number(every.max())}"

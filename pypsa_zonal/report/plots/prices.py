@@ -16,7 +16,6 @@ from pypsa_zonal.report.colours import INK, MANY, PALE, Range, palette
 from pypsa_zonal.report.plots import choosing
 from pypsa_zonal.report.plots.choosing import Results
 from pypsa_zonal.report.plots.style import (
-    PRICE,
     finish,
     label_axes,
     line_styles,
@@ -59,7 +58,7 @@ def price_curve(results: Results, snapshots: Any = None) -> Figure:
         ax.stairs(curve["price"], edges, baseline=None, color=INK, linewidth=0.8)
         ax.margins(x=0)
         thousands(ax.xaxis)
-    label_axes(axes, f"Consumption, {unit}", f"Price, {PRICE}")
+    label_axes(axes, f"Consumption, {unit}", f"Price, {choosing.money(markets)}/MWh")
     note = _limit_prices(axes, [curve["price"] for curve in curves.values()], from_zero=True)
     key = {zone: Patch(color=colour) for zone, colour in colours.items()}
     title = f"Prices by the volume that pays them, {measures.period(hours, 'over')}"
@@ -94,7 +93,7 @@ def price_duration(
                 (key[label],) = ax.step(edges, heights, where="post", **style)
                 drawn.append(prices)
     thousands(axes[0].xaxis)
-    label_axes(axes, "Hours", PRICE)
+    label_axes(axes, "Hours", f"{choosing.money(markets)}/MWh")
     left_out = f"The {len(chosen)} largest of {len(known)} zones."
     notes = [left_out * (zones is None and len(chosen) < len(known)), _limit_prices(axes, drawn)]
     return finish(figure, "Price duration; zonal prices are weighted by consumption", key, notes)

@@ -14,7 +14,6 @@ from matplotlib.ticker import MaxNLocator
 
 from pypsa_zonal.report.colours import palette
 
-PRICE = "currency/MWh"
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^vPX"
 _NARROWEST = 6.4  # inches, for the title

@@ -66,6 +66,6 @@ def surplus(results: Results, against: str | None = None) -> Figure:
     )
     axes[0].invert_yaxis()
     thousands(axes[0].xaxis, most=3)
-    label_axes(axes, "currency, in total", "")
+    label_axes(axes, f"{choosing.money(markets)}, in total", "")
     what = "Surplus" if base is None else f"Change in surplus from {name}"
     return finish(figure, f"{what}, before redispatch")

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_zonal.studies.sweeping.figures import COUNTS, VARIABLES
+from pypsa_zonal.market.choices import currency
+from pypsa_zonal.results.ranking import rank, terms_of
+from pypsa_zonal.studies.sweeping.figures import DERIVED, MONEY, VARIABLES
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study
 
 # A scenario has the status of its worst part.
@@ -30,12 +32,15 @@ class Layout:
     weights: list[float]
     variables: list[str]
     attributes: dict[str, Any]
+    terms: list[str] = field(default_factory=list)
+    """What each design is held to."""
 
     @classmethod
     def of(cls, study: Study) -> "Layout":
         n = study.network
         numbered = pd.api.types.is_numeric_dtype(n.snapshots)
-        terms = study.redispatch or {}
+        terms, window = study.redispatch or {}, study.settings.window
+        rolled = window is not None and window < len(n.snapshots)
         about = {key: n.meta.get(key) for key in ("description", "profiles")}
         return cls(
             list(study.designs),
@@ -49,7 +54,13 @@ class Layout:
                 **{key: text for key, text in about.items() if isinstance(text, str)},
                 **{key: str(term) if key == "security" else term for key, term in terms.items()},
                 **({"ac_engine": study.ac_engine} if study.ac_engine else {}),
+                **({"window": window} if rolled else {}),
+                "currency": currency(n),
             },
+            [
+                terms_of(d, study.terms[k].security if study.terms else None)
+                for k, d in study.designs.items()
+            ],
         )
 
     @property
@@ -85,18 +96,40 @@ def assemble(layout: Layout, parts: list[Part], done: Mapping[int, list[Block]])
         shape = (*layout.shape, *(ds.sizes[dimension] for dimension in own))
         ds[name] = (*layout.dimensions, *own), values.reshape(shape)
     _finish(ds, sum(layout.weights))
-    for name, variable in (VARIABLES | COUNTS).items():
-        if name in ds:
-            ds[name].attrs = {"long_name": variable.meaning, "units": variable.units}
     for name, text in _outcomes(layout, blocks).items():
         ds[name] = layout.dimensions, text.reshape(layout.shape)
+    if layout.terms:
+        ds.coords["terms"] = "design", np.array(layout.terms, dtype=object)
+        ranks = ranking(ds)
+        for name in ("behind_best", "rank"):
+            ds[name] = (
+                layout.dimensions,
+                ranks[name].to_numpy(float).reshape(-1, layout.shape[0]).T.reshape(layout.shape),
+            )
+    for name, variable in (VARIABLES | DERIVED).items():
+        if name in ds:
+            units = variable.units.replace(MONEY, ds.attrs.get("currency", MONEY))
+            ds[name].attrs = {"long_name": variable.meaning, "units": units}
     return ds
+
+
+def ranking(ds: xr.Dataset) -> pd.DataFrame:
+    """Rank the designs of a sweep, or of a selection from it, by ``(scenario, design)``."""
+    designs, consumed = pd.Index(ds["design"].values), ds["consumption"].sum("zone")
+    figures = {name: ds[name] for name in ("final_welfare", "cost", "stored_energy")}
+    figures["mean_price"] = (ds["price"] * ds["consumption"]).sum("zone") / consumed.where(
+        consumed > 0
+    )
+    cases = np.stack([values.values.reshape(len(designs), -1).T for values in figures.values()], 2)
+    terms = dict(zip(designs, ds["terms"].values, strict=True))
+    tables = (pd.DataFrame(case, designs, list(figures)) for case in cases)
+    return pd.concat(dict(enumerate(rank(t, terms, "window" in ds.attrs) for t in tables)))
 
 
 def totals_table(ds: xr.Dataset) -> pd.DataFrame:
     """Return the variables that have one value for each design and scenario, a row for each."""
     names = [name for name, variable in ds.items() if variable.dims == ds["status"].dims]
-    return ds[names].to_dataframe(dim_order=ds["status"].dims)
+    return ds[names].reset_coords(drop=True).to_dataframe(dim_order=ds["status"].dims)
 
 
 def _labels(layout: Layout, blocks: list[Block]) -> dict[str, list[str]]:

@@ -9,9 +9,7 @@ import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.grid.operation import terminal_power
-from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.inputs.terminals import supply_terminals, terminals
-from pypsa_zonal.market.components import active, capacity
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 
@@ -30,6 +28,17 @@ class Variable:
 
 
 MONEY, PRICE = "currency", "currency/MWh"
+LEDGER = {
+    "final_welfare": Variable(
+        "welfare of the final outcome; NaN if it does not fit the grid", MONEY
+    ),
+    "lost_load": Variable("load lost in the market and in redispatch", "MWh"),
+    "unused_renewables": Variable("wind and solar that is unused in the end", "MWh"),
+    "stored_energy": Variable("energy left in storage", "MWh"),
+    "final_consumers": Variable("final welfare of consumers", MONEY, "zone"),
+    "final_producers": Variable("final welfare of producers and storage", MONEY, "zone"),
+    "final_operator": Variable("rent less redispatch", MONEY, "zone"),
+}
 MARKET = {
     "cost": Variable("production cost", MONEY),
     "producers": Variable("producer surplus", MONEY),
@@ -39,7 +48,6 @@ MARKET = {
     "welfare": Variable("welfare", MONEY),
     "congestion_rent": Variable("congestion rent", MONEY),
     "unserved": Variable("load curtailed by the market", "MWh"),
-    "unused_renewables": Variable("wind and solar that the market leaves unused", "MWh"),
     "price": Variable("price, weighted by consumption", PRICE, "zone"),
     "base_price": Variable("price, mean over time", PRICE, "zone"),
     "bus_price": Variable("price, mean over time", PRICE, "bus"),
@@ -54,6 +62,7 @@ MARKET = {
 REDISPATCH = {
     "redispatch_cost": Variable("redispatch cost", MONEY),
     "redispatch_volume": Variable("generation moved up and down", "MWh"),
+    "countertrade": Variable("change of net positions", "MWh"),
     "curtailed": Variable("wind and solar curtailed in redispatch", "MWh"),
     "shed": Variable("load shed in redispatch", "MWh"),
     "zonal_redispatch_cost": Variable("redispatch cost", MONEY, "zone"),
@@ -87,30 +96,36 @@ HOURLY: dict[str, tuple[Variable, Callable[[Result], pd.Series | pd.DataFrame]]]
         ),
     ]
 }
-COUNTS = {
+DERIVED = {
+    "behind_best": Variable("final welfare behind that of the best design", MONEY),
+    "rank": Variable("rank among the designs", "1"),
     "overloaded_branches": Variable("branches overloaded in any snapshot", "1"),
     "overloaded_cuts": Variable("cuts overloaded in any snapshot", "1"),
 }
-VARIABLES = MARKET | REDISPATCH | AC | {f"hourly_{k}": kept[0] for k, kept in HOURLY.items()}
-RESERVED_NAMES = {"design", "snapshot", "weight", "status", "error", *VARIABLES, *COUNTS} | {
-    variable.dimension for variable in VARIABLES.values()
-}
+VARIABLES = (
+    LEDGER | MARKET | REDISPATCH | AC | {f"hourly_{k}": kept[0] for k, kept in HOURLY.items()}
+)
+RESERVED_NAMES = {
+    "design",
+    "snapshot",
+    "weight",
+    "status",
+    "error",
+    "terms",
+    *VARIABLES,
+    *DERIVED,
+} | {variable.dimension for variable in VARIABLES.values()}
 
 
 def market_rates(r: Result, hourly: Collection[str]) -> Rates:
     """Read a market. Prices are added up like the rest, and divided when all parts are in."""
-    n, prices = r.inputs, r.zonal_prices
-    renewables = weather_driven(n)
-    unused = capacity(n, "Generator", "p_max_pu", renewables) - r.dispatch[renewables]
+    prices = r.zonal_prices
     consumption = r.by_zone(r.electric_demand)[prices.columns]
     return {
         "cost": r.cost,
         **dict(r.welfare.rename(columns={"total": "welfare"}).items()),
         "congestion_rent": r.rent.sum(axis=1),
         "unserved": r.unserved.sum(axis=1),
-        "unused_renewables": (
-            unused.clip(lower=0) * active(n, "Generator")["sign"][renewables]
-        ).sum(axis=1),
         "price": prices * consumption,
         "base_price": prices,
         "bus_price": r.prices,
@@ -130,8 +145,20 @@ def redispatch_rates(rd: Redispatch) -> Rates:
     by_zone = {"redispatch_cost": rd.cost, "curtailed": rd.curtailed, "shed": rd.shed}
     return {
         "redispatch_volume": rd.volume.sum(axis=1),
+        "countertrade": rd.countertrade.clip(lower=0).sum(axis=1),
         **{name: frame.sum(axis=1) for name, frame in by_zone.items()},
         **{f"zonal_{name}": frame for name, frame in by_zone.items()},
+    }
+
+
+def ledger_rates(final: Result | Redispatch) -> Rates:
+    """Read the ledger of the last stage."""
+    ledger, parties = final.ledger, final.ledger.by_party
+    rates = (ledger.final_welfare, ledger.lost_load, ledger.unused_renewables)
+    return {
+        **{str(rate.name): rate for rate in rates},
+        "stored_energy": 0 * final.weights + ledger.stored_energy / final.weights.sum(),
+        **{f"final_{party}": parties[party] for party in parties.columns.unique(0)},
     }
 
 

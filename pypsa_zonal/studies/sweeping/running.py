@@ -18,7 +18,7 @@ from pypsa_zonal.ac.load_flow.engines import choose_engine
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import InputError, MarketWarning, require_known
 from pypsa_zonal.solve.options import Solver, as_solver
-from pypsa_zonal.studies.comparison import Designs, label_designs
+from pypsa_zonal.studies.labels import Designs, label_designs
 from pypsa_zonal.studies.sweeping import workers as pools
 from pypsa_zonal.studies.sweeping.axes import private_copy, read_axes, scenario_network
 from pypsa_zonal.studies.sweeping.dataset import Layout, assemble
@@ -211,11 +211,15 @@ def _progress_bar(
 
 
 def _warn(ds: xr.Dataset, blocks: list[Block]) -> None:
+    terms = ds["terms"].to_series()
     notes = list(dict.fromkeys(note for block in blocks for note in block.warnings))
     if len(errors := ds["error"].to_numpy()[ds["status"].to_numpy() != "ok"]):
         notes.append(
             f"{len(errors)} of {ds['status'].size} runs failed or are infeasible; 'status' and "
             f"'error' say which and why. The first: {errors[0]}"
         )
+    if terms.nunique() > 1:
+        held = "; ".join(f"{design} {words}" for design, words in terms.items())
+        notes.append(f"Only designs on the same terms are ranked against each other: {held}.")
     for note in notes:
         warnings.warn(note, MarketWarning, stacklevel=3)

@@ -9,13 +9,13 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.ac.load_flow.check import check_ac
-from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.run import clear_prepared
 from pypsa_zonal.errors import InfeasibleError, MarketWarning, ZonalError
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.market.reading import seal
 from pypsa_zonal.redispatching.run import redispatch
-from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.redispatch import Redispatch
+from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.sweeping import figures
 from pypsa_zonal.studies.sweeping.axes import scenario_network
 from pypsa_zonal.studies.sweeping.stacking import stack, stackable_groups
@@ -66,7 +66,7 @@ def _solve_group(
             n = stack(list(networks.values())) if n is None else n
             hours = len(n.snapshots) // len(scenarios)
             weights = n.snapshot_weightings["objective"].to_numpy()[:hours]
-            for rates in _stages(study, list(study.designs.values())[design], n):
+            for rates in _stages(study, list(study.designs)[design], n):
                 for name, rate in rates.items():
                     block.values[name] = figures.condense(name, rate, weights)
                     if isinstance(rate, pd.DataFrame):
@@ -82,14 +82,15 @@ def _solve_group(
         yield from _solve_group(study, tuple(failing), fewer)
 
 
-def _stages(study: Study, design: Design, n: Network) -> Iterator[figures.Rates]:
+def _stages(study: Study, label: str, n: Network) -> Iterator[figures.Rates]:
     settings = study.settings
-    market = clear_prepared(n, design, settings)
+    market = clear_prepared(n, study.designs[label], settings)
     yield figures.market_rates(market, study.hourly)
-    final: Schedule = market
-    if study.redispatch:
-        final = redispatch(market, **study.redispatch, solver=settings.solver)
+    final: Result | Redispatch = market
+    if terms := study.terms:
+        final = redispatch(market, **vars(terms[label]), solver=settings.solver)
         yield figures.redispatch_rates(final)
+    yield figures.ledger_rates(final)
     if study.ac_engine:
         yield figures.ac_rates(check_ac(final, engine=study.ac_engine))
 

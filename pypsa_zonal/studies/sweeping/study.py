@@ -13,7 +13,7 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.inputs.time_links import couplings
-from pypsa_zonal.redispatching.terms import Terms
+from pypsa_zonal.redispatching.terms import Terms, same_terms
 from pypsa_zonal.studies.sweeping import figures
 from pypsa_zonal.studies.sweeping.axes import Axis
 from pypsa_zonal.studies.sweeping.stacking import clears_by_the_hour
@@ -74,11 +74,17 @@ class Study:
     @property
     def variables(self) -> list[str]:
         return [
+            *figures.LEDGER,
             *figures.MARKET,
             *(figures.REDISPATCH if self.redispatch else ()),
             *(figures.AC if self.ac_engine else ()),
             *(f"hourly_{name}" for name in self.hourly),
         ]
+
+    @property
+    def terms(self) -> dict[str, Terms] | None:
+        """The terms of each design's redispatch, if there is any."""
+        return same_terms(self.designs, Terms(**self.redispatch)) if self.redispatch else None
 
     def parts(self) -> list[Part]:
         """Divide the work. Workers play no role in it, so the results cannot depend on them."""
@@ -113,9 +119,9 @@ def redispatch_terms(wanted: bool | str | Mapping[str, Any] | None) -> dict[str,
     """Return the checked arguments of `redispatch`, or None if there is to be none."""
     if not wanted or (isinstance(wanted, Mapping) and wanted.get("scope", "zone") is None):
         return None
-    terms: dict[str, Any] = {"scope": "countertrade", "shed_cost": 500.0, "curtail_cost": 500.0}
+    terms: dict[str, Any] = {"scope": "countertrade", "curtail_cost": Terms.curtail_cost}
     if isinstance(wanted, Mapping):
-        require_known(wanted, [*terms, "security"], "term", "redispatch")
+        require_known(wanted, vars(Terms()), "term", "redispatch")
         terms |= {name: value for name, value in wanted.items() if value is not None}
     elif wanted is not True:
         terms["scope"] = wanted

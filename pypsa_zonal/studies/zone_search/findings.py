@@ -68,7 +68,8 @@ class ZoneSearch:
         """Each candidate's total surpluses, its ``loss`` against nodal prices, or its ``error``."""
         labels = pd.Index([*self.partitions, NODAL], name="candidate")
         totals = pd.DataFrame({label: r.total(r.welfare) for label, r in self.results.items()}).T
-        totals = totals.rename(columns={"total": "welfare"}).reindex(labels)
+        welfare = {label: r.ledger.totals()["final_welfare"] for label, r in self.results.items()}
+        totals = totals.drop(columns="total").assign(welfare=pd.Series(welfare)).reindex(labels)
         return totals.assign(
             loss=totals.loc[NODAL, "welfare"] - totals["welfare"],
             error=[str(self.errors.get(label, "")) for label in labels],

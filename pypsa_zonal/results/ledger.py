@@ -1,0 +1,161 @@
+"""The one account of what an outcome is worth, and of who pays for it."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from pypsa_zonal.grid.operation import values
+from pypsa_zonal.inputs.lost_load import load_values
+from pypsa_zonal.inputs.roles import CUSTOMERS, demand_bids, has_role, weather_driven, with_role
+from pypsa_zonal.inputs.time_links import LEVELS
+from pypsa_zonal.market.buses import consumer_buses
+from pypsa_zonal.market.components import active, by_component, capacity, inelastic_load
+from pypsa_zonal.market.store import price_cap
+from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.welfare import LOSS_CHARGES, Priced
+
+
+class Ledger:
+    """The value of a market's outcome, or of its redispatch. Series have a row for each snapshot.
+
+    Demand is worth what it bid, and firm load the price cap. Load that is lost costs that worth, or
+    the price of its shedding generator. Penalties are no cost, and prices only move money.
+    """
+
+    def __init__(
+        self, final: Schedule, market: Priced, markups: pd.DataFrame | None = None
+    ) -> None:
+        self._final, self._market, self._markups = final, market, markups
+
+    @cached_property
+    def welfare(self) -> pd.Series:
+        """The worth of the demand that is served less all costs, even if the grid is overloaded."""
+        n = self._final.inputs
+        worth = price_cap(n) * inelastic_load(n).clip(lower=0).sum(axis=1)
+        return (worth - _costs(self._final).sum(axis=1)).rename("welfare")
+
+    @cached_property
+    def final_welfare(self) -> pd.Series:
+        """`welfare` where the outcome fits the grid, and NaN where it does not."""
+        return self.welfare.where(self._final.fits).rename("final_welfare")
+
+    @cached_property
+    def lost_load(self) -> pd.Series:
+        """MW of firm load that is not served, and of accepted demand bids that are cut off."""
+        n, lost = self._final.inputs, self._final.unserved.sum(axis=1)
+        if self._markups is None and len(bids := demand_bids(n)):
+            lost += (self._final.dispatch - self._market.dispatch)[bids] @ active(n, "Generator")[
+                "sign"
+            ][bids]
+        return lost.clip(lower=0).rename("lost_load")
+
+    @cached_property
+    def lost_load_cost(self) -> pd.DataFrame:
+        """Money per hour by zone that `lost_load` takes from the welfare."""
+        n, costs = self._final.inputs, _costs(self._final)
+        bids = costs.columns.isin([("Generator", name) for name in demand_bids(n)])
+        lost = (costs - _costs(self._market) * bids) * has_role(n, costs.columns, *CUSTOMERS)
+        return self._final.of_assets(lost * (~bids | (self._markups is None)))
+
+    @cached_property
+    def unused_renewables(self) -> pd.Series:
+        """MW of wind and solar that is available and not fed in."""
+        n, names = self._final.inputs, weather_driven(self._final.inputs)
+        spare = capacity(n, "Generator", "p_max_pu", names) - self._final.dispatch[names]
+        unused = spare.clip(lower=0) @ active(n, "Generator")["sign"][names]
+        return unused.astype(float).rename("unused_renewables")
+
+    @cached_property
+    def stored_energy(self) -> float:
+        """MWh in storage at the end. Storage that has closed its cycle holds none to speak of."""
+        n, total = self._final.inputs, 0.0
+        for component, (level, _, cyclic) in LEVELS.items():
+            units = active(n, component).loc[with_role(n, component, "storage")]
+            names = units.index[~units[cyclic].astype(bool) | self._market.rolled]
+            total += values(n, self._final.operation, f"{component}-{level}")[names].iloc[-1].sum()
+        return float(total)
+
+    @cached_property
+    def by_party(self) -> pd.DataFrame:
+        """Money per hour with columns ``(party, zone)``, which add up to `welfare`.
+
+        ``producers``, storage among them, are paid for a move what it costs them. ``consumers`` pay
+        the market's price for what they get in the end. The ``operator`` has the congestion rent
+        and any tariff, and pays for the redispatch.
+        """
+        final, market, n = self._final, self._market, self._final.inputs
+        change = _costs(final) - _costs(market)
+        customers = has_role(n, change.columns, *CUSTOMERS)
+        unmet = final.of_assets(change * customers)
+        if self._markups is None:
+            refund = final.by_zone((market.consumption - final.consumption) * market.prices)
+            to_consumers, to_producers = refund, 0.0
+        else:
+            asking = has_role(n, self._markups.columns, *CUSTOMERS)
+            to_consumers = unmet + final.of_assets(self._markups * asking)
+            to_producers = final.of_assets(self._markups * ~asking)
+        surplus, moved = market.zonal_surplus, final.production_cost - market.production_cost
+        parties = {
+            "consumers": surplus["consumers"] - unmet + to_consumers,
+            "producers": surplus["producers"] + surplus["storage"] + to_producers,
+            "operator": surplus["grid"] - moved - to_consumers - to_producers,
+        }
+        return pd.concat(parties, axis=1, names=["party", "zone"])
+
+    @cached_property
+    def who_pays(self) -> pd.DataFrame:
+        """The totals of `by_party` with a row for each zone, and their ``total``."""
+        parties = self.by_party.columns.unique(0)
+        table = pd.DataFrame({party: self._final.total(self.by_party[party]) for party in parties})
+        return table.assign(total=table.sum(axis=1))
+
+    @cached_property
+    def accounts(self) -> pd.DataFrame:
+        """Equations 19 to 24 of the hybrid paper and the unit price, as totals by zone."""
+        r, n = self._market, self._market.inputs
+        electricity = r.consumption[consumer_buses(n)]
+        consumption = r.total(r.by_zone(electricity))
+        bill = r.total(r.by_zone(electricity * r.prices[electricity.columns]))
+        charges = r.details.get(LOSS_CHARGES, r.asset_costs.iloc[:, :0])
+        on_demand = r.total(r.of_assets(charges * r.consuming(charges.columns)))
+        extra = r.total(self._final.production_cost - r.production_cost)
+        surplus, rent = r.surplus["producers"] + r.surplus["storage"], r.total(r.rent)
+        production = r.total(r.production_cost - r.link_costs)
+        congestion_rent, lost = rent["inside"] + rent["border"], r.total(self.lost_load_cost)
+        demand = r.total(r.by_zone(r.electric_demand))
+        return pd.DataFrame(
+            {
+                "consumption": consumption,
+                "demand_cost": r.total(r.by_zone(r.consumption * r.prices)) + on_demand,
+                "generator_income": surplus + production + extra,
+                "generation_cost": production + extra,
+                "generator_surplus": surplus,
+                "redispatch_cost": extra,
+                "rent_inside": rent["inside"],
+                "rent_border": rent["border"],
+                "congestion_rent": congestion_rent,
+                "loss_charges": r.total(r.of_assets(charges)),
+                "lost_load_cost": lost,
+                "unit_price": (bill + on_demand + extra + lost - congestion_rent)
+                / demand.where(demand > 0),
+            }
+        )
+
+    def totals(self) -> dict[str, float]:
+        """Return ``final_welfare``, ``lost_load`` and ``unused_renewables`` over all snapshots."""
+        rates = (self.final_welfare, self.lost_load, self.unused_renewables)
+        return {str(rate.name): float(self._final.total(rate)) for rate in rates}
+
+    def __repr__(self) -> str:
+        totals = "; ".join(
+            f"{name.replace('_', ' ')} {total:z,.1f}" for name, total in self.totals().items()
+        )
+        return f"{totals.capitalize()}\n{self.who_pays.to_string(float_format='{:z,.1f}'.format)}"
+
+
+def _costs(schedule: Schedule) -> pd.DataFrame:
+    """Return money per hour by asset, with what each load loses."""
+    n = schedule.inputs
+    value = load_values(n)
+    lost = values(n, schedule.operation, "Load-shed")[value.index] * value
+    return pd.concat([schedule.asset_costs, by_component({"Load": lost})], axis=1)

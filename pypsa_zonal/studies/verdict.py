@@ -1,0 +1,120 @@
+"""The ranking of a comparison, and what must be said beside it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import pandas as pd
+
+from pypsa_zonal.errors import InfeasibleError, SolverError
+from pypsa_zonal.inputs.roles import weather_driven
+from pypsa_zonal.redispatching.run import redispatch
+from pypsa_zonal.redispatching.terms import Terms
+from pypsa_zonal.results.display import in_words, number
+from pypsa_zonal.results.ranking import noise, rank, stored_beyond, terms_of
+from pypsa_zonal.results.redispatch import Redispatch
+from pypsa_zonal.results.result import Result
+from pypsa_zonal.solve.options import Solver
+
+Finals = Mapping[str, Result | Redispatch]
+_RANKED_BY = [
+    "final_welfare",
+    "lost_load",
+    "unused_renewables",
+    "cost",
+    "stored_energy",
+    "mean_price",
+]
+
+
+def ranking_of(finals: Finals, labels: list[str]) -> pd.DataFrame:
+    """Return the ledger's totals of each design's last stage, with its rank."""
+    rows, terms = {}, {}
+    for label, final in finals.items():
+        market = _market(final)
+        rows[label] = final.ledger.totals() | {
+            "cost": market.total(market.cost),
+            "stored_energy": final.ledger.stored_energy,
+            "mean_price": market.mean_price,
+        }
+        terms[label] = terms_of(market.design, final.info.get("security"))
+    index = pd.Index(labels, name="design")
+    totals = pd.DataFrame([rows.get(label, {}) for label in labels], index, _RANKED_BY, float)
+    return totals.join(rank(totals, terms, any(_market(f).rolled for f in finals.values())))
+
+
+def unranked_notes(ranking: pd.DataFrame) -> list[str]:
+    """Say which designs have no rank, and why."""
+    apart = ranking["reason"][ranking["reason"] != ""]
+    groups = apart.groupby(apart, sort=False)
+    return [
+        f"Not ranked: {in_words(own.index)}. {'Each' if len(own) > 1 else 'It'} {why}."
+        for why, own in groups
+    ]
+
+
+def unlike_notes(finals: Finals, ranking: pd.DataFrame) -> list[str]:
+    """Return what a reader of the table alone would miss: terms that differ, or were made alike."""
+    return [*_secured(finals), *unranked_notes(ranking.dropna(subset="final_welfare"))]
+
+
+def terms_remarks(finals: Finals, ranking: pd.DataFrame, solver: Solver) -> Iterator[str]:
+    """Say where the terms of the comparison, rather than the designs, decide its result."""
+    yield from _secured(finals)
+    ranked = ranking.dropna(subset="rank")
+    if len(ranked) < 2:
+        return
+    best = ranked["final_welfare"].idxmax()
+    moved = {
+        k: rd
+        for k in ranked.index
+        if isinstance(rd := finals[k], Redispatch) and rd.volume.any(axis=None)
+    }
+    level = [label for label in ranked.index if ranked.at[label, "behind_best"] == 0]
+    if len(level) > 1 and any(moved[k].info["scope"] == "system" for k in level if k in moved):
+        yield (
+            f"The terms make {in_words(level)} equal: a system-wide redispatch at cost can undo "
+            "all that a market does. Designs then differ only in who pays."
+        )
+    penalised = {k: rd for k, rd in moved.items() if rd.info["curtail_cost"] and k not in level}
+    if only := [
+        k for k, rd in penalised.items() if _closes_gap(rd, finals[best], noise(ranked), solver)
+    ]:
+        yield (
+            f"The penalty curtail_cost makes the whole gap of {in_words(only)}: redispatch spares "
+            "wind and solar at a real cost. With curtail_cost=0 there is no gap."
+        )
+    for label, (mwh, worth) in stored_beyond(ranked).iterrows():
+        yield (
+            f"Energy left in storage counts as worthless, and that decides: {label} keeps "
+            f"{number(mwh)} MWh more than {best}, worth some {number(worth)} at the mean price."
+        )
+
+
+def _secured(finals: Finals) -> Iterator[str]:
+    own = {
+        label: getattr(_market(final).design, "security", None) for label, final in finals.items()
+    }
+    raised = [
+        label for label, final in finals.items() if final.info.get("security") and not own[label]
+    ]
+    if raised and any(own.values()):
+        yield f"For equal terms, the redispatch of {in_words(raised)} also withstands outages."
+
+
+def _closes_gap(rd: Redispatch, best: Result | Redispatch, within: float, solver: Solver) -> bool:
+    """Tell whether a redispatch would be as good as the best outcome but for its penalty."""
+    # Net positions that are held elsewhere than the best's are another cause, and spare a solve.
+    apart = (rd.net_positions - best.net_positions).abs().max(axis=None) > 1e-3
+    if not len(weather_driven(rd.inputs)) or (apart and rd.info["scope"] != "system"):
+        return False
+    with suppress(InfeasibleError, SolverError):
+        plain = redispatch(
+            rd.market, **vars(replace(Terms.of(rd), curtail_cost=0.0)), solver=solver
+        )
+        return rd.total(plain.ledger.welfare) >= rd.total(best.ledger.welfare) - within
+    return False
+
+
+def _market(final: Result | Redispatch) -> Result:
+    return final.market if isinstance(final, Redispatch) else final
