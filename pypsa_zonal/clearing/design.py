@@ -9,11 +9,10 @@ from pypsa import Network
 from pypsa_zonal.clearing import outcome
 from pypsa_zonal.clearing.loss_tariff import LossAdjustment
 from pypsa_zonal.clearing.pipeline import solve_market
-from pypsa_zonal.clearing.pro_rata import share_ties
 from pypsa_zonal.clearing.second_stage import physical_flows
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
-from pypsa_zonal.inputs.time_links import budgets
+from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import names_of
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.result import Result
@@ -76,15 +75,14 @@ class Design:
         prices = outcome.read_prices(inputs, solution, operation)
         flows = scheduled = outcome.read_scheduled_flows(inputs, solution, pooling)
         if len(pooling.pools):
-            # Constraints that we did not write may tell equal bids apart.
-            if (
-                self.records_hourly_data
-                and settings.extra_functionality is None
-                and not any(budgets(inputs))
-            ):
-                share_ties(inputs, operation, prices, pooling.pools)
             flows = physical_flows(inputs, operation, names_of(pooling.dropped, "Link"))
         limits = outcome.read_global_limits(inputs, solution)
+        leeway = outcome.read_price_leeway(inputs, solution)
+        details = {GLOBAL_LIMITS: limits} if len(limits) else {}
+        if settings.price_range:
+            ends = {"low": prices + leeway[0], "high": prices + leeway[1]}
+            ends = {end: table[consumer_buses(inputs)] for end, table in ends.items()}
+            details["price_range"] = pd.concat(ends, axis=1, names=["end", "bus"])
         return Result(
             inputs=inputs,
             operation=operation,
@@ -93,5 +91,6 @@ class Design:
             prices=prices,
             scheduled_flows=scheduled,
             shadow_prices=outcome.read_shadow_prices(inputs, solution, pooling.dropped),
-            details={GLOBAL_LIMITS: limits} if len(limits) else {},
+            details=details,
+            info={"price_choices": int((leeway[0] < leeway[1]).any(axis=1).sum())},
         )

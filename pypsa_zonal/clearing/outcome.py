@@ -52,6 +52,18 @@ def read_prices(n: Network, solution: Solution, operation: Operation) -> pd.Data
     return pd.DataFrame(found + 0.0, prices.index, buses)
 
 
+def read_price_leeway(n: Network, solution: Solution) -> list[pd.DataFrame]:
+    """Return by how much each price could be lower, as a negative number, and higher."""
+    buses, nothing = n.c.buses.static.index, pd.DataFrame(index=n.snapshots)
+    sides = (
+        [_per_hour(n, side[name]) for name in balance_constraints(side)]
+        for side in (solution.down, solution.up)
+    )
+    return [
+        pd.concat([nothing, *side], axis=1).reindex(columns=buses, fill_value=0.0) for side in sides
+    ]
+
+
 def read_global_limits(n: Network, solution: Solution) -> pd.DataFrame:
     """Return the global constraints with their ``price``: what one more unit is worth."""
     limits = n.c.global_constraints.static

@@ -1,6 +1,7 @@
 """From a prepared network and builders to a solution, by the fastest path that is safe."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields
 
 import pandas as pd
 from pypsa import Network
@@ -10,6 +11,7 @@ from pypsa_zonal.clearing.diagnosis import explain
 from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.template_data import follows_template, step_data
+from pypsa_zonal.constraints.one_result import define_market_rule
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import couplings
@@ -35,7 +37,7 @@ def solve_network(
     `constraints.terms`), so that a model of two hours can serve for all. `hours` picks some of
     a network's independent snapshots.
     """
-    hours, session = inputs.snapshots if hours is None else hours, Session(settings.solver)
+    hours, session = inputs.snapshots if hours is None else hours, settings.session()
     independent = settings.extra_functionality is None and not any(couplings(inputs))
 
     def at_once(n: Network, snapshots: pd.Index) -> Solution:
@@ -60,6 +62,7 @@ def solve_market(inputs: Network, define: Builder, settings: Settings, recorded:
     def market(n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots)
         define(n, snapshots)
+        define_market_rule(n, snapshots)
 
     return solve_network(inputs, market, settings, recorded)
 
@@ -114,14 +117,13 @@ def _kept(solution: Solution, hours: pd.Index, count: int | None = None) -> Solu
             if _is_wanted(name) and frame.index.equals(hours)
         }
 
-    return Solution(kept(solution.primal), kept(solution.dual))
+    return Solution(*map(kept, vars(solution).values()))
 
 
 def _join(parts: Iterable[Solution], snapshots: pd.Index) -> Solution:
-    primal: dict[str, list[pd.DataFrame]] = {}
-    dual: dict[str, list[pd.DataFrame]] = {}
+    tables: list[dict[str, list[pd.DataFrame]]] = [{} for _ in fields(Solution)]
     for part in parts:
-        for pieces, frames in ((primal, part.primal), (dual, part.dual)):
+        for pieces, frames in zip(tables, vars(part).values(), strict=True):
             for name, frame in frames.items():
                 pieces.setdefault(name, []).append(frame)
 
@@ -130,4 +132,4 @@ def _join(parts: Iterable[Solution], snapshots: pd.Index) -> Solution:
         joined = ((name, pd.concat(pieces.pop(name))) for name in list(pieces))
         return {name: frame.reindex(snapshots).fillna(0.0) for name, frame in joined}
 
-    return Solution(stacked(primal), stacked(dual))
+    return Solution(*map(stacked, tables))

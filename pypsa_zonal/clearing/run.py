@@ -25,6 +25,7 @@ def clear(
     extra_functionality: Builder | None = None,
     window: int | None = None,
     overlap: int = 0,
+    price_range: bool = False,
 ) -> Result:
     """Clear a market on a network, which is left untouched.
 
@@ -43,13 +44,16 @@ def clear(
     window, overlap : int, optional
         Where hours depend on each other, clear `window` snapshots at a time, looking `overlap`
         further ahead, and carry the state on. The default is all at once.
+    price_range : bool
+        Whether to add the lowest and highest valid price of each bus to the result's ``details``.
+        ``info["price_choices"]`` always counts the snapshots in which some price has a range.
 
     Raises
     ------
     InputError, InfeasibleError, SolverError
     """
     require_design(design)
-    settings = Settings(as_solver(solver), extra_functionality, window, overlap)
+    settings = Settings(as_solver(solver), extra_functionality, window, overlap, price_range)
     return clear_prepared(prepare(n, snapshots), design, settings)
 
 

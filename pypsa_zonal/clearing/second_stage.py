@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 from scipy.linalg import null_space
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog
 
 from pypsa_zonal.errors import InfeasibleError, SolverError
 from pypsa_zonal.grid.operation import Operation, bus_injections, link_injections, values
@@ -17,6 +17,7 @@ from pypsa_zonal.grid.physics import incidence, whole_grid
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import capacity, is_link
+from pypsa_zonal.solve.least_distance import minimise_within
 
 BALANCE_TOLERANCE = 1e-5  # MW
 # Leaving a schedule is the last resort; it comes after overloading many links.
@@ -94,7 +95,7 @@ class _Steering:
         slope = loops.T @ (gradient / self.scale + self.curvature @ change)[movable]
         limited = np.isfinite(room)
         sides, room = np.vstack([loops, -loops])[limited], room[limited]
-        step = _minimise(hessian, slope, sides, room)
+        step = minimise_within(hessian, slope, sides, room)
         if step is None:
             return None
         change[movable] += loops @ step
@@ -119,23 +120,3 @@ class _Steering:
             f"In snapshot {snapshot} the market trades between parts of the grid that no line or "
             "link joins, so no physical flows exist."
         )
-
-
-def _minimise(
-    hessian: np.ndarray, slope: np.ndarray, sides: np.ndarray, room: np.ndarray
-) -> np.ndarray | None:
-    """Return ``argmin ½xᵀHx + slope·x`` with ``sides·x ≤ room``, or None if no x is allowed.
-
-    It is solved as a least-distance problem, after Lawson and Hanson. Full links can leave a single
-    allowed point, on which an interior-point method fails.
-    """
-    free = np.linalg.solve(hessian, -slope)
-    excess = sides @ free - room - BALANCE_TOLERANCE / 100
-    if (excess <= 0).all():
-        return free
-    stretch = np.linalg.inv(np.linalg.cholesky(hessian)).T
-    system = np.vstack([-(sides @ stretch).T, excess / excess.max()])
-    active = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(room))[0] > 0
-    distance = np.linalg.lstsq(sides[active] @ stretch, -excess[active], rcond=1e-10)[0]
-    best = free + stretch @ distance
-    return best if (sides @ best <= room + BALANCE_TOLERANCE / 10).all() else None

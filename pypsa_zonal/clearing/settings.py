@@ -9,6 +9,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.session import Session
 
 Builder = Callable[[Network, pd.Index], None]
 
@@ -21,6 +22,10 @@ class Settings:
     extra_functionality: Builder | None = None
     window: int | None = None
     overlap: int = 0
+    price_range: bool = False
+
+    def session(self) -> Session:
+        return Session(self.solver, self.price_range)
 
     def __post_init__(self) -> None:
         if self.window is not None and not (isinstance(self.window, Integral) and self.window > 0):

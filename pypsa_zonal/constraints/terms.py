@@ -158,6 +158,11 @@ def avoid(n: Network, variable: str, weights: pd.Series) -> None:
     record(n).priority[variable] = weights
 
 
+def mark(n: Network, part: str, name: str, weights: pd.Series) -> None:
+    """Give members of a variable or constraint weights in a `part` of the solver's `Rule`."""
+    record(n).rule.setdefault(part, {})[name] = weights.astype(float)
+
+
 def _steps(snapshots: pd.Index) -> pd.Index:
     return pd.Index(snapshots).rename("snapshot")
 

@@ -12,7 +12,7 @@ from pypsa_zonal.constraints.terms import (
     add_to_balance,
     add_variables,
     entries,
-    prefer_small,
+    mark,
     weighted_sum,
 )
 from pypsa_zonal.grid.pooling import Pooling
@@ -61,7 +61,8 @@ def define_trade(n: Network, snapshots: pd.Index, pooling: Pooling) -> None:
     order = np.sqrt(np.arange(len(routes)) + np.pi)
     for variable in (FORWARD, BACKWARD):
         add_variables(n, snapshots, variable, routes.index, lower=0)
-        prefer_small(n, variable, pd.Series(1 + 0.01 * order / order[-1], routes.index))
+        mark(n, "last", variable, pd.Series(1 + 0.01 * order / order[-1], routes.index))
+        mark(n, "transfer", variable, pd.Series(1.0, routes.index))
 
     plain, linked = routes[routes["link"] == ""], routes[routes["link"] != ""]
     if len(plain):

@@ -10,6 +10,7 @@ from pypsa import Network
 from pypsa_zonal.constraints.burning import define_loss_penalty
 from pypsa_zonal.constraints.grid import define_cuts, define_grid, define_tighter_limits
 from pypsa_zonal.constraints.moves import define_moves, define_net_positions
+from pypsa_zonal.constraints.one_result import define_shared_shortage
 from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.terms import (
@@ -106,6 +107,7 @@ class Problem:
         if self.most_lost is not None:
             self._define_most_lost(n, snapshots, self.most_lost)
         self._define_window_end(n, snapshots)
+        define_shared_shortage(n, snapshots)
 
     def _define_firm_demand(self, n: Network) -> None:
         """Hold each demand bid at what it bought, unless that is shed like firm load."""

@@ -12,10 +12,13 @@ from pypsa_zonal.solve.program import Program
 
 
 class BoundRows:
-    """The one-variable rows of a matrix."""
+    """The one-variable rows of a program, except those whose duals are prices."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
+    def __init__(self, program: Program) -> None:
+        matrix = program.matrix
         single = np.diff(matrix.indptr) == 1
+        if program.rule is not None:
+            single &= program.rule.area == 0
         self.original = matrix
         self.rows, self.kept = np.flatnonzero(single), np.flatnonzero(~single)
         self.columns = matrix.indices[matrix.indptr[self.rows]]
@@ -44,6 +47,7 @@ class BoundRows:
             row_upper=program.row_upper[self.kept],
             lower=lower,
             upper=upper,
+            rule=program.rule and program.rule.part(self.kept, slice(None)),
         )
 
     def restore(

@@ -56,6 +56,7 @@ def with_columns(
         upper=np.r_[program.upper, upper],
         integer=np.r_[program.integer, zeros.astype(bool)],
         tie_break=np.r_[program.tie_break, zeros],
+        rule=program.rule and program.rule.padded(0, len(cost)),
     )
     return with_costs(wider, np.r_[program.cost, cost], np.r_[curvature_of(program), zeros])
 
@@ -69,6 +70,7 @@ def with_rows(
         matrix=sparse.vstack([program.matrix, matrix], format="csr"),
         row_lower=np.r_[program.row_lower, lower],
         row_upper=np.r_[program.row_upper, upper],
+        rule=program.rule and program.rule.padded(len(lower), 0),
     )
 
 
@@ -76,7 +78,7 @@ def rows_as_bounds(program: Program, spared: np.ndarray) -> tuple[Program, np.nd
     """Turn the one-variable rows that are not `spared` into bounds; also return the rows left."""
     others = np.setdiff1d(np.arange(program.matrix.shape[0]), spared)
     part = program.part(others, np.arange(len(program.cost)))
-    bounds = BoundRows(part.matrix)
+    bounds = BoundRows(part)
     limits = program.row_lower[spared], program.row_upper[spared]
     reduced = with_rows(bounds.reduce(part), program.matrix[spared], *limits)
     return reduced, np.r_[others[bounds.kept], spared]

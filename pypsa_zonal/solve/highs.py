@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from pypsa_zonal.errors import SolverError
 from pypsa_zonal.solve.options import Solver
@@ -21,6 +22,7 @@ class WarmHighs:
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("mip_rel_gap", solver.mip_gap)
         self.loaded: Program | None = None
+        self._transposed: sparse.csr_array | None = None
 
     def solve(self, program: Program, presolve: bool = True) -> Point:
         """Solve without the quadratic costs. A program with integers has no duals."""
@@ -44,6 +46,13 @@ class WarmHighs:
             raise SolverError(f"HiGHS stopped: {reason.lower()}.{remedy.get(status, '')}")
         solution = self.highs.getSolution()
         return Point(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def transposed(self) -> sparse.csr_array:
+        """Return the transpose of the last program's matrix."""
+        assert self.loaded is not None
+        if self._transposed is None:
+            self._transposed = sparse.csr_array(self.loaded.matrix.T)
+        return self._transposed
 
     def bound(self) -> float:
         """Return the proven lower bound of the last mixed-integer program."""
@@ -89,7 +98,7 @@ class WarmHighs:
         return True
 
     def _pass(self, program: Program) -> None:
-        matrix = program.matrix
+        matrix, self._transposed = program.matrix, None
         status = self.highs.passModel(
             matrix.shape[1],
             matrix.shape[0],

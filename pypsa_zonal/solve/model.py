@@ -1,7 +1,8 @@
 """A linopy model as a program, split into independent steps where it can be, and solved."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 
 import linopy
 import numpy as np
@@ -10,11 +11,12 @@ import xarray as xr
 from scipy import sparse
 
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
-from pypsa_zonal.solve.preferences import Preferences, Weights
+from pypsa_zonal.solve.preferences import Preferences, Rule, Weights
 from pypsa_zonal.solve.program import NoSolution, Point, Program
 from pypsa_zonal.solve.session import Session
 
 STEP = "snapshot"
+Frames = Callable[[np.ndarray], dict[str, pd.DataFrame]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,18 @@ class Solution:
 
     primal: dict[str, pd.DataFrame]
     dual: dict[str, pd.DataFrame]
+    down: dict[str, pd.DataFrame] = field(default_factory=dict)
+    up: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """The two sides of `Point.leeway`, for the constraints that have any."""
+
+    @classmethod
+    def of(
+        cls, primal: Frames, dual: Frames, x: np.ndarray, duals: np.ndarray, leeway: np.ndarray
+    ) -> "Solution":
+        """Return the solution of arrays, which `primal` and `dual` turn into frames."""
+        sides = (dual(side) if side.any() else {} for side in leeway)
+        some = ({k: frame for k, frame in side.items() if frame.any(axis=None)} for side in sides)
+        return cls(primal(x), dual(duals), *some)
 
 
 class Conflict(InfeasibleError):
@@ -63,17 +77,19 @@ class ModelArrays:
             matrices.ub,
             matrices.c,
             np.isin(matrices.vtypes, ["B", "I"]),
-            self._by_column(preferences.tie_break, size),
+            _vector(self.columns, preferences.tie_break, size),
             None if matrices.Q is None else sparse.csr_array(matrices.Q),
-            self._by_column(preferences.priority, size) if preferences.priority else None,
+            _vector(self.columns, preferences.priority, size) if preferences.priority else None,
+            self._rule(preferences.rule, *matrix.shape) if preferences.rule else None,
         )
 
-    def _by_column(self, weights: Weights, size: int) -> np.ndarray:
-        vector = np.zeros(size + 1)
-        for name, own in weights.items():
-            at = self.columns[name]
-            vector[at.to_numpy()] = own.reindex(at.indexes[at.dims[-1]], fill_value=0.0)
-        return vector[:-1]
+    def _rule(self, weights: dict[str, Weights], height: int, width: int) -> Rule:
+        by_column = {
+            name: _vector(self.columns, weights.get(name, {}), width)
+            for name in ("transfer", "share", "shortage", "unsized", "last")
+        }
+        area = _vector(self.rows, weights.get("area", {}), height)
+        return Rule(area, **by_column, step=_steps(self.columns, width))
 
     def blocks(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
         """Return the rows and columns of each step, or None if anything joins two steps."""
@@ -133,11 +149,14 @@ def solve(model: linopy.Model, session: Session, preferences: Preferences) -> So
     arrays = ModelArrays(model, preferences)
     height, width = arrays.program.matrix.shape
     # Position −1, of masked entries, reads the extra zero.
-    x, duals = np.zeros(width + 1), np.zeros(height + 1)
+    x, duals, leeway = np.zeros(width + 1), np.zeros(height + 1), np.zeros((2, height + 1))
     for step, rows, columns, program in _parts(arrays):
         point = arrays.solve_block(session, program, rows, step)
         x[columns], duals[rows] = point.x, point.duals
-    return Solution(_labelled(arrays.columns, x), _labelled(arrays.rows, duals))
+        if point.leeway is not None:
+            leeway[:, rows] = point.leeway
+    primal, dual = partial(_labelled, arrays.columns), partial(_labelled, arrays.rows)
+    return Solution.of(primal, dual, x, duals, leeway)
 
 
 def _parts(arrays: ModelArrays) -> Iterator[tuple[object, np.ndarray, np.ndarray, Program]]:
@@ -170,6 +189,14 @@ def _positions(
         own = item.labels.transpose(STEP, ...) if STEP in item.labels.dims else item.labels
         found[name] = own.copy(data=index.get_indexer(own.to_numpy().ravel()).reshape(own.shape))
     return found
+
+
+def _vector(positions: dict[str, xr.DataArray], weights: Weights, size: int) -> np.ndarray:
+    vector = np.zeros(size + 1)
+    for name in weights.keys() & positions.keys():
+        at = positions[name]
+        vector[at.to_numpy()] = weights[name].reindex(at.indexes[at.dims[-1]], fill_value=0.0)
+    return vector[:-1]
 
 
 def _steps(positions: dict[str, xr.DataArray], size: int) -> np.ndarray:

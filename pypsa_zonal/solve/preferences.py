@@ -1,16 +1,62 @@
 """What is asked of a model's solution besides the least cost."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
+import numpy as np
 import pandas as pd
 
 Weights = dict[str, pd.Series]
-"""By the name of a variable, and by its last coordinate."""
+"""By the name of a variable or constraint, and by its last coordinate."""
 
 
 @dataclass
 class Preferences:
-    """Weighted sums to minimise: `priority` before the cost, and `tie_break` after it."""
+    """Weighted sums to minimise, `priority` before the cost and `tie_break` after it.
+
+    The `rule` holds weights by the name of a field of `Rule`.
+    """
 
     priority: Weights = field(default_factory=dict)
     tie_break: Weights = field(default_factory=dict)
+    rule: dict[str, Weights] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """What it takes to choose among a program's optima. Zero means that something takes no part.
+
+    Attributes
+    ----------
+    area : ndarray
+        By row: the number of the area of a balance whose dual is a price. All else is by column.
+    transfer : ndarray
+        What carries goods between the balances, and so earns the rent.
+    share : ndarray
+        What one unit of a bid feeds in. Equal bids are accepted pro rata.
+    shortage : ndarray
+        The bids that stand for unmet demand.
+    unsized : ndarray
+        Those of them whose size is no more than the right-hand side of their balance.
+    last : ndarray
+        A weighted sum to minimise after the sharing.
+    step : ndarray
+        The step of each variable. Bids share within a step.
+    """
+
+    area: np.ndarray
+    transfer: np.ndarray
+    share: np.ndarray
+    shortage: np.ndarray
+    unsized: np.ndarray
+    last: np.ndarray
+    step: np.ndarray
+
+    def part(self, rows: np.ndarray, columns: np.ndarray | slice) -> "Rule":
+        return Rule(self.area[rows], *(values[columns] for values in self._by_column()))
+
+    def padded(self, rows: int, columns: int) -> "Rule":
+        by_column = (np.pad(values, (0, columns)) for values in self._by_column())
+        return Rule(np.pad(self.area, (0, rows)), *by_column)
+
+    def _by_column(self) -> list[np.ndarray]:
+        return [getattr(self, own.name) for own in fields(self)[1:]]

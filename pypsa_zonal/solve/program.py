@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_zonal.solve.preferences import Rule
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
@@ -24,6 +26,7 @@ class Program:
     quadratic: sparse.csr_array | None = None
     priority: np.ndarray | None = None
     """Weights on variables with a lower bound, whose sum is minimised before any cost."""
+    rule: Rule | None = None
 
     def part(self, rows: np.ndarray, columns: np.ndarray) -> "Program":
         """Return the program of some rows and columns."""
@@ -39,6 +42,7 @@ class Program:
             self.tie_break[columns],
             quadratic,
             None if self.priority is None else self.priority[columns],
+            self.rule and self.rule.part(rows, columns),
         )
 
     @property
@@ -64,6 +68,8 @@ class Point:
 
     x: np.ndarray
     duals: np.ndarray
+    leeway: np.ndarray | None = None
+    """How far down and up each dual could be moved, as two rows; None if no price has a choice."""
 
 
 class NoSolution(Exception):

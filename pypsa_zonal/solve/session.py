@@ -1,29 +1,34 @@
 """Solves one program after another, each with the engine that suits it."""
 
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_zonal.errors import SolverError
+from pypsa_zonal.errors import MarketWarning, SolverError
 from pypsa_zonal.solve.bounds import BoundRows
+from pypsa_zonal.solve.duals import choose_prices
 from pypsa_zonal.solve.extension import with_rows
 from pypsa_zonal.solve.external import solve_external
-from pypsa_zonal.solve.faces import optimal_face
+from pypsa_zonal.solve.faces import Face
 from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.integer import choose_integers
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 from pypsa_zonal.solve.quadratic import solve_quadratic
+from pypsa_zonal.solve.ties import break_ties
 
 
 class Session:
     """Keeps what consecutive programs with the same matrix can share."""
 
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
+    def __init__(self, solver: Solver, price_ranges: bool = False) -> None:
+        self.solver, self.price_ranges = solver, price_ranges
         self.highs = WarmHighs(solver)
+        self._for_prices, self._for_shares = WarmHighs(solver), WarmHighs(solver)
         self._bound_rows: BoundRows | None = None
 
     def solve(self, program: Program) -> Point:
@@ -33,9 +38,27 @@ class Session:
         if len(bounds.contradictions(reduced)):
             raise NoSolution
         solved, point = self._by_priority(reduced)
+        point = self._chosen(solved, point)
         reduced_costs = solved.gradient(point.x) - bounds.transposed @ point.duals
-        x = self._break_ties(solved, point) if solved.tie_break.any() else point.x
-        return Point(x, bounds.restore(program, solved, point.duals, reduced_costs))
+        duals, leeway = bounds.restore(program, solved, point.duals, reduced_costs), None
+        if point.leeway is not None:
+            leeway = np.zeros((2, len(duals)))
+            leeway[:, bounds.kept] = point.leeway
+        return Point(point.x, duals, leeway)
+
+    def _chosen(self, program: Program, point: Point) -> Point:
+        """Return the optimum that the program's rule and tie-break pick, under any solver."""
+        if program.rule is None and not program.tie_break.any():
+            return point
+        based = self.solver.name == "auto" and not program.is_quadratic
+        face = Face.optimal(program, point, self.highs, based)
+        if program.rule is not None and program.rule.area.any():
+            highs = self.highs if based else self._for_prices
+            with _or_as_it_is("prices"):
+                point = choose_prices(program, point, highs, based, self.price_ranges)
+        with _or_as_it_is("schedules"):
+            break_ties(face, self._for_shares)
+        return replace(point, x=face.x)
 
     def _by_priority(self, program: Program) -> tuple[Program, Point]:
         if program.priority is None:
@@ -45,7 +68,7 @@ class Session:
             return self._optimum(replace(program, upper=unused))
         first, point = self._optimum(replace(program, cost=program.priority, quadratic=None))
         if not program.integer.any():
-            face = optimal_face(first, point)
+            face = Face.optimal(first, point, self.highs, based=False).as_program()
             return self._optimum(replace(face, cost=program.cost, quadratic=program.quadratic))
         least = np.array([program.priority @ point.x * (1 + 1e-9) + 1e-7])
         held = with_rows(program, sparse.csr_array([program.priority]), least - np.inf, least)
@@ -83,16 +106,19 @@ class Session:
 
     def _bounds_of(self, program: Program) -> BoundRows:
         if self._bound_rows is None or not same_matrix(self._bound_rows.original, program.matrix):
-            self._bound_rows = BoundRows(program.matrix)
+            self._bound_rows = BoundRows(program)
         return self._bound_rows
 
-    def _break_ties(self, program: Program, point: Point) -> np.ndarray:
-        """Minimise the tie-break over all optimal solutions, which leaves the duals valid."""
-        face = replace(optimal_face(program, point), cost=program.tie_break, quadratic=None)
-        try:
-            # Presolve can round away a face that is a single point.
-            return self.highs.solve(face, presolve=False).x
-        except NoSolution:
-            raise SolverError(
-                "HiGHS lost the optimum while breaking ties. Rescale the data."
-            ) from None
+
+@contextmanager
+def _or_as_it_is(what: str) -> Iterator[None]:
+    """Keep an optimum that is valid but perhaps not the rule's, rather than lose it."""
+    try:
+        yield
+    except (NoSolution, SolverError) as error:
+        warnings.warn(
+            f"The choice among equally good {what} failed in some snapshot, where the solver's own "
+            f"stands. {error} Look for huge or tiny values in the data.",
+            MarketWarning,
+            stacklevel=2,
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -72,18 +73,23 @@ class Template:
         """Solve every step of `data`, keeping the variables and constraints that `keep` accepts."""
         height, width = self.program.matrix.shape
         x, duals = np.zeros((len(data.steps), width + 1)), np.zeros((len(data.steps), height + 1))
+        leeway = np.zeros((2, *duals.shape))
         for row, (step, program) in enumerate(zip(data.steps, self.programs(data), strict=True)):
             point = self.arrays.solve_block(session, program, self.block_rows, step)
             x[row, :-1], duals[row, :-1] = point.x, point.duals
+            if point.leeway is not None:
+                leeway[:, row, :-1] = point.leeway
 
-        def frames(values: np.ndarray, positions: dict[str, pd.Series]) -> dict[str, pd.DataFrame]:
+        def frames(positions: dict[str, pd.Series], values: np.ndarray) -> dict[str, pd.DataFrame]:
             return {
                 name: pd.DataFrame(values[:, at.to_numpy()], data.steps, at.index)
                 for name, at in positions.items()
                 if keep(name)
             }
 
-        return Solution(frames(x, self.columns), frames(duals, self.rows))
+        return Solution.of(
+            partial(frames, self.columns), partial(frames, self.rows), x, duals, leeway
+        )
 
 
 class _Overlay:

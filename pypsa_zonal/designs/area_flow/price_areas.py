@@ -9,7 +9,6 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.outcome import read_scheduled_flows
 from pypsa_zonal.clearing.pipeline import solve_market
-from pypsa_zonal.clearing.pro_rata import share_ties
 from pypsa_zonal.clearing.second_stage import physical_flows
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
@@ -55,14 +54,11 @@ def clear_price_areas(
             f"{remedy} out uniform, to give each bid area its own price."
         ) from None
     operation = dict(result.operation)
-    if settings.extra_functionality is None:
-        share_ties(inputs, operation, result.prices, pooling.pools)
     fed = result.injections + link_injections(inputs, operation)
     trade = sum_by(fed, pooling.pools, ptdf.columns) @ ptdf.T
     market = Solution(operation | {FORWARD: trade, BACKWARD: 0 * trade}, {})
     return replace(
         result,
-        operation=operation,
         flows=physical_flows(inputs, operation, names_of(pooling.dropped, "Link")),
         scheduled_flows=read_scheduled_flows(inputs, market, pooling),
         shadow_prices=result.shadow_prices.drop(columns=pooling.dropped),

@@ -1,7 +1,7 @@
 """The nodal model of each hour, with the places of its bids and limits."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.pipeline import batches
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.constraints import define_cuts, define_grid, define_load_shedding
+from pypsa_zonal.constraints.one_result import define_market_rule
 from pypsa_zonal.constraints.pricing_rule import RuledBids, list_offers, read_bids
 from pypsa_zonal.constraints.terms import add_limit, balance_constraints, rows_of
 from pypsa_zonal.designs.nodal import Nodal
@@ -70,7 +71,8 @@ class Hour:
     @cached_property
     def _reduced(self) -> tuple[Program, np.ndarray]:
         # A cut on one variable is still the grid's limit, and no capacity of a bid or branch.
-        return rows_as_bounds(self.full, self._cuts.to_numpy())
+        plain = replace(self.full, rule=None, tie_break=0 * self.full.cost)
+        return rows_as_bounds(plain, self._cuts.to_numpy())
 
     @property
     def program(self) -> Program:
@@ -154,12 +156,18 @@ def read_hours(inputs: Network, settings: Settings) -> Iterator[Hour]:
     """
     n, session = inputs, Session(settings.solver)
     buses = electric_buses(n)
-    builders = [define_load_shedding, define_grid, define_cuts, settings.extra_functionality]
+    builders = [
+        define_load_shedding,
+        define_grid,
+        define_cuts,
+        settings.extra_functionality,
+        define_market_rule,
+    ]
     if any(couplings(n)):
         builders.append(_holding_storage(Nodal().clear(inputs, settings).operation))
     for snapshots in batches(n.snapshots):
         batch = modelled(n, snapshots, *builders)
-        arrays = ModelArrays(batch.model)
+        arrays = ModelArrays(batch.model, batch.builder_record)
         for step, (rows, columns) in enumerate(_blocks(arrays)):
             snapshot, full = batch.snapshots[step], arrays.program.part(rows, columns)
             weight = float(batch.snapshot_weightings["objective"].iloc[step])

@@ -106,8 +106,15 @@ def assemble(inputs: Network, design: Design, hours: list[Settled], info: dict) 
     details = {
         name: _stacked(inputs, (hour.details[name] for hour in hours)) for name in hours[0].details
     }
+    choices = int(
+        (details["price_range"]["high"] - details["price_range"]["low"] > 1e-5).any(axis=1).sum()
+    )
     gap = float(details["optimality"]["gap"].max())
-    return replace(result, details=result.details | details, info={"gap": gap, **info})
+    return replace(
+        result,
+        details=result.details | details,
+        info={"gap": gap, "price_choices": choices, **info},
+    )
 
 
 def _stacked(inputs: Network, rows: Iterable[pd.Series]) -> pd.DataFrame:

@@ -1,0 +1,60 @@
+"""Builders that pick one result where several are equally good. They change no cost."""
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_zonal.constraints.terms import balance_constraints, mark, prefer_small
+from pypsa_zonal.inputs.roles import demand_bids, shedders, transmission_links, with_role
+from pypsa_zonal.market.buses import consumer_buses, feeders
+from pypsa_zonal.market.components import BRANCHES, active, extremes
+from pypsa_zonal.market.cuts import flow_variable
+from pypsa_zonal.market.zones import bus_zones
+
+# Serving one MW more comes before cycling one MW less.
+_CYCLING = 0.01
+
+
+def define_market_rule(n: Network, snapshots: pd.Index) -> None:
+    """State the rule of every market.
+
+    Prices have the least congestion rent, and then are the lowest. The schedule serves the most
+    demand, discharges the least, shares equal bids and a shortage, and then trades the least.
+    """
+    zones = pd.Series(pd.factorize(bus_zones(n))[0] + 1, bus_zones(n).index)
+    for name in balance_constraints(n.model.constraints):
+        mark(n, "area", name, feeders(n)[consumer_buses(n)].map(zones).dropna())
+    links, signs = transmission_links(n), active(n, "Generator")["sign"]
+    for component in BRANCHES:
+        names = links if component == "Link" else active(n, component).index
+        mark(n, "transfer", flow_variable(component), pd.Series(1.0, names))
+    mark(n, "last", "Link-p", pd.Series(1.0, _one_way(n, links)))
+
+    define_shared_shortage(n, snapshots)
+    bids = signs.drop(with_role(n, "Generator", "fuel", "sink"))
+    mark(
+        n,
+        "share",
+        "Generator-p",
+        bids[active(n, "Generator")["bus"][bids.index].isin(consumer_buses(n))],
+    )
+    mark(n, "share", "Link-p", pd.Series(1.0, _one_way(n, with_role(n, "Link", "plant"))))
+    prefer_small(n, "Load-shed", pd.Series(1.0, with_role(n, "Load", "demand")))
+    prefer_small(n, "Generator-p", signs[demand_bids(n).union(shedders(n))])
+    prefer_small(n, "StorageUnit-p_dispatch", _CYCLING * active(n, "StorageUnit")["sign"])
+    stores = _one_way(n, with_role(n, "Link", "storage"))
+    dischargers = stores[active(n, "Link")["bus1"][stores].isin(consumer_buses(n))]
+    prefer_small(n, "Link-p", pd.Series(_CYCLING, dischargers))
+
+
+def define_shared_shortage(n: Network, snapshots: pd.Index) -> None:
+    """Let loads that are as good to cut as each other lose equal shares."""
+    loads, units = with_role(n, "Load", "demand"), active(n, "Generator").loc[shedders(n)]
+    own = units["sign"][units["bus"].isin(consumer_buses(n))]
+    for part in ("share", "shortage"):
+        mark(n, part, "Load-shed", pd.Series(1.0, loads))
+        mark(n, part, "Generator-p", own)
+    mark(n, "unsized", "Generator-p", own)
+
+
+def _one_way(n: Network, links: pd.Index) -> pd.Index:
+    return links[extremes(n, "Link", "p_min_pu")[0][links] >= 0]
