@@ -16,6 +16,8 @@ class Basis:
 
     def __init__(self, highs: WarmHighs) -> None:
         self._highs, self._transposed = highs.highs, highs.transposed()
+        assert highs.loaded is not None
+        self._matrix = highs.loaded.matrix
         self._width, height = self._transposed.shape
         found = self._highs.getBasicVariables()[1] if height else np.empty(0, dtype=int)
         self._order = np.where(found >= 0, found, self._width - 1 - found)
@@ -39,7 +41,7 @@ class Basis:
     def completed(self, move: np.ndarray) -> np.ndarray:
         """Return a move of the items that are not basic, with that of the basic items."""
         move = np.where(self.basic, 0.0, move)
-        gap = move[self._width :] - self._transposed.T @ move[: self._width]
+        gap = move[self._width :] - self._matrix @ move[: self._width]
         if gap.any():
             move[self._order] = self._highs.getBasisSolve(gap)[1] * self._sign
         return move

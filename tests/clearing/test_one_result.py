@@ -13,8 +13,8 @@ from support import two_zones
 
 CAP = 4000.0
 DESIGNS = [
-    pz.Unconstrained(), pz.NTCZonal(), pz.Hybrid(["A"]), pz.Nodal(), pz.FlowBased(reliability_margin=0),
-    pz.AreaFlow(), pz.OptimalZonal(),
+    pz.Unconstrained(), pz.NTCZonal(), pz.Hybrid(["A"]), pz.Nodal(), pz.AreaFlow(),
+    pz.FlowBased(reliability_margin=0), pz.OptimalZonal(),
 ]  # fmt: skip
 every_design = pytest.mark.parametrize("design", DESIGNS, ids=lambda design: design.name)
 
