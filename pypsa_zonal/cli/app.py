@@ -1,12 +1,15 @@
 """The ``pypsa-zonal`` command: it finds its subcommands and turns errors into messages."""
 
+import errno
 import inspect
 import io
 import logging
+import os
 import pkgutil
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import is_dataclass
 from functools import wraps
 from importlib import import_module
@@ -16,9 +19,11 @@ import typer
 
 from pypsa_zonal import __version__
 from pypsa_zonal.cli import commands
+from pypsa_zonal.cli.named_files import keeping_inputs
 from pypsa_zonal.errors import InfeasibleError, InputError, MarketWarning, ZonalError
 
 EXIT_STATUS = {InputError: 2, InfeasibleError: 3, ZonalError: 4, KeyboardInterrupt: 130}
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
 
@@ -79,9 +84,10 @@ def _wired(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(_context: typer.Context, debug: bool, **given: Any) -> None:
         def call() -> None:
-            for name, (kind, members) in groups.items():
-                given[name] = kind(**{member: given.pop(member) for member in members})
-            command(**given)
+            with _naming_shortages(), keeping_inputs(given):
+                for name, (kind, members) in groups.items():
+                    given[name] = kind(**{member: given.pop(member) for member in members})
+                command(**given)
 
         _report(call, debug or _context.obj)
 
@@ -89,6 +95,25 @@ def _wired(command: Callable[..., None]) -> Callable[..., None]:
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     del run.__wrapped__
     return run
+
+
+@contextmanager
+def _naming_shortages() -> Iterator[None]:
+    """Name what has run out where no writer has: memory, or the disk under redirected output."""
+    try:
+        yield
+    except MemoryError as error:
+        raise InputError("Out of memory. Take fewer snapshots or scenarios at a time.") from error
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        if error.filename is None:
+            # Python would fail again on what is still buffered when it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise InputError(
+            f"{error.filename or 'The standard output'} cannot be written: {error.strerror}. "
+            "Make room there."
+        ) from error
 
 
 def _report(call: Callable[[], None], debug: bool) -> None:

@@ -104,21 +104,30 @@ SyntheticHours = Annotated[
 
 
 def _numbers(text: str, option: str) -> list[float]:
-    import numpy as np
-
-    values: list[float] = []
-    try:
-        for item in text.split(","):
-            if ":" in item:
-                first, last, count = item.split(":")
-                values += np.linspace(float(first), float(last), int(count)).round(12).tolist()
-            else:
-                values.append(float(item))
-    except ValueError:
+    if (values := _as_numbers(text, option)) is None:
         raise InputError(
             f"{option} is {text!r}. Give numbers, as in 0.2,0.5, or FROM:TO:COUNT, as in 0:1:11."
-        ) from None
+        )
     return values
+
+
+def _as_numbers(text: str, option: str) -> list[float] | None:
+    import numpy as np
+
+    from pypsa_zonal.studies.sweeping.axes import require_few
+
+    ranges = []
+    try:
+        for item in text.split(","):
+            first, last, count = item.split(":") if ":" in item else (item, item, "1")
+            ranges.append((float(first), float(last), int(count)))
+    except ValueError:
+        return None
+    if any(count < 0 for *_, count in ranges):
+        return None
+    require_few({option: sum(count for *_, count in ranges)})
+    steps = ([a] if count == 1 else np.linspace(a, b, count).round(12) for a, b, count in ranges)
+    return [float(value) for some in steps for value in some]
 
 
 def _own_axis(text: str) -> tuple[str, tuple[Any, list[Any]]]:
@@ -133,9 +142,6 @@ def _own_axis(text: str) -> tuple[str, tuple[Any, list[Any]]]:
     except Exception as error:
         raise InputError(f"{file} cannot be run: {type(error).__name__}: {error}") from error
     require_known([name], [key for key in defined if callable(defined[key])], "function", "--vary")
-    values: list[Any]
-    try:
-        values = _numbers(listed, "--vary")
-    except InputError:
-        values = [item.strip() for item in listed.split(",")]
+    numbers = _as_numbers(listed, "--vary")
+    values: list[Any] = [item.strip() for item in listed.split(",")] if numbers is None else numbers
     return name, (defined[name], values)

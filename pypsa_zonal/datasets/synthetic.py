@@ -9,6 +9,7 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.datasets import weather
+from pypsa_zonal.compat.memory import require_memory
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.global_limits import scale_budgets
 from pypsa_zonal.inputs.preparation import prepare
@@ -19,6 +20,7 @@ from pypsa_zonal.market.components import hourly, set_hourly
 from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads
 
 _YEAR = 365.25
+_BYTES_AN_ASSET_HOUR = 40
 
 
 def with_synthetic_profiles(
@@ -64,6 +66,8 @@ def with_synthetic_profiles(
 def _check(n: Network, hours: int, seed: int) -> None:
     if not (isinstance(hours, Integral) and hours > 0):
         raise InputError(f"The number of hours is {hours!r}. Give 1 or more.")
+    assets = sum(len(n.components[name].static) for name in ("Generator", "Load"))
+    require_memory(_BYTES_AN_ASSET_HOUR * assets * int(hours), f"{hours:,} hours", "Take fewer.")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     buses = n.c.buses.static.loc[electric_buses(n)]

@@ -8,7 +8,7 @@ from pypsa import Network
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.io.saving.output import replacing
+from pypsa_zonal.io.saving.replacing import replacing
 from pypsa_zonal.report.comparison_page import comparison_page
 from pypsa_zonal.report.sweep_page import sweep_page
 from pypsa_zonal.studies.comparison import Comparison

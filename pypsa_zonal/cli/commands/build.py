@@ -30,9 +30,8 @@ def command(
     ] = None,
 ) -> None:
     """Build a grid at substation level from public data."""
-    from pypsa_zonal import compat
     from pypsa_zonal.datasets.recipe.quality import build_quality
-    from pypsa_zonal.io.saving.output import replacing
+    from pypsa_zonal.io.saving.netcdf import write_network
     from pypsa_zonal.io.tables.readers import read_series
 
     out = out or Path(f"{name}-{year}.nc")
@@ -41,8 +40,7 @@ def command(
     files = {"load": load, "availability": availability, "prices": prices}
     tables = {table: read_series(file) for table, file in files.items() if file is not None}
     n = pz.build(name, year=year, source=source, **tables)
-    with replacing(out) as draft, compat.quiet():
-        n.export_to_netcdf(draft)
+    write_network(n, out)
     _print_report(build_quality(n))
     print_note(
         f"Wrote {out}: {len(n.buses)} buses, {len(n.lines)} lines, {len(n.transformers)} "

@@ -18,9 +18,10 @@ def command(
     out: Annotated[Path | None, typer.Option(help="Write the tables to this folder.")] = None,
 ) -> None:
     """Show the socio-economic congestion cost of a design by area."""
-    from pypsa_zonal.io.saving.output import write_tables
+    from pypsa_zonal.io.saving.output import check_target, write_tables
     from pypsa_zonal.studies.design_text import parse_design
 
+    out = out and check_target(out)
     result = pz.clear(source.open(), parse_design(design), **solving.arguments())
     tables = {"congestion_cost": pz.congestion_cost(result)}
     totals = result.total(tables["congestion_cost"]).unstack("method")

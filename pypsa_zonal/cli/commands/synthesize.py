@@ -18,12 +18,10 @@ def command(
     hours: Annotated[int, typer.Option(help="How many hours.")] = 8760,
 ) -> None:
     """Save a grid with synthetic hourly load, wind and solar, for any other command."""
-    from pypsa_zonal import compat
-    from pypsa_zonal.io.saving.output import replacing
+    from pypsa_zonal.io.saving.netcdf import write_network
 
     if out.suffix != ".nc":
         raise pz.InputError(f"--out is {out}. Give a file name that ends in .nc.")
     n = profiles.apply(source.open(), hours)
-    with replacing(out) as draft, compat.quiet():
-        n.export_to_netcdf(draft)
+    write_network(n, out)
     print_note(f"{out}: {n.name}, {n.snapshots[0]} to {n.snapshots[-1]}.")

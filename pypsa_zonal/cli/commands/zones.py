@@ -79,7 +79,7 @@ def _show(found: "ZoneSearch") -> None:
 
 
 def _write(found: "ZoneSearch", out: Path) -> None:
-    from pypsa_zonal.io.saving.output import is_workbook, write_tables
+    from pypsa_zonal.io.saving.output import write_tables
 
     tables = {
         "zones": found.zones.to_frame(),
@@ -88,8 +88,8 @@ def _write(found: "ZoneSearch", out: Path) -> None:
         "gains_by_zone": found.gains_by_zone(),
         "gains_by_participant": found.gains_by_participant(),
     }
-    write_tables(tables, out)
     if found.result.inputs.c.buses.static[["x", "y"]].nunique().max() > 1:
-        found.to_geojson(out.with_suffix(".geojson") if is_workbook(out) else out / "zones.geojson")
+        write_tables(tables, out, {"zones.geojson": found.shapes().to_json(drop_id=True)})
     else:
+        write_tables(tables, out)
         print_note("The buses have no coordinates, so there is no GeoJSON.")

@@ -1,16 +1,16 @@
-"""Writing files: an existing one is replaced whole or not at all, and names stay text."""
+"""Tables as a workbook or a folder of CSV files, in which names stay text."""
 
-import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import pandas as pd
 
 from pypsa_zonal.errors import InputError
+from pypsa_zonal.io.saving.export_folder import recorded_files, write_export
+from pypsa_zonal.io.saving.replacing import replacing
 from pypsa_zonal.io.saving.workbook import write_workbook
 
 # A spreadsheet that opens a CSV file runs such a cell as a formula.
@@ -18,39 +18,33 @@ _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+@-])")
 _OTHER_FORMATS = (".csv", ".xls", ".xlsm", ".ods", ".nc", ".json", ".html")
 
 
-@contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a temporary path that becomes `path` if the block ends without an error."""
-    target = Path(path)
-    draft = target.with_name(f".{uuid4().hex[:8]}.{target.name}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            with draft.open("rb+") as written:
-                os.fsync(written.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror or error}.") from error
-
-
-def write_tables(tables: Mapping[str, pd.DataFrame], target: str | Path) -> None:
+def write_tables(
+    tables: Mapping[str, pd.DataFrame], target: str | Path, texts: Mapping[str, str] | None = None
+) -> None:
     """Write tables as the sheets of an ``.xlsx`` file, or as CSV files in a folder.
 
-    No file replaces an older one until all are written.
+    `texts` are further files by name. Beside a workbook they take its name, with their suffix.
     """
-    target = check_target(target)
-    if is_workbook(target):
-        with replacing(target) as draft:
+    path = check_target(target)
+    others = {k: partial(_write_text, text) for k, text in (texts or {}).items()}
+    if is_workbook(path):
+        with replacing(path) as draft:
             write_workbook(tables, draft)
+            for name, write in others.items():
+                with replacing(path.with_suffix(Path(name).suffix)) as beside:
+                    write(beside)
         return
-    with ExitStack() as drafts:
-        for name, table in tables.items():
-            file = target / (re.sub(r'[\\/:*?"<>|]', "_", name) + ".csv")
-            # Without a byte-order mark, Excel shows Ørskog as Ã˜rskog.
-            _defused(table).to_csv(drafts.enter_context(replacing(file)), encoding="utf-8-sig")
+    files = {
+        re.sub(r'[\\/:*?"<>|]', "_", name) + ".csv": partial(write_csv, table)
+        for name, table in tables.items()
+    }
+    write_export(path, files | others)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write one table for a spreadsheet."""
+    # Without a byte-order mark, Excel shows Ørskog as Ã˜rskog.
+    _defused(table).to_csv(path, encoding="utf-8-sig")
 
 
 def check_target(target: str | Path) -> Path:
@@ -64,6 +58,7 @@ def check_target(target: str | Path) -> Path:
             f"The tables cannot go to {path}. Give a folder for CSV files, or a name that ends "
             "in .xlsx."
         )
+    recorded_files(path)
     return path
 
 
@@ -75,6 +70,10 @@ def is_workbook(path: Path) -> bool:
 def undefuse(text: str) -> str:
     """Take off the apostrophe with which `write_tables` keeps a name such as ``=1+1`` text."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _write_text(text: str, path: Path) -> None:
+    path.write_text(text, encoding="utf-8")
 
 
 def _defused(table: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ import numpy as np
 from pypsa_zonal import __version__
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.saving.classes import own_base
-from pypsa_zonal.io.saving.output import replacing
+from pypsa_zonal.io.saving.netcdf import NETCDF_LOCK, replacing_netcdf
 from pypsa_zonal.io.saving.tree import Reader, Writer
 
 FORMAT = "pypsa-zonal result"
@@ -45,11 +45,8 @@ def save(result: Any, path: str | Path) -> None:
             f"A {type(result).__name__} cannot be saved. Give a Result, a Redispatch, an ACCheck "
             "or a Comparison; Comparison.run takes the arguments of compare."
         )
-    with replacing(check_file_name(path)) as draft:
-        try:
-            _write(result, draft)
-        except RuntimeError as error:  # netCDF's error for a full disk
-            raise OSError(str(error)) from error
+    with replacing_netcdf(check_file_name(path)) as draft:
+        _write(result, draft)
 
 
 def open_result(path: str | Path) -> Any:
@@ -69,7 +66,7 @@ def open_result(path: str | Path) -> Any:
     if not file.is_file():
         raise InputError(f"{path} does not exist, or is no file.")
     try:
-        with netCDF4.Dataset(file.resolve()) as root:
+        with NETCDF_LOCK, netCDF4.Dataset(file.resolve()) as root:
             _require_format(root, file)
             contents = json.loads(np.asarray(root["contents"][:]).tobytes())
             result = Reader(root).decode(contents)
@@ -96,8 +93,6 @@ def check_file_name(path: str | Path) -> Path:
 
 
 def _write(result: Any, path: Path) -> None:
-    # netCDF reports a folder that cannot be written to, and much else, as a denied permission.
-    path.touch()
     with netCDF4.Dataset(path, "w") as root:
         root.setncatts(
             {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": type(result).__name__}

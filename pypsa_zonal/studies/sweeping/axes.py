@@ -1,9 +1,10 @@
 """The axes of a sweep: each is a list of labelled changes to the network."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -19,6 +20,8 @@ from pypsa_zonal.market.elastic import bid_for_loads, elastic_loads
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.studies.sweeping import changes
 from pypsa_zonal.studies.sweeping.figures import RESERVED_NAMES
+
+MOST_SCENARIOS = 100_000
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ def read_axes(given: Mapping[str, Any]) -> list[Axis]:
     axes = [_own_axis(name, steps) for name, steps in given.items() if _is_own(name, steps)]
     own = {axis.name for axis in axes}
     axes += [_built_in_axis(name, given[name]) for name in BUILT_IN if name in given.keys() - own]
+    require_few({axis.name: len(axis.values) for axis in axes})
     for axis in axes:
         if not axis.labels:
             raise InputError(f"The axis {axis.name!r} is empty. Give it a value, or leave it out.")
@@ -79,6 +83,16 @@ def read_axes(given: Mapping[str, Any]) -> list[Axis]:
             twice = listing(labels[labels.duplicated()])
             raise InputError(f"The axis {axis.name!r} has {twice} twice. Keep one.")
     return axes
+
+
+def require_few(steps: Mapping[str, int]) -> None:
+    """Refuse axes with so many steps that they make too many scenarios."""
+    if (count := math.prod(steps.values())) > MOST_SCENARIOS:
+        sizes = " × ".join(f"{size:,} of {name}" for name, size in steps.items())
+        raise InputError(
+            f"The sweep has {count:,} scenarios ({sizes}), but at most {MOST_SCENARIOS:,} can be "
+            "run. Take fewer steps, or split it into several sweeps."
+        )
 
 
 def private_copy(n: Network, snapshots: Any = None) -> Network:
@@ -128,9 +142,19 @@ def _is_own(name: str, steps: Any) -> bool:
     return name not in BUILT_IN or has_function or isinstance(steps, Mapping)
 
 
+def _listed(name: str, steps: Iterable[Any]) -> list[Any]:
+    """List the steps of an axis, which may be a huge range or never end."""
+    if len(listed := list(islice(steps, MOST_SCENARIOS + 1))) > MOST_SCENARIOS:
+        raise InputError(
+            f"The axis {name!r} alone makes more than the {MOST_SCENARIOS:,} scenarios that can "
+            "be run. Take fewer steps, or split it into several sweeps."
+        )
+    return listed
+
+
 def _built_in_axis(name: str, steps: Any) -> Axis:
     kind = BUILT_IN[name]
-    listed = steps if pd.api.types.is_list_like(steps) else [steps]
+    listed = _listed(name, steps) if pd.api.types.is_list_like(steps) else [steps]
     values = [finite_number(value, f"A value of {name}") for value in listed]
     for value in values:
         if not kind.lowest <= value <= kind.highest:
@@ -155,7 +179,8 @@ def _own_axis(name: str, steps: Any) -> Axis:
         raise InputError(f"An axis cannot be called {name!r}: results need that name. Rename it.")
     function, values = steps
     if not isinstance(values, Mapping):
-        values = sorted(values, key=str) if isinstance(values, set | frozenset) else list(values)
+        unordered = isinstance(values, set | frozenset)
+        values = _listed(name, sorted(values, key=str) if unordered else values)
     labels = [_label(value) for value in values]
     if any(isinstance(label, str) for label in labels):
         labels = [str(label) for label in labels]

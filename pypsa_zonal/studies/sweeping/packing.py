@@ -3,6 +3,7 @@
 import io
 import pickle
 import sys
+import threading
 import weakref
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -12,7 +13,11 @@ import linopy
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.studies.sweeping.fingerprint import is_library
+from pypsa_zonal.studies.sweeping.release import CODE
 from pypsa_zonal.studies.sweeping.study import Study
+
+# What cloudpickle takes by value is a setting of the process.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def pack(study: Study) -> bytes:
@@ -21,7 +26,7 @@ def pack(study: Study) -> bytes:
     for axis in study.axes:
         definitions += [getattr(f, "func", f) for f in (axis.change, *axis.values) if callable(f)]
     own = {f.__module__ for f in definitions if not is_library(f)} & sys.modules.keys()
-    with suppress(pickle.PicklingError, TypeError), ExitStack() as stack:
+    with _ONE_AT_A_TIME, suppress(pickle.PicklingError, TypeError), ExitStack() as stack:
         for name in own - cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
@@ -35,6 +40,21 @@ def pack(study: Study) -> bytes:
         ) from error
 
 
+def _require_same_code(code: str) -> None:
+    if code != CODE:
+        raise InputError(
+            "A worker runs another release of pypsa-zonal, whose results would be mixed with this "
+            "one's. Install the same release everywhere, and restart the workers and this program."
+        )
+
+
+class _SameCode:
+    """Checks the release where it is unpickled. One that lacks the check cannot unpickle it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _require_same_code, (CODE,)
+
+
 class _Pickler(cloudpickle.Pickler):
     """Also takes solved networks, which hold a solver and weak references to themselves."""
 
@@ -46,7 +66,12 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(obj)
 
 
+def unpack(payload: bytes) -> Study:
+    """Return the study that `pack` was given."""
+    return pickle.loads(payload)[1]
+
+
 def _dumps(study: Study) -> bytes:
     buffer = io.BytesIO()
-    _Pickler(buffer).dump(study)
+    _Pickler(buffer).dump((_SameCode(), study))
     return buffer.getvalue()

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -23,7 +23,8 @@ from pypsa_zonal.studies.sweeping import workers as pools
 from pypsa_zonal.studies.sweeping.axes import private_copy, read_axes, scenario_network
 from pypsa_zonal.studies.sweeping.dataset import Layout, assemble
 from pypsa_zonal.studies.sweeping.figures import HOURLY
-from pypsa_zonal.studies.sweeping.folder import Folder
+from pypsa_zonal.studies.sweeping.owning import owning
+from pypsa_zonal.studies.sweeping.size import require_room
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study, redispatch_terms
 
 _DIED = "The worker died each time it ran this scenario. It may have run out of memory."
@@ -86,7 +87,8 @@ def sweep(
     Raises
     ------
     InputError
-        If the input is wrong for all scenarios, or `out` is another sweep's or cannot be written.
+        If the input is wrong for all scenarios or too large, or `out` is another sweep's or cannot
+        be written.
     """
     _check_workers(workers, client)
     tables = [hourly] if isinstance(hourly, str) else list(dict.fromkeys(hourly or ()))
@@ -100,23 +102,24 @@ def sweep(
         choose_engine(None if ac is True else ac) if ac else None,
         tables,
     )
+    require_room(study)
     _rehearse(study)
-    folder = None if out is None else Folder.claim(Path(out).expanduser(), study)
-    parts = study.parts() if folder is None else folder.parts
-    stored = {} if folder is None else folder.finished()
-    # Infeasibility is final, but any other cause may have gone away.
-    done = {at: got for at, got in stored.items() if all(b.status != "failed" for b in got)}
-    left = {number: part for number, part in enumerate(parts) if number not in done}
-    pool = _pool(study, len(left), workers, client)
-    with pool as submit, _progress_bar(parts, left, progress) as advance:
-        for number, blocks in _as_finished(submit, left):
-            if folder is not None:
-                folder.save(number, blocks)
-            done[number] = blocks
-            advance(parts[number].size)
-    ds = assemble(Layout.of(study), parts, done)
-    if folder is not None:
-        folder.publish(ds)
+    with nullcontext() if out is None else owning(Path(out).expanduser(), study) as folder:
+        parts = study.parts() if folder is None else folder.parts
+        stored = {} if folder is None else folder.finished()
+        # Infeasibility is final, but any other cause may have gone away.
+        done = {at: got for at, got in stored.items() if all(b.status != "failed" for b in got)}
+        left = {number: part for number, part in enumerate(parts) if number not in done}
+        pool = _pool(study, len(left), workers, client)
+        with pool as submit, _progress_bar(parts, left, progress) as advance:
+            for number, blocks in _as_finished(submit, left):
+                if folder is not None:
+                    folder.save(number, blocks)
+                done[number] = blocks
+                advance(parts[number].size)
+        ds = assemble(Layout.of(study), parts, done)
+        if folder is not None:
+            folder.publish(ds)
     _warn(ds, [block for number in sorted(done) for block in done[number]])
     return ds
 

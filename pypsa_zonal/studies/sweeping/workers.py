@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from pypsa_zonal.compat.extras import require
 from pypsa_zonal.errors import InputError, SolverError
-from pypsa_zonal.studies.sweeping.packing import pack
+from pypsa_zonal.studies.sweeping.packing import pack, unpack
 from pypsa_zonal.studies.sweeping.solving import solve_part
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study
 
@@ -188,7 +188,7 @@ def serve(replies: IO[bytes]) -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        study = pickle.loads(requests.get())
+        study = unpack(requests.get())
         _send(True, replies)
         while True:
             _send(solve_part(study, requests.get()), replies)
@@ -206,4 +206,4 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
 
 
 def _solve_packed(payload: bytes, part: Part) -> list[Block]:
-    return solve_part(pickle.loads(payload), part)
+    return solve_part(unpack(payload), part)

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from pypsa_zonal.errors import InfeasibleError, InputError, require_known
-from pypsa_zonal.io.saving.output import replacing
+from pypsa_zonal.io.saving.replacing import replacing
 from pypsa_zonal.results.display import html_summary
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.zone_search.shapes import zone_shapes
