@@ -11,11 +11,13 @@ from pypsa_zonal.grid.outages import Outages
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
+from pypsa_zonal.solve.deadline import one_problem
 
 Outcome = TypeVar("Outcome", Result, Redispatch)
 CONTINGENCIES = "contingencies"
 
 
+@one_problem()
 def solve_securely(
     outages: Outages, solve: Callable[[pd.DataFrame], Outcome], enforced: pd.DataFrame
 ) -> tuple[Outcome, pd.DataFrame]:

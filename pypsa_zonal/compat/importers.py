@@ -7,9 +7,11 @@ names from a second reading, as text.
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pypsa
+from pandas.io.parsers import TextParser
 from pypsa.network.io import _ImporterCSV, _ImporterExcel
 
 from pypsa_zonal.errors import InputError
@@ -22,9 +24,9 @@ def import_csv_folder(path: Path) -> pypsa.Network:
     return _read(_CsvImporter(path, encoding="utf-8-sig", quotechar='"'), path)
 
 
-def import_workbook(path: Path) -> pypsa.Network:
-    """Read a workbook written by `pypsa.Network.export_to_excel`."""
-    return _read(_ExcelImporter(path), path)
+def import_workbook(sheets: dict[str, list[list[Any]]], path: Path) -> pypsa.Network:
+    """Read the cells of a workbook written by `pypsa.Network.export_to_excel`."""
+    return _read(_ExcelImporter(sheets), path)
 
 
 def _read(importer: _ImporterCSV | _ImporterExcel, path: Path) -> pypsa.Network:
@@ -56,19 +58,29 @@ class _CsvImporter(_ImporterCSV):
 
 
 class _ExcelImporter(_ImporterExcel):
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, engine="openpyxl")
-        self._texts = pd.read_excel(
-            path, sheet_name=None, engine="openpyxl", dtype=str, na_filter=False
-        )
+    def __init__(self, sheets: dict[str, list[list[Any]]]) -> None:
+        # PyPSA's own constructor would read the file, whatever its size.
+        self._cells = sheets
+        self.index: dict[str, Any] = {}
+        self.sheets = {name: _parsed(cells) for name, cells in sheets.items()}
+
+    def _text(self, name: str) -> pd.DataFrame:
+        return _parsed(self._cells[name], dtype=str, na_filter=False)
 
     def get_static(self, list_name: str) -> pd.DataFrame | None:
         table = super().get_static(list_name)
-        return table if table is None else _with_names(table, self._texts[list_name])
+        return table if table is None else _with_names(table, self._text(list_name))
 
     def get_snapshots(self) -> pd.DataFrame | None:
         table = super().get_snapshots()
-        return table if table is None else _with_step_numbers(table, self._texts["snapshots"])
+        return table if table is None else _with_step_numbers(table, self._text("snapshots"))
+
+
+def _parsed(cells: list[list[Any]], **how: Any) -> pd.DataFrame:
+    """Return the table that `pandas.read_excel` makes of these cells."""
+    if not cells:
+        return pd.DataFrame()
+    return TextParser(cells, header=0, skip_blank_lines=False, **how).read()
 
 
 def _with_names(table: pd.DataFrame, text: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.compat.threads import keeping_warning_filters, shared
+
 
 def copy_network(n: Network, snapshots: pd.Index | None = None) -> Network:
     """Copy a network, or some of its snapshots, without its optimisation model.
@@ -55,6 +57,7 @@ def unsupported_features(n: Network) -> Iterator[tuple[str, str, pd.Index]]:
             yield "an optimised phase shift", component.name, static.index[free]
 
 
+@shared
 @contextmanager
 def quiet() -> Iterator[None]:
     """Silence the progress logs and the notices about future versions of PyPSA and linopy."""
@@ -63,7 +66,7 @@ def quiet() -> Iterator[None]:
     for logger in loggers:
         logger.setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings():
+        with keeping_warning_filters(), warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             warnings.simplefilter("ignore", DeprecationWarning)
             yield

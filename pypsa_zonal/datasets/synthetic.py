@@ -8,8 +8,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal import compat
-from pypsa_zonal.datasets import weather
 from pypsa_zonal.compat.memory import require_memory
+from pypsa_zonal.datasets import weather
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.global_limits import scale_budgets
 from pypsa_zonal.inputs.preparation import prepare

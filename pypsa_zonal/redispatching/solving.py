@@ -21,10 +21,12 @@ from pypsa_zonal.redispatching.terms import Scope
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
+from pypsa_zonal.solve.deadline import one_problem
 
 _NOTHING = 1e-5  # MW
 
 
+@one_problem()
 def solve(problem: Problem, settings: Settings) -> Redispatch:
     """Return the redispatch, under the N-1 criterion if the terms name one."""
     if (security := as_security(problem.terms.security)) is None:

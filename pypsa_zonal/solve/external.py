@@ -10,15 +10,31 @@ from pypsa_zonal.errors import InputError, SolverError, listing
 from pypsa_zonal.solve.expressions import padded_terms
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, optimality_error
+from pypsa_zonal.solve.scip import empty_model
 
 
-def solve_external(program: Program, solver: Solver) -> Point:
-    """Solve with a named solver, and check what it returns."""
-    if solver.name not in linopy.available_solvers:
+def require_installed(solver: Solver) -> None:
+    """Raise unless the solver can run, whether or not a program will need it."""
+    if solver.name == "scip":
+        empty_model(solver)
+    elif solver.name != "auto" and solver.name not in linopy.available_solvers:
         raise InputError(
             f"The solver {solver.name!r} is not installed. "
             f"Choose 'auto' or one of {listing(linopy.available_solvers, most=20)}."
         )
+
+
+def priced_externally(program: Program, solver: Solver) -> Point | None:
+    """Return a named solver's optimum of a continuous program, if it comes with valid duals."""
+    if solver.name in ("auto", "scip"):
+        return None
+    point = solve_external(program, solver)
+    tolerance = 1e-6 * np.abs(point.duals).max(initial=1e3)
+    return point if optimality_error(program, point) <= tolerance else None
+
+
+def solve_external(program: Program, solver: Solver) -> Point:
+    """Solve with one of linopy's solvers. The duals are unchecked."""
     model = linopy.Model()
     labels = np.empty(len(program.cost), dtype=int)
     for name, chosen in {"real": ~program.integer, "whole": program.integer}.items():
@@ -53,8 +69,17 @@ def solve_external(program: Program, solver: Solver) -> Point:
         objective = (left * expression(identity[terms.col], "term")).sum() + objective
     model.add_objective(objective)
 
-    options = {"output_flag": False} if solver.name == "highs" else {}
-    _, condition = model.solve(solver.name, progress=False, **{**options, **solver.options})
+    options = ({"output_flag": False} if solver.name == "highs" else {}) | solver.options_now()
+    try:
+        _, condition = model.solve(solver.name, progress=False, **options)
+    except OSError as error:
+        raise InputError(
+            f"The files for {solver.name!r} in {model.solver_dir} cannot be written: "
+            f"{error.strerror or error}. Make room there, or set TMPDIR to another folder."
+        ) from error
+    condition = str(condition).replace("_", " ")
+    if condition == "user interrupt":
+        raise KeyboardInterrupt
     if condition == "infeasible":
         raise NoSolution
     if condition != "optimal":
@@ -64,9 +89,4 @@ def solve_external(program: Program, solver: Solver) -> Point:
     if not program.integer.any():
         for name, constraint in model.constraints.items():
             point.duals[sides[name][2]] += np.asarray(constraint.data.get("dual", np.nan))
-        if not optimality_error(program, point) <= 1e-6 * np.abs(point.duals).max(initial=1e3):
-            raise SolverError(
-                f"The solver {solver.name!r} gave no valid duals, so there are no prices. "
-                "Switch off its presolve, tighten its tolerances, or choose another."
-            )
     return point

@@ -7,10 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_zonal.errors import SolverError
+from pypsa_zonal.solve.deadline import seconds_left
+from pypsa_zonal.solve.interrupts import run_stoppably
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 
 Status = highspy.HighsModelStatus
+# Linear programs with fewer entries end within a second or two, so Ctrl-C can wait for them.
+_BRIEF_WHEN_COLD, _BRIEF_WHEN_WARM = 20_000, 100_000
 
 
 class WarmHighs:
@@ -23,6 +27,7 @@ class WarmHighs:
         self.highs.setOptionValue("mip_rel_gap", solver.mip_gap)
         self.loaded: Program | None = None
         self._transposed: sparse.csr_array | None = None
+        self._brief_below = _BRIEF_WHEN_COLD
 
     def solve(self, program: Program, presolve: bool = True) -> Point:
         """Solve without the quadratic costs. A program with integers has no duals."""
@@ -73,11 +78,26 @@ class WarmHighs:
     def _run(self) -> highspy.HighsModelStatus:
         if self.solver.time_limit is not None:
             # HiGHS counts time over all runs of an instance.
-            self.highs.setOptionValue(
-                "time_limit", self.highs.getRunTime() + self.solver.time_limit
-            )
-        self.highs.run()
+            left = seconds_left(self.solver.time_limit)
+            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + left)
+        if self.highs.getNumNz() < self._brief_below:
+            self.highs.run()
+        else:
+            run_stoppably(self._run_in_thread, self._stop)
+        self._brief_below = self._brief_below and _BRIEF_WHEN_WARM
         return self.highs.getModelStatus()
+
+    def _run_in_thread(self) -> None:
+        self.highs.run()
+        # HiGHS keeps helpers for each thread, which on Windows can hang when the thread ends.
+        highspy.Highs.resetThreadScheduler(False)
+
+    def _stop(self) -> None:
+        # Only now are the callbacks switched on, as they cost time in every iteration.
+        self.highs.cancelSolve()
+        self.highs.HandleUserInterrupt = True
+        # Presolve calls none of them, but looks at the clock.
+        self.highs.setOptionValue("time_limit", 0.0)
 
     def _load(self, new: Program) -> bool:
         old, self.loaded = self.loaded, new
@@ -99,6 +119,7 @@ class WarmHighs:
 
     def _pass(self, program: Program) -> None:
         matrix, self._transposed = program.matrix, None
+        self._brief_below = 0 if program.integer.any() else _BRIEF_WHEN_COLD
         status = self.highs.passModel(
             matrix.shape[1],
             matrix.shape[0],

@@ -7,16 +7,23 @@ from scipy import sparse
 
 from pypsa_zonal.errors import SolverError
 from pypsa_zonal.solve.extension import with_columns, with_rows
+from pypsa_zonal.solve.external import solve_external
 from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import Program
 from pypsa_zonal.solve.quadratic import solve_quadratic
+from pypsa_zonal.solve.scip import solve_by_scip
 
 _MOST_ROUNDS = 100
 
 
 def choose_integers(program: Program, solver: Solver) -> np.ndarray:
     """Return a solution within the solver's gap."""
+    if solver.name == "scip":
+        return solve_by_scip(program, solver)
+    # HiGHS takes no quadratic costs with integers, under whichever name.
+    if solver.name != "auto" and not (solver.name == "highs" and program.is_quadratic):
+        return solve_external(program, solver).x
     if not program.is_quadratic:
         return WarmHighs(solver).solve(program).x
     return _outer_approximation(program, solver)

@@ -9,7 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pypsa_zonal.errors import SolverError
+from pypsa_zonal.solve.deadline import seconds_left
 from pypsa_zonal.solve.extension import with_units
+from pypsa_zonal.solve.interrupts import deferring_ctrl_c
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, optimality_error
 from pypsa_zonal.solve.secants import solve_by_secants
@@ -119,15 +121,18 @@ def _interior_point(program: Program, solver: Solver, far: float) -> tuple[Point
     settings.iterative_refinement_enable = len(x) > _SMALL
     settings.direct_solve_method = "qdldl"
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
-    settings.time_limit = solver.time_limit or np.inf
-    solution = clarabel.DefaultSolver(
+    settings.time_limit = seconds_left(solver.time_limit)
+    engine = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.triu(program.quadratic[free][:, free])) * _UNIT,
         program.gradient(x)[free],
         sparse.csc_matrix(sparse.diags_array(signs) @ stacked[sides]),
         np.r_[high[equal], high[above], -low[below]] / _UNIT,
         [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))],
         settings,
-    ).solve()
+    )
+    with deferring_ctrl_c() as pressed:
+        engine.set_termination_callback(lambda _: pressed())
+        solution = engine.solve()
     x[free] = np.array(solution.x) * _UNIT
     duals = np.bincount(sides, -signs * np.array(solution.z), minlength=len(low))
     return Point(x, duals[: len(settled)]), str(solution.status)

@@ -10,9 +10,10 @@ from scipy import sparse
 
 from pypsa_zonal.errors import MarketWarning, SolverError
 from pypsa_zonal.solve.bounds import BoundRows
+from pypsa_zonal.solve.deadline import Clock, one_problem
 from pypsa_zonal.solve.duals import choose_prices
 from pypsa_zonal.solve.extension import with_rows
-from pypsa_zonal.solve.external import solve_external
+from pypsa_zonal.solve.external import priced_externally, require_installed
 from pypsa_zonal.solve.faces import Face
 from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.integer import choose_integers
@@ -26,10 +27,12 @@ class Session:
     """Keeps what consecutive programs with the same matrix can share."""
 
     def __init__(self, solver: Solver, price_ranges: bool = False) -> None:
+        require_installed(solver)
         self.solver, self.price_ranges = solver, price_ranges
         self.highs = WarmHighs(solver)
         self._for_prices, self._for_shares = WarmHighs(solver), WarmHighs(solver)
         self._bound_rows: BoundRows | None = None
+        self._clock = Clock()
 
     def solve(self, program: Program) -> Point:
         """Return the optimum with duals; with integers, the duals at their optimal values."""
@@ -37,8 +40,9 @@ class Session:
         reduced = bounds.reduce(program)
         if len(bounds.contradictions(reduced)):
             raise NoSolution
-        solved, point = self._by_priority(reduced)
-        point = self._chosen(solved, point)
+        with one_problem(self._clock):
+            solved, point = self._by_priority(reduced)
+            point = self._chosen(solved, point)
         reduced_costs = solved.gradient(point.x) - bounds.transposed @ point.duals
         duals, leeway = bounds.restore(program, solved, point.duals, reduced_costs), None
         if point.leeway is not None:
@@ -77,16 +81,10 @@ class Session:
 
     def _optimum(self, program: Program) -> tuple[Program, Point]:
         """Return the program with its integers at their best, and its optimum."""
-        external = self.solver.name != "auto"
         if program.integer.any():
-            x = (
-                solve_external(program, self.solver).x
-                if external
-                else choose_integers(program, self.solver)
-            )
-            program = program.with_integers_at(x)
-        if external:
-            return program, solve_external(program, self.solver)
+            program = program.with_integers_at(choose_integers(program, self.solver))
+        if (point := priced_externally(program, self.solver)) is not None:
+            return program, point
         if program.is_quadratic:
             return program, solve_quadratic(program, self.solver)
         return program, self.highs.solve(program)

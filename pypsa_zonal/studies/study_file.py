@@ -7,6 +7,7 @@ from typing import Any
 
 from pypsa_zonal.datasets.bundled import bundled_files
 from pypsa_zonal.errors import InputError, listing, suggestion
+from pypsa_zonal.io.networks.limits import NESTING, require_shallow, too_deep
 from pypsa_zonal.io.tables.decoding import decode, read_bytes
 from pypsa_zonal.io.tables.faults import Faults
 
@@ -48,6 +49,9 @@ _KEYS: dict[str, Any] = {
         "security": _TRUTH,
     },
 }
+_MOST_BYTES = 1_000_000
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{NESTING}}}")
 _SECTION_OF = {key: name for name, keys in _KEYS.items() if isinstance(keys, dict) for key in keys}
 
 
@@ -64,15 +68,25 @@ def is_ntc_rule(text: str) -> bool:
 def read_settings(path: str | Path, faults: Faults) -> Settings:
     """Return the valid settings of a study file, with paths that hold from any folder."""
     file = Path(path).expanduser()
-    text = decode(read_bytes(file), str(file), None)
+    if len(raw := read_bytes(file)) > _MOST_BYTES:
+        raise InputError(
+            f"{file}: A study holds at most {_MOST_BYTES / 1e6:.0f} MB. Put its data in tables."
+        )
+    text = decode(raw, str(file), None)
     # A no-break space outside quotes comes from copying the file off a web page.
     text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""", lambda found: found[1] or " ", text)
     text = re.sub(r"(?m)^```\w*$", "", re.sub(r"\r\n?", "\n", text))
+    # The parser's memory grows with the square of the parts of a dotted key.
+    if _DEEP_KEY.search(text):
+        raise too_deep(f"{file}: The file")
     try:
         given = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise too_deep(f"{file}: The file") from None
+    except ValueError as error:
         hint = " Write paths with / between folders." * ("\\" in text)
         raise InputError(f"{file}: The file is not valid TOML: {error}.{hint}") from None
+    require_shallow(given, f"{file}: The file")
     _require_version(given, file)
     settings = _Checker(file, text, faults).section(given, _KEYS)
     if "network" not in given:

@@ -16,6 +16,7 @@ IN_MODULES = [
     "pypsa.network.io:_ImporterCSV.get_snapshots",
     "pypsa.network.io:_ImporterExcel.get_static",
     "pypsa.network.io:_ImporterExcel.get_snapshots",
+    "pandas.io.parsers:TextParser",
     "pypsa:Network._import_from_importer",
     "pandapower.pd2ppc:_pd2ppc",
     "pandapower.pypower.idx_bus:SL_FAC",

@@ -1,6 +1,5 @@
 """Newton–Raphson on one synchronous area, by pandapower or by PyPSA."""
 
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,9 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sp
 from pypsa.network import power_flow
+from scipy.sparse.linalg import MatrixRankWarning
 
+from pypsa_zonal import compat
 from pypsa_zonal.ac.load_flow.convert import convert
 from pypsa_zonal.ac.load_flow.grid import ACGrid, bus_power, power_jacobian
 from pypsa_zonal.ac.load_flow.schedule import Schedule
@@ -120,10 +121,6 @@ class PypsaNewton:
 @contextmanager
 def _quiet() -> Iterator[None]:
     # A start that diverges is an expected step of the retries, not news for the user.
-    level = power_flow.logger.level
-    power_flow.logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            yield
-    finally:
-        power_flow.logger.setLevel(level)
+    with compat.quiet(), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", MatrixRankWarning)
+        yield

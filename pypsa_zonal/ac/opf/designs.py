@@ -25,6 +25,7 @@ from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import InfeasibleError, InputError, listing, require_known
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.solve.deadline import one_problem
 from pypsa_zonal.solve.options import Solver
 
 Hour = dict[str, np.ndarray]
@@ -62,6 +63,7 @@ class ACNodal(Design):
         buses = [str(bus) for bus in named if bus is not None]
         require_known(buses, bus_zones(inputs).index, "electric bus", "The reference")
 
+    @one_problem()
     def clear(self, inputs: Network, settings: Settings) -> Result:
         if settings.extra_functionality is not None:
             raise InputError(
@@ -70,9 +72,10 @@ class ACNodal(Design):
             )
         solver, options = settings.solver, {}
         if solver.name == "ipopt":
-            options, settings = dict(solver.options), replace(settings, solver=Solver())
-        elif solver.time_limit is not None:
-            options = {"max_wall_time": float(solver.time_limit)}
+            options = dict(solver.options)
+            settings = replace(settings, solver=Solver(time_limit=solver.time_limit))
+        if solver.time_limit is not None:
+            options["max_wall_time"] = float(solver.time_limit)
         schedule, terminals = linear_schedule(inputs, settings), Terminals.of(inputs)
         offers = Decisions.of(inputs, terminals, held_ranges(inputs, schedule))
         opf = OptimalPowerFlow(inputs, terminals, offers, options)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pypsa_zonal.ac.opf.stopping import stopper
 from pypsa_zonal.compat.extras import require
 from pypsa_zonal.errors import InputError
 
@@ -68,6 +69,7 @@ class Program:
         self.constraints: dict[str, Any] = {}
         self.objective = self.casadi.MX(0)
         self._solvers: dict[bool, Any] = {}
+        self._stopper = stopper(self.casadi, ipopt_options.get("max_wall_time"))
 
     def variable(self, name: str, size: int) -> Any:
         """Add a vector of variables."""
@@ -110,11 +112,12 @@ class Program:
         lbx, ubx = (_bounds(self.variables, data, side) for side in (0, 1))
         lbg, ubg = (_bounds(self.constraints, data, side) for side in (0, 1))
         solver = self._solver(cautious)
-        found = solver(
-            x0=_join(self.variables, data.start).clip(lbx, ubx),
-            p=_join(self.parameters, data.parameters),
-            lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg,
-        )  # fmt: skip
+        with self._stopper.watching():
+            found = solver(
+                x0=_join(self.variables, data.start).clip(lbx, ubx),
+                p=_join(self.parameters, data.parameters),
+                lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg,
+            )  # fmt: skip
         return Point(
             solver.stats()["return_status"],
             float(found["f"]),
@@ -135,6 +138,7 @@ class Program:
             ipopt = _IPOPT | ({"mu_strategy": "monotone", "max_iter": 600} if cautious else {})
             options = {
                 "ipopt": ipopt | self.ipopt_options,
+                "iteration_callback": self._stopper,
                 "print_time": False,
                 "calc_lam_p": False,
             }

@@ -22,6 +22,7 @@ from pypsa_zonal.errors import InputError, MarketWarning, SolverError, listing, 
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones, require_zones
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.solve.deadline import one_problem, seconds_left
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.session import Session
 
@@ -79,6 +80,7 @@ class OptimalZonal(Design):
         require_zones(inputs, "OptimalZonal")
         require_simple_bids(inputs, "OptimalZonal", self.storage == "nodal")
 
+    @one_problem()
     def clear(self, inputs: Network, settings: Settings) -> Result:
         self.check(inputs)
         return self.clear_hours(inputs, read_hours(inputs, settings), settings.solver)
@@ -105,7 +107,7 @@ class OptimalZonal(Design):
         return result
 
     def _search(self, hour: Hour, ladders: list[Ladder], solver: Solver) -> PriceSearch:
-        own, solvers = self.time_limit or np.inf, solver.time_limit or np.inf
+        own, solvers = self.time_limit or np.inf, seconds_left(solver.time_limit)
         stop = Stop(self.gap, deadline_in(min(own, solvers)))
         search = PriceSearch(hour.program, ladders, stop, hour.nodal.x)
         if not search.finished and (search.x is None or solvers < own):

@@ -13,6 +13,7 @@ from pypsa_zonal.compat.extras import require
 from pypsa_zonal.errors import InputError, MarketWarning, listing
 from pypsa_zonal.io.networks.cost_curves import Cost, Piecewise, Polynomial, add_units
 from pypsa_zonal.io.networks.pandapower_grid import Grid, column, element_names, read_grid
+from pypsa_zonal.io.networks.pandapower_json import read_text, without_code
 from pypsa_zonal.io.networks.per_unit import (
     CASE_PRICE_CAP,
     add_branches,
@@ -36,11 +37,11 @@ _CARRIERS = {"wp": "wind", "wt": "wind", "pv": "solar", "wye": "", "delta": ""}
 
 def read_pandapower_json(path: Path) -> pypsa.Network:
     """Read a file written by ``pandapower.to_json``."""
-    text = path.read_text(encoding="utf-8-sig")
+    text = read_text(path)
     if "pandapower" not in text and '"bus"' not in text:
         raise InputError(f"'{path}' is not a pandapower network, the only JSON that is read.")
     pandapower = require("pandapower", f"Reading '{path}'")
-    return from_pandapower(pandapower.from_json_string(text, convert=True))
+    return from_pandapower(pandapower.from_json_string(without_code(text, path), convert=True))
 
 
 def from_pandapower(net: Any) -> pypsa.Network:

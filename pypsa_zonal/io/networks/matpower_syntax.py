@@ -6,14 +6,17 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from pypsa_zonal.errors import InputError, MarketWarning
+from pypsa_zonal.io.networks import limits
 
 #: The rows of a matrix or cell array as text, each with its line number. A scalar is one row.
 Rows = list[tuple[int, list[str]]]
 
-_STRING = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
-_BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.M | re.S)
-_CODE = re.compile(rf"""(?:[^%#'".]+|{_STRING}|['"]|\.(?!\.\.))*""")
+_STRING = r"""'(?:[^'\n]+|'')*+'|"[^"\n]*\""""
+_BLOCK_START, _BLOCK_END = ("%{", "#{"), ("%}", "#}")
+_CODE = re.compile(rf"""(?:[^%#'".]+|{_STRING}|['"]|\.(?!\.\.))*+""")
 _TOKEN = re.compile(rf"{_STRING}|[][{{}};=,]|[^][{{}};=,\s]+")
 _NAME = re.compile(r"[A-Za-z]\w*(\.[A-Za-z]\w*)*")
 _CLOSING = {"[": "]", "{": "}"}
@@ -53,7 +56,8 @@ def unquoted(word: str) -> str:
 
 
 def _decode(path: Path) -> str:
-    raw = path.read_bytes()
+    raw = limits.limited_bytes(path, limits.MATPOWER_BYTES)
+    _require_few_words(raw, path)
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
     try:
@@ -70,10 +74,31 @@ def _decode(path: Path) -> str:
     return text
 
 
+def _require_few_words(raw: bytes, path: Path) -> None:
+    """Count roughly but fast: a word takes a hundred times its length in memory."""
+    raw = raw.replace(b"\0", b"")  # UTF-16
+    rows = max(raw.count(mark) for mark in (b";", b"\n", b"\r"))
+    limits.require_count(rows, limits.MATPOWER_ROWS, "rows", f"'{path}'")
+    blank = np.frombuffer(raw, np.uint8) <= ord(" ")
+    # A mark is a word, and may start another.
+    marks = sum(raw.count(mark) for mark in b"[]{},='\"")
+    words = int(np.count_nonzero(blank[:-1] & ~blank[1:])) + 2 * marks
+    limits.require_count(words, limits.MATPOWER_WORDS, "words and marks", f"'{path}'")
+
+
+def _without_block_comments(lines: list[str]) -> list[str]:
+    start = None
+    for at, line in enumerate(lines):
+        if start is None and line.strip() in _BLOCK_START:
+            start = at
+        elif start is not None and line.strip() in _BLOCK_END:
+            lines[start:at], start = [""] * (at - start), None
+    return lines
+
+
 def _tokens(text: str) -> Iterator[tuple[int, str]]:
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
-    text = _BLOCK_COMMENT.sub(lambda block: "\n" * block[0].count("\n"), text)
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(_without_block_comments(text.split("\n")), start=1):
         code = match[0] if (match := _CODE.match(line)) else ""
         yield from ((number, word) for word in _TOKEN.findall(code))
         if not line.startswith("...", len(code)):

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import pypsa
 
-from pypsa_zonal.compat.importers import import_workbook
+from pypsa_zonal.compat.threads import keeping_warning_filters, shared
 from pypsa_zonal.errors import InputError, ZonalError, suggestion
 from pypsa_zonal.io.networks.from_pandapower import read_pandapower_json
+from pypsa_zonal.io.networks.limits import require_shallow, too_deep
 from pypsa_zonal.io.networks.matpower import read_matpower
-from pypsa_zonal.io.networks.pypsa_files import read_csv_folder, read_netcdf
+from pypsa_zonal.io.networks.pypsa_files import read_csv_folder, read_netcdf, read_workbook
 
 _Reader = tuple[str, Callable[[Path], pypsa.Network]]
 _FOLDER: _Reader = ("a PyPSA CSV folder", read_csv_folder)
@@ -21,8 +22,8 @@ _READERS: dict[str, _Reader] = {
     ".nc": ("a PyPSA netCDF file", read_netcdf),
     ".m": ("a MATPOWER case", read_matpower),
     ".json": ("a pandapower network", read_pandapower_json),
-    ".xlsx": ("a PyPSA workbook", import_workbook),
-    ".xlsm": ("a PyPSA workbook", import_workbook),
+    ".xlsx": ("a PyPSA workbook", read_workbook),
+    ".xlsm": ("a PyPSA workbook", read_workbook),
 }
 _PICKLED = (".h5", ".hdf5", ".p", ".pkl", ".pickle")
 
@@ -35,6 +36,10 @@ def read_network(source: str) -> pypsa.Network:
         n = read(path)
     except ZonalError:
         raise
+    except RecursionError:
+        raise too_deep(f"'{path}'") from None
+    except MemoryError:
+        raise InputError(f"'{path}' does not fit in memory. Give it fewer snapshots.") from None
     except Exception as error:  # the libraries underneath raise anything on a damaged file
         cause = str(error).partition("\n")[0]
         raise InputError(
@@ -43,6 +48,7 @@ def read_network(source: str) -> pypsa.Network:
         ) from error
     if n.buses.empty:
         raise InputError(f"'{path}' holds no buses, so it is not {kind} of a network.")
+    require_shallow([n.meta], f"The meta data of '{path}'")
     return n
 
 
@@ -54,6 +60,8 @@ def _reader_of(path: Path, source: str) -> _Reader:
         raise InputError(f"'{path}' does not exist.{suggestion(path.name, beside)}")
     if path.is_dir():
         return _FOLDER
+    if not path.is_file():
+        raise InputError(f"'{path}' is a device or a pipe. Save its content as a file.")
     suffix = path.suffix.lower()
     if suffix in _READERS:
         return _READERS[suffix]
@@ -68,6 +76,7 @@ def _reader_of(path: Path, source: str) -> _Reader:
     )
 
 
+@shared
 @contextmanager
 def quietly() -> Iterator[None]:
     """Hold back PyPSA's progress and version notes, and its online check for a new release."""
@@ -80,7 +89,7 @@ def quietly() -> Iterator[None]:
     logger.addFilter(is_news)
     try:
         offline = pypsa.option_context("general.allow_network_requests", False)
-        with offline, warnings.catch_warnings():
+        with offline, keeping_warning_filters(), warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             warnings.simplefilter("ignore", DeprecationWarning)
             yield

@@ -38,7 +38,7 @@ def write_tables(
         re.sub(r'[\\/:*?"<>|]', "_", name) + ".csv": partial(write_csv, table)
         for name, table in tables.items()
     }
-    write_export(path, files | others)
+    write_export(path, {**files, **others})
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

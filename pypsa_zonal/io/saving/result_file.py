@@ -16,7 +16,7 @@ import numpy as np
 from pypsa_zonal import __version__
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.saving.classes import own_base
-from pypsa_zonal.io.saving.netcdf import NETCDF_LOCK, replacing_netcdf
+from pypsa_zonal.io.saving.netcdf import NETCDF_LOCK, replacing_netcdf, require_room_for
 from pypsa_zonal.io.saving.tree import Reader, Writer
 
 FORMAT = "pypsa-zonal result"
@@ -66,6 +66,7 @@ def open_result(path: str | Path) -> Any:
     if not file.is_file():
         raise InputError(f"{path} does not exist, or is no file.")
     try:
+        require_room_for(file)
         with NETCDF_LOCK, netCDF4.Dataset(file.resolve()) as root:
             _require_format(root, file)
             contents = json.loads(np.asarray(root["contents"][:]).tobytes())

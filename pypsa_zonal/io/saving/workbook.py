@@ -1,8 +1,11 @@
 """Tables as the sheets of an Excel workbook, in which text is never a formula."""
 
+import io
 import math
 import re
+import tempfile
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -19,13 +22,29 @@ _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write a sheet for each table, with its labels frozen."""
     from openpyxl import Workbook
+
+    for name, table in tables.items():
+        _require_fit(name, table)
+    # On a full disk, what openpyxl leaves open fails again later, with tracebacks.
+    book, packed = Workbook(write_only=True), io.BytesIO()
+    try:
+        _add_sheets(book, tables)
+        book.save(packed)
+    except OSError as error:
+        for sheet in book.worksheets:
+            with suppress(Exception):
+                sheet.close()
+        cause = f"{error.strerror} in {tempfile.gettempdir()}, where its sheets are drafted"
+        raise OSError(error.errno, cause) from error
+    path.write_bytes(packed.getbuffer())
+
+
+def _add_sheets(book: Any, tables: Mapping[str, pd.DataFrame]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    for name, table in tables.items():
-        _require_fit(name, table)
-    book, bold = Workbook(write_only=True), Font(bold=True)
+    bold = Font(bold=True)
 
     def cell(sheet: Any, value: Any, heading: bool) -> Any:
         plain = _plain(value)
@@ -47,7 +66,7 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
             sheet.column_dimensions[get_column_letter(position + 1)].width = width
         for number, row in enumerate(_rows(table)):
             sheet.append([cell(sheet, value, number < headings) for value in row])
-    book.save(path)
+        sheet.close()
 
 
 def _require_fit(name: str, table: pd.DataFrame) -> None:
