@@ -56,6 +56,7 @@ nav:
       - ac-check.md
       - losses.md
       - pictures.md
+      - solvers.md
       - saving.md
   - Studies:
       - sweeps.md

@@ -14,7 +14,7 @@ from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 
 Status = highspy.HighsModelStatus
 # Linear programs with fewer entries end within a second or two, so Ctrl-C can wait for them.
-_BRIEF_WHEN_COLD, _BRIEF_WHEN_WARM = 20_000, 100_000
+_BRIEF_WHEN_COLD, _BRIEF_WHEN_WARM = 3_000, 100_000
 
 
 class WarmHighs:

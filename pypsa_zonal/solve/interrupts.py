@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-_POLL_SECONDS, _GRACE_SECONDS = 0.1, 3.0
+_POLL_SECONDS, _GRACE_SECONDS = 0.1, 2.0
 
 
 def run_stoppably(run: Callable[[], object], stop: Callable[[], object]) -> None:

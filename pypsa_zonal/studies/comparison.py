@@ -12,6 +12,7 @@ from pypsa import Network
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.run import clear_prepared
 from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.compat.threads import keeping_warning_filters
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InfeasibleError, InputError, MarketWarning, SolverError
 from pypsa_zonal.grid.outages import Secured
@@ -100,6 +101,7 @@ class Comparison:
     remarks: list[str] = field(default_factory=list)
 
     @classmethod
+    @keeping_warning_filters()
     def run(
         cls,
         n: Network,

@@ -9,8 +9,8 @@ from pypsa_zonal.studies.sweeping.study import Study
 
 # A number is held in its part, in the Dataset, and in the netCDF file while that is made.
 _BYTES_A_NUMBER = 3 * 8
-# The objects around the numbers of a design in a scenario.
-_BYTES_A_RUN = 3000
+# The objects around the numbers: of a design in a scenario, and of a block with its labels.
+_BYTES_A_RUN, _BYTES_A_BLOCK, _BYTES_A_LABEL = 3000, 5000, 70
 
 
 def require_room(study: Study) -> None:
@@ -26,14 +26,15 @@ def require_room(study: Study) -> None:
         "branch": branches,
         "border": min(branches, 2 * zones),
     }
-    numbers = sum(
-        widths.get(variable.dimension or "", 1)
-        * (len(n.snapshots) if variable.over_time == "hourly" else 1)
-        for variable in map(VARIABLES.__getitem__, study.variables)
-    )
+    variables = [VARIABLES[name] for name in study.variables]
+    labels = [widths.get(variable.dimension or "", 1) for variable in variables]
+    rows = [len(n.snapshots) if variable.over_time == "hourly" else 1 for variable in variables]
+    numbers = sum(width * height for width, height in zip(labels, rows, strict=True))
     scenarios = math.prod(len(axis.values) for axis in study.axes)
-    require_memory(
-        len(study.designs) * scenarios * (_BYTES_A_RUN + _BYTES_A_NUMBER * numbers),
-        f"The results of {len(study.designs)} design(s) in {scenarios:,} scenario(s)",
-        "Keep fewer hourly tables, or split the sweep into several.",
-    )
+    what = f"The results of {len(study.designs)} design(s) in {scenarios:,} scenario(s)"
+    remedy = "Keep fewer hourly tables, or split the sweep into several."
+    needed = len(study.designs) * scenarios * (_BYTES_A_RUN + _BYTES_A_NUMBER * numbers)
+    # Even the list of parts may be too long to make, so it comes second.
+    require_memory(needed, what, remedy)
+    blocks = sum(len(part.designs) for part in study.parts())
+    require_memory(needed + blocks * (_BYTES_A_BLOCK + _BYTES_A_LABEL * sum(labels)), what, remedy)
