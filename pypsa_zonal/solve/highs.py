@@ -11,6 +11,8 @@ from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 
 Status = highspy.HighsModelStatus
+DEVEX = "simplex_dual_edge_weight_strategy", 1
+"""The pricing for a basis that is given or extended, whose steepest edges would take long."""
 
 
 class WarmHighs:
@@ -46,6 +48,22 @@ class WarmHighs:
             raise SolverError(f"HiGHS stopped: {reason.lower()}.{remedy.get(status, '')}")
         solution = self.highs.getSolution()
         return Point(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def start_from(self, program: Program, basic: np.ndarray, value: np.ndarray) -> None:
+        """Let the next solve start from a basis of the variables and then the rows."""
+        self._load(program)
+        low, high = np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]
+        kinds = highspy.HighsBasisStatus
+        names = np.array([kinds.kBasic, kinds.kZero, kinds.kUpper, kinds.kLower], dtype=object)
+        at = [basic, np.isinf(low) & np.isinf(high), high - value < value - low]
+        status, basis = names[np.select(at, [0, 1, 2], 3)].tolist(), highspy.HighsBasis()
+        basis.col_status, basis.row_status = (
+            status[: len(program.cost)],
+            status[len(program.cost) :],
+        )
+        basis.alien = False
+        self.highs.setOptionValue(*DEVEX)
+        self.highs.setBasis(basis)
 
     def transposed(self) -> sparse.csr_array:
         """Return the transpose of the last program's matrix."""

@@ -14,6 +14,7 @@ from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
 from pypsa_zonal.solve.preferences import Preferences, Rule, Weights
 from pypsa_zonal.solve.program import NoSolution, Point, Program
 from pypsa_zonal.solve.session import Session
+from pypsa_zonal.solve.tableau import places
 
 STEP = "snapshot"
 Frames = Callable[[np.ndarray], dict[str, pd.DataFrame]]
@@ -80,16 +81,24 @@ class ModelArrays:
             _vector(self.columns, preferences.tie_break, size),
             None if matrices.Q is None else sparse.csr_array(matrices.Q),
             _vector(self.columns, preferences.priority, size) if preferences.priority else None,
-            self._rule(preferences.rule, *matrix.shape) if preferences.rule else None,
+            self._rule(preferences.rule, matrix) if preferences.rule else None,
         )
 
-    def _rule(self, weights: dict[str, Weights], height: int, width: int) -> Rule:
+    def _rule(self, weights: dict[str, Weights], matrix: sparse.csr_array) -> Rule:
+        height, width = matrix.shape
         by_column = {
             name: _vector(self.columns, weights.get(name, {}), width)
-            for name in ("transfer", "share", "shortage", "unsized", "last")
+            for name in ("transfer", "share", "shortage", "unsized", "last", "rest")
         }
-        area = _vector(self.rows, weights.get("area", {}), height)
-        return Rule(area, **by_column, step=_steps(self.columns, width))
+        row_step, step = _steps(self.rows, height), _steps(self.columns, width)
+        entries, joins = sparse.coo_array(matrix), np.zeros(height + 1, bool)
+        joins[entries.row[row_step[entries.row] != step[entries.col]]] = True
+        for at in self.rows.values():
+            if joins[rows := at.to_numpy()].any():
+                row_step[rows[rows >= 0]] = -1
+        return Rule(
+            _vector(self.rows, weights.get("area", {}), height), row_step, **by_column, step=step
+        )
 
     def blocks(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
         """Return the rows and columns of each step, or None if anything joins two steps."""
@@ -105,11 +114,8 @@ class ModelArrays:
         ):
             return None
 
-        def grouped(step: np.ndarray) -> list[np.ndarray]:
-            sizes = np.bincount(step, minlength=len(self.steps))
-            return np.split(np.argsort(step, kind="stable"), sizes.cumsum()[:-1])
-
-        return list(zip(grouped(row_step), grouped(column_step), strict=True))
+        count = len(self.steps)
+        return list(zip(places(row_step, count), places(column_step, count), strict=True))
 
     def solve_block(
         self, session: Session, program: Program, rows: np.ndarray, step: object

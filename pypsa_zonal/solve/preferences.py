@@ -28,7 +28,9 @@ class Rule:
     Attributes
     ----------
     area : ndarray
-        By row: the number of the area of a balance whose dual is a price. All else is by column.
+        By row: the number of the area of a balance whose dual is a price.
+    row_step : ndarray
+        By row: its step, or −1 for a kind of constraint that joins steps. All else is by column.
     transfer : ndarray
         What carries goods between the balances, and so earns the rent.
     share : ndarray
@@ -40,23 +42,34 @@ class Rule:
     last : ndarray
         A weighted sum to minimise after the sharing.
     step : ndarray
-        The step of each variable. Bids share within a step.
+        The step of each variable, or −1. Bids share within a step.
+    rest : ndarray
+        Where a variable that joins steps is first tried.
     """
 
     area: np.ndarray
+    row_step: np.ndarray
     transfer: np.ndarray
     share: np.ndarray
     shortage: np.ndarray
     unsized: np.ndarray
     last: np.ndarray
     step: np.ndarray
+    rest: np.ndarray
 
     def part(self, rows: np.ndarray, columns: np.ndarray | slice) -> "Rule":
-        return Rule(self.area[rows], *(values[columns] for values in self._by_column()))
+        return Rule(
+            self.area[rows], self.row_step[rows], *(values[columns] for values in self._by_column())
+        )
 
     def padded(self, rows: int, columns: int) -> "Rule":
-        by_column = (np.pad(values, (0, columns)) for values in self._by_column())
-        return Rule(np.pad(self.area, (0, rows)), *by_column)
+        """Return the rule with further rows and columns, which belong to no step."""
+        return Rule(
+            *(
+                np.pad(values, (0, rows if at < 2 else columns), constant_values=-("step" in name))
+                for at, (name, values) in enumerate(vars(self).items())
+            )
+        )
 
     def _by_column(self) -> list[np.ndarray]:
-        return [getattr(self, own.name) for own in fields(self)[1:]]
+        return [getattr(self, own.name) for own in fields(self)[2:]]

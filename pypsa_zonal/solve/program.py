@@ -71,6 +71,14 @@ class Point:
     leeway: np.ndarray | None = None
     """How far down and up each dual could be moved, as two rows; None if no price has a choice."""
 
+    def leeway_at(self, rows: np.ndarray, height: int) -> np.ndarray | None:
+        """Return the leeway in a program of which this point's rows are some."""
+        if self.leeway is None:
+            return None
+        leeway = np.zeros((2, height))
+        leeway[:, rows] = self.leeway
+        return leeway
+
 
 class NoSolution(Exception):
     """An engine has proved its program infeasible."""

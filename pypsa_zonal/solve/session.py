@@ -15,7 +15,9 @@ from pypsa_zonal.solve.extension import with_rows
 from pypsa_zonal.solve.external import solve_external
 from pypsa_zonal.solve.faces import Face
 from pypsa_zonal.solve.highs import WarmHighs
+from pypsa_zonal.solve.hinges import Hinges
 from pypsa_zonal.solve.integer import choose_integers
+from pypsa_zonal.solve.linear import Simplex
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 from pypsa_zonal.solve.quadratic import solve_quadratic
@@ -29,7 +31,9 @@ class Session:
         self.solver, self.price_ranges = solver, price_ranges
         self.highs = WarmHighs(solver)
         self._for_prices, self._for_shares = WarmHighs(solver), WarmHighs(solver)
+        self._simplex = Simplex(self.highs)
         self._bound_rows: BoundRows | None = None
+        self._hinges: Hinges | None = None
 
     def solve(self, program: Program) -> Point:
         """Return the optimum with duals; with integers, the duals at their optimal values."""
@@ -37,14 +41,16 @@ class Session:
         reduced = bounds.reduce(program)
         if len(bounds.contradictions(reduced)):
             raise NoSolution
-        solved, point = self._by_priority(reduced)
-        point = self._chosen(solved, point)
-        reduced_costs = solved.gradient(point.x) - bounds.transposed @ point.duals
-        duals, leeway = bounds.restore(program, solved, point.duals, reduced_costs), None
-        if point.leeway is not None:
-            leeway = np.zeros((2, len(duals)))
-            leeway[:, bounds.kept] = point.leeway
-        return Point(point.x, duals, leeway)
+        if self._hinges is None or self._hinges.original is not reduced.matrix:
+            self._hinges = Hinges(reduced)
+        if self._hinges.apply_to(reduced):
+            point = self._chosen(*self._by_priority(self._hinges.split(reduced)))
+            point = self._hinges.restore(reduced, point)
+        else:
+            point = self._chosen(*self._by_priority(reduced))
+        reduced_costs = reduced.gradient(point.x) - bounds.transposed @ point.duals
+        duals = bounds.restore(program, reduced, point.duals, reduced_costs * ~program.integer)
+        return Point(point.x, duals, point.leeway_at(bounds.kept, len(duals)))
 
     def _chosen(self, program: Program, point: Point) -> Point:
         """Return the optimum that the program's rule and tie-break pick, under any solver."""
@@ -89,7 +95,7 @@ class Session:
             return program, solve_external(program, self.solver)
         if program.is_quadratic:
             return program, solve_quadratic(program, self.solver)
-        return program, self.highs.solve(program)
+        return program, self._simplex.solve(program)
 
     def conflict(self, program: Program) -> np.ndarray:
         """Return rows that cannot hold together; none if only the integers are in the way."""

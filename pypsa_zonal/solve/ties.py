@@ -15,6 +15,7 @@ from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.preferences import Rule
 from pypsa_zonal.solve.program import Program
 from pypsa_zonal.solve.sharing import Shares, share
+from pypsa_zonal.solve.tableau import places
 
 _BOUNDLESS = 1e12
 
@@ -70,10 +71,9 @@ def _share_by_step(
     change = np.zeros(face.width)
     whole = replace(face.as_program(face.value), quadratic=None, tie_break=0 * change)
     by_column, shift = sparse.csc_array(whole.matrix), np.zeros(len(whole.row_lower))
-    order = np.argsort(rule.step, kind="stable")
-    ordered = rule.step[order]
+    of_step = places(rule.step, rule.step.max() + 1)
     for step in steps[counts > 1]:
-        columns = order[np.searchsorted(ordered, step) : np.searchsorted(ordered, step, "right")]
+        columns = of_step[step]
         rows = np.unique(by_column[:, columns].indices)
         part = whole.part(rows, columns)
         low, high = (
