@@ -5,17 +5,13 @@ from pypsa_zonal.economics.curtailment import ZonalProcedure, zonal_procedure
 from pypsa_zonal.economics.feasibility import Feasibility, award_rights, check_rights
 from pypsa_zonal.economics.investments import Appraisal, NewLine, Upgrade, appraise
 from pypsa_zonal.economics.loop_flows import adverse_flows, split_flows
-from pypsa_zonal.economics.market_power import (
-    Cournot,
-    cournot,
-    withholding_gains,
-    withholding_threshold,
-)
+from pypsa_zonal.economics.market_power import Cournot, cournot
 from pypsa_zonal.economics.prices import PriceExplanation, explain_prices, load_factors
 from pypsa_zonal.economics.rights import Right, link_based_rents, revenue_adequacy, right_payoffs
 from pypsa_zonal.economics.sensitivity import line_sensitivities
 from pypsa_zonal.economics.tariff import TariffRates, fixed_tariff
 from pypsa_zonal.economics.trades import Trading, trade_multilaterally
+from pypsa_zonal.economics.withholding import withholding_gains, withholding_threshold
 
 __all__ = [
     "Appraisal",
