@@ -8,13 +8,13 @@ from itertools import count, pairwise
 import numpy as np
 from scipy import sparse
 
-from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
+from pypsa_zonal.economics.hourly_market import HourlyMarket
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
-from pypsa_zonal.economics.system_operator import Operator
+from pypsa_zonal.economics.system_operator import Hour, Operator
 from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.solve.program import NoSolution, Point
 
-_NARROW = 1e-7  # of an owner's range of output
+_NARROW = 1e-7  # of an owner's output
 _HAIR = 2e-6  # MW
 _PATIENCE = 8  # rounds
 
@@ -163,7 +163,7 @@ def _search(
     Prices are piecewise linear in output. Where they are linear over an interval, profit is a
     parabola. An interval is dropped if even its better prices cannot beat the best profit.
     """
-    narrow, order = _NARROW * (ends[1] - ends[0]), count()
+    order = count()
 
     def entry(a: float, one: Play, b: float, other: Play) -> tuple:
         return -_ceiling(offers, one, other, cap), next(order), a, one, b, other
@@ -171,14 +171,14 @@ def _search(
     def beats(profit: float) -> bool:
         return profit > best.profit + 1e-13 * abs(profit)
 
-    samples = [(total, play(total)) for total in np.linspace(*ends, 3 if narrow > 0 else 1)]
+    samples = [(total, play(total)) for total in np.linspace(*ends, 3 if ends[1] > ends[0] else 1)]
     for _, sample in samples:
         best = sample if beats(sample.profit) else best
     queue = [entry(*left, *right) for left, right in pairwise(samples)]
     heapify(queue)
     while queue and beats(-queue[0][0]):
         a, one, b, other = heappop(queue)[2:]
-        if b - a <= narrow:
+        if b - a <= max(_NARROW * max(abs(a), abs(b)), _HAIR / 2):
             continue
         halfway = (a + b) / 2
         trial = middle = play(halfway)

@@ -9,8 +9,9 @@ from pypsa import Network
 from scipy import sparse
 
 from pypsa_zonal.clearing.run import clear
-from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
+from pypsa_zonal.economics.hourly_market import HourlyMarket
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
+from pypsa_zonal.economics.system_operator import Hour
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError, listing
 from pypsa_zonal.inputs.branches import free_links
 from pypsa_zonal.market.zones import bus_zones, require_zones

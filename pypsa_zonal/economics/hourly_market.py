@@ -1,7 +1,7 @@
 """Single hours of a market as arrays, for the procedures that clear one many times over."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.second_stage import physical_flows
-from pypsa_zonal.economics.limits import Limits
+from pypsa_zonal.economics.limits import NOTHING, Limits
+from pypsa_zonal.economics.system_operator import Hour, Operator
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.inputs.offers import Offers, read_offers
@@ -21,20 +22,9 @@ from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import active, hourly, inelastic_load
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.solve.program import NoSolution
 
-
-@dataclass(frozen=True, eq=False)
-class Hour:
-    """One snapshot: its offers, and ``row_lower ≤ matrix·x ≤ row_upper``.
-
-    The rows are the balance of each synchronous area, and then the limits.
-    """
-
-    snapshot: Any
-    offers: Bids
-    matrix: np.ndarray
-    row_lower: np.ndarray
-    row_upper: np.ndarray
+_FAR = 10  # times the price cap
 
 
 class HourlyMarket:
@@ -52,7 +42,7 @@ class HourlyMarket:
 
     def __init__(self, n: Network, snapshots: Any, owner: str) -> None:
         self.inputs = n = prepare(n, snapshots)
-        _refuse_unsupported(n, owner)
+        require_hourly(n, owner)
         self.limits = limits = Limits(n)
         self.generators, self.loads = active(n, "Generator"), active(n, "Load")
         names = {"Generator": self.generators, "Load": self.loads, "Link": limits.links}
@@ -80,13 +70,17 @@ class HourlyMarket:
         balanced = np.zeros(self.areas)
         offers, load = read_offers(n), inelastic_load(n).to_numpy()
         for at, snapshot in enumerate(n.snapshots):
-            yield Hour(
+            hour = Hour(
                 snapshot,
                 self._bids(offers, at, load[at]),
                 np.hstack([self._by_trader, by_link - arriving * losses[at]]),
                 np.r_[balanced, limits.lower[at] - limits.offset[at]],
                 np.r_[balanced, limits.upper[at] - limits.offset[at]],
             )
+            bids = self._without_idle_extremes(hour)
+            # Twice all finite volumes is as good as no bound, and can be ordered by merit.
+            sizes = np.abs([bids.lower, bids.upper])
+            yield replace(hour, offers=bids.within(2 * sizes[np.isfinite(sizes)].sum()))
 
     def _bids(self, offers: Offers, hour: int, load: np.ndarray) -> Bids:
         shed = offers.bids(hour, "Load-shed", self.loads.index)
@@ -95,10 +89,24 @@ class HourlyMarket:
             Bids(-load, shed.upper - load, shed.cost * (load > 0), shed.slope),
             offers.bids(hour, "Link-p", self.limits.links.index),
         ]
-        bids = Bids(*np.hstack([list(vars(part).values()) for part in parts]))
-        # Twice all finite volumes is as good as no bound, and can be ordered by merit.
-        sizes = np.abs([bids.lower, bids.upper])
-        return bids.within(2 * sizes[np.isfinite(sizes)].sum())
+        return Bids(*np.hstack([list(vars(part).values()) for part in parts]))
+
+    def _without_idle_extremes(self, hour: Hour) -> Bids:
+        """Withdraw generators that bid far beyond the price cap and idle in the nodal market.
+
+        They only keep a model feasible, but a step that counts MW and not money would use them.
+        """
+        bids = hour.offers
+        extreme = np.arange(len(bids)) < len(self.generators)
+        extreme &= np.where(bids.cost > 0, bids.lower, bids.upper) == 0
+        extreme &= np.abs(bids.cost) > _FAR * self.cap
+        if not extreme.any():
+            return bids
+        try:
+            idle = extreme & (np.abs(Operator(hour).clear(bids).x) < NOTHING)
+        except NoSolution:
+            return bids
+        return Bids(*(np.where(idle, 0.0, part) for part in vars(bids).values()))
 
     def schedule(self, solutions: Sequence[np.ndarray]) -> Schedule:
         """Return the operation and the flows for one ``x`` in each snapshot."""
@@ -113,7 +121,8 @@ class HourlyMarket:
         return Schedule(n, operation, physical_flows(n, operation, links[:0]))
 
 
-def _refuse_unsupported(n: Network, owner: str) -> None:
+def require_hourly(n: Network, owner: str) -> None:
+    """Raise an `InputError` unless the network has only electricity, and independent hours."""
     findings = list(couplings(n))
     findings += [("converter", names) for names in converters(n).values()]
     for component in ("Generator", "Load"):

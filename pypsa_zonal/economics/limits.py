@@ -95,7 +95,11 @@ def solve_linear(
     tie_break: np.ndarray | None = None,
 ) -> np.ndarray:
     """Minimise ``cost·x``, then ``tie_break·x``, within the lower and upper `rows` and `bounds`."""
-    zeros = np.zeros(len(cost))
-    second = zeros if tie_break is None else tie_break
-    program = Program(sparse.csr_array(matrix), *rows, *bounds, cost, zeros.astype(bool), second)
-    return Session(Solver()).solve(program).x
+    x = np.zeros(len(cost))
+    second = np.zeros(len(cost)) if tie_break is None else tie_break
+    # Even variables held at zero would sway the solver's choice among equal solutions.
+    used = (bounds[0] != 0) | (bounds[1] != 0)
+    used |= not used.any()
+    terms = (part[used] for part in (*bounds, cost, x.astype(bool), second))
+    x[used] = Session(Solver()).solve(Program(sparse.csr_array(matrix)[:, used], *rows, *terms)).x
+    return x

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.economics.best_response import Game, Play
-from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
+from pypsa_zonal.economics.hourly_market import HourlyMarket
+from pypsa_zonal.economics.system_operator import Hour
 from pypsa_zonal.errors import InfeasibleError, InputError, listing, require_known
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 from pypsa_zonal.solve.program import NoSolution, Point

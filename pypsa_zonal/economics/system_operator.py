@@ -1,11 +1,11 @@
 """Clears one hour again and again as its offers change."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_zonal.economics.hourly_market import Hour
 from pypsa_zonal.inputs.bids import Bids
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import Point, Program
@@ -13,6 +13,20 @@ from pypsa_zonal.solve.session import Session
 
 _EXACT = 1e-7
 _GUESSES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Hour:
+    """One snapshot: its offers, and ``row_lower ≤ matrix·x ≤ row_upper``.
+
+    The rows are the balance of each synchronous area, and then the limits.
+    """
+
+    snapshot: Any
+    offers: Bids
+    matrix: np.ndarray
+    row_lower: np.ndarray
+    row_upper: np.ndarray
 
 
 class Operator:
@@ -40,9 +54,8 @@ class Operator:
         hour, rows, size = self.hour, self._watched, len(offers.cost)
         matrix = hour.matrix[rows]
         # Solving for the change keeps the objective small, on which the solver's accuracy depends.
-        origin = (offers.lower if self._last is None else self._last.x).clip(
-            offers.lower, offers.upper
-        )
+        start = np.zeros(size) if self._last is None else self._last.x
+        origin = start.clip(offers.lower, offers.upper)
         program = Program(
             sparse.csr_array(np.where(np.abs(matrix) < 1e-12, 0.0, matrix)),
             hour.row_lower[rows] - matrix @ origin,

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
+from pypsa_zonal.economics.hourly_market import HourlyMarket
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
-from pypsa_zonal.economics.system_operator import Operator
+from pypsa_zonal.economics.system_operator import Hour, Operator
 from pypsa_zonal.errors import InfeasibleError, require_known
 from pypsa_zonal.grid.operation import assets_by_bus
 from pypsa_zonal.results.schedule import Schedule

@@ -9,7 +9,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.economics.best_response import Game
-from pypsa_zonal.economics.hourly_market import Hour, HourlyMarket
+from pypsa_zonal.economics.hourly_market import HourlyMarket
 from pypsa_zonal.economics.owners import (
     ROUNDS,
     Owners,
@@ -22,6 +22,7 @@ from pypsa_zonal.economics.owners import (
     read_fleets,
     real_gain,
 )
+from pypsa_zonal.economics.system_operator import Hour
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError, require_known
 from pypsa_zonal.market.components import find_branch
 
