@@ -8,7 +8,7 @@ from itertools import count, pairwise
 import numpy as np
 from scipy import sparse
 
-from pypsa_zonal.economics.hourly_market import HourlyMarket
+from pypsa_zonal.economics.hourly_market import HourlyMarket, clear_alone
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
 from pypsa_zonal.economics.system_operator import Hour, Operator
 from pypsa_zonal.inputs.bids import Bids
@@ -109,7 +109,7 @@ class Game:
             def play(
                 total: float, mine: Bids = mine, others: Bids = others, imports: float = imports
             ) -> Play:
-                price = others.merit_order(-total - imports)[1]
+                price = clear_alone(others, -total - imports)[1]
                 return _played(mine, mine.merit_order(total)[0], np.full(len(mine.cost), price))
 
             now = _played(mine, base.outputs[here], base.prices[here])

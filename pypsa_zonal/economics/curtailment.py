@@ -9,7 +9,7 @@ from pypsa import Network
 from scipy import sparse
 
 from pypsa_zonal.clearing.run import clear
-from pypsa_zonal.economics.hourly_market import HourlyMarket
+from pypsa_zonal.economics.hourly_market import HourlyMarket, clear_alone
 from pypsa_zonal.economics.limits import NOTHING, solve_linear
 from pypsa_zonal.economics.system_operator import Hour
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError, listing
@@ -164,7 +164,7 @@ class _Procedure:
         x, prices = np.zeros(market.traders), np.zeros(len(self.members))
         for system in np.unique(self.system):
             own = limits.system[market.bus] == system
-            x[own], prices[self.system == system] = self.offers[own].merit_order(0.0)
+            x[own], prices[self.system == system] = clear_alone(self.offers[own], 0.0)
             if abs(x[own].sum()) > _FITS:
                 raise InfeasibleError(
                     f"In snapshot {hour.snapshot} the units that must run do not balance, even "
@@ -200,7 +200,7 @@ class _Procedure:
     def _cleared(self, positions: np.ndarray) -> _Step:
         x, prices = np.zeros(self.market.traders), np.zeros(len(positions))
         for at, own in enumerate(self.members):
-            x[own], prices[at] = self.offers[own].merit_order(positions[at])
+            x[own], prices[at] = clear_alone(self.offers[own], positions[at])
         return _Step(positions, prices, x, self._relief(x)[1])
 
     def _shortened(self, start: _Step, cut: np.ndarray) -> _Step:

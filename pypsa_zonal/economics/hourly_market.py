@@ -121,6 +121,14 @@ class HourlyMarket:
         return Schedule(n, operation, physical_flows(n, operation, links[:0]))
 
 
+def clear_alone(bids: Bids, total: float) -> tuple[np.ndarray, float]:
+    """Return `Bids.merit_order`, in which a bid that has no choice sets no price."""
+    x, free = bids.lower.copy(), bids.lower < bids.upper
+    free |= not free.any()
+    x[free], price = bids[free].merit_order(total - x[~free].sum())
+    return x, price
+
+
 def require_hourly(n: Network, owner: str) -> None:
     """Raise an `InputError` unless the network has only electricity, and independent hours."""
     findings = list(couplings(n))

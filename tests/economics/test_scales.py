@@ -98,3 +98,11 @@ def test_a_unit_far_beyond_the_cap_stays_where_the_grid_needs_it():
     n.add("Generator", "smelter", bus="s", p_nom=700, p_min_pu=-1, p_max_pu=-1)
     n.add("Generator", "last resort", bus="s", p_nom=1e9, marginal_cost=1e6)
     assert economics.trade_multilaterally(n).dispatch["last resort"].item() == pytest.approx(100)
+
+
+def test_an_idle_unit_sets_no_price_in_a_zone_at_the_end_of_its_bids():
+    n = random_network(4, hours=1, buses=6, features=["cut"])
+    n.add("Load", "smelter", bus="b5", p_set=900)
+    expected = procedure(n)
+    idle_plants(n)
+    assert_same(procedure(n), expected)
