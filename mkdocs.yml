@@ -70,6 +70,8 @@ nav:
       - economics/harmful-lines.md
       - economics/counter-purchases.md
       - economics/zonal-procedure.md
+      - economics/zone-prices.md
+      - economics/curve-fit.md
       - economics/market-power.md
       - economics/tariff.md
   - Reference:

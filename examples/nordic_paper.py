@@ -73,8 +73,8 @@ def clear_case(n: Network, case: int, relax: bool) -> dict[str, pz.Result]:
 def prices(results: dict[str, pz.Result]) -> pd.DataFrame:
     """Return each zone's zonal prices, and the mean and range of its nodal prices."""
     table = pd.DataFrame({name: r.mean_prices for name, r in results.items()})
-    by_zone = results["nodal"].prices.iloc[0].groupby(results["nodal"].zones)
-    return table.drop(columns="unconstrained").assign(min=by_zone.min(), max=by_zone.max())
+    nodal = pz.economics.price_statistics(results["nodal"])
+    return table.drop(columns="unconstrained").join(nodal[["min", "max"]])
 
 
 def overloads(r: pz.Result) -> pd.Series:
@@ -102,8 +102,11 @@ def surplus_differences(results: dict[str, pz.Result]) -> pd.DataFrame:
 
 def overview(r: pz.Result, simplified: pz.Result) -> pd.Series:
     """Return a row of Table 11: mean prices, overloads, and surplus beyond `simplified`."""
-    volumes = {"load price": r.consumption, "generation price": r.consumption + r.injections}
-    means = {name: (r.prices * mw).sum().sum() / mw.sum().sum() for name, mw in volumes.items()}
+    zones = pz.economics.price_statistics(r)
+    means = {
+        name: (zones[f"{side}_weighted"] * zones[side]).sum() / zones[side].sum()
+        for name, side in {"load price": "demand", "generation price": "generation"}.items()
+    }
     return pd.concat([pd.Series(means), overloads(r), surplus(r) - surplus(simplified)])
 
 
