@@ -7,6 +7,7 @@ from .ac.opf.designs import ACNodal as ACNodal, ACZonal as ACZonal
 from .clearing.design import Design as Design
 from .clearing.loss_tariff import LossAdjustment as LossAdjustment
 from .clearing.run import clear as clear
+from .clearing.windows.foresight import Foresight as Foresight
 from .datasets.loading import load as load
 from .datasets.recipe.assemble import build as build
 from .datasets.recipe.quality import build_quality as build_quality

@@ -78,7 +78,9 @@ class Design:
             flows = physical_flows(inputs, operation, names_of(pooling.dropped, "Link"))
         limits = outcome.read_global_limits(inputs, solution)
         leeway = outcome.read_price_leeway(inputs, solution)
-        details = {GLOBAL_LIMITS: limits} if len(limits) else {}
+        details = outcome.read_storage(inputs, solution) | (
+            {GLOBAL_LIMITS: limits} if len(limits) else {}
+        )
         if settings.price_range:
             ends = {"low": prices + leeway[0], "high": prices + leeway[1]}
             ends = {end: table[consumer_buses(inputs)] for end, table in ends.items()}

@@ -9,6 +9,7 @@ from pypsa_zonal.solve.model import Conflict
 _MEANINGS = {
     r"Zone-net_position": "the net position of zone",
     r"GlobalConstraint-(.*)": "the global constraint {!r}",
+    r"Stock-end": "the level or budget at the end for",
     r"Cut-limit": "the cut",
     r"Contingency-limit": "the limit of",
     r"Domain-limit": "the margin of",
@@ -17,7 +18,7 @@ _MEANINGS = {
     r"(Line|Transformer|Link)-(fix-.|tighter)-(upper|lower)": "the limit of {}",
     r"(\w+)-p-ramp_limit.*": "the ramp limit of {}",
     r"(\w+)-\w+_set": "the set-point of {}",
-    r"(\w+)-(energy_balance|fix-(e|state_of_charge)-.*|window_end)": "the stored energy of {}",
+    r"(\w+)-(energy_balance|fix-(e|state_of_charge)-.*)": "the stored energy of {}",
     r"(\w+)-fix-p\w*-lower": "the minimum of {}",
     r"(\w+)-fix-p\w*-upper": "the maximum of {}",
     r"Demand-.*": "what was bought by",

@@ -14,11 +14,13 @@ from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.global_limits import held_limits
 from pypsa_zonal.inputs.lost_load import load_values
+from pypsa_zonal.inputs.time_links import LEVELS
 from pypsa_zonal.market.components import BRANCHES, active, by_component, is_link, names_of
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.costs import VARIABLES
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.storage import PLANNED_VALUES, STORAGE_LEVELS, WATER_VALUES
 from pypsa_zonal.solve.model import Solution
 
 _NOTHING = 1e-6  # MW
@@ -71,7 +73,24 @@ def read_global_limits(n: Network, solution: Solution) -> pd.DataFrame:
     for name in held_limits(n).index:
         if (dual := solution.dual.get(f"GlobalConstraint-{name}")) is not None:
             mu[name] = dual.iloc[0, 0]
+        elif PLANNED_VALUES in solution.notes:
+            mu[name] = solution.notes[PLANNED_VALUES]["GlobalConstraint", name].iloc[0]
     return limits[["type", "carrier_attribute", "sense", "constant"]].assign(price=0.0 - mu)
+
+
+def read_storage(n: Network, solution: Solution) -> dict[str, pd.DataFrame]:
+    """Return the MWh in storage, the worth of one more, and the plan that windows followed."""
+    own = {c: names[0] for c, names in LEVELS.items() if len(active(n, c))}
+    if not own:
+        return dict(solution.notes)
+    levels = {c: _table(n, solution.primal, f"{c}-{level}") for c, level in own.items()}
+    tables = {STORAGE_LEVELS: levels}
+    if all(f"{c}-energy_balance" in solution.dual for c in own):
+        tables[WATER_VALUES] = {c: _table(n, solution.dual, f"{c}-energy_balance") for c in own}
+    named = {
+        name: pd.concat(table, axis=1, names=["kind", "name"]) for name, table in tables.items()
+    }
+    return named | solution.notes
 
 
 def read_shadow_prices(

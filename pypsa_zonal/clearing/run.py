@@ -7,11 +7,12 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.loss_tariff import Tariff
-from pypsa_zonal.clearing.settings import Builder, Settings
+from pypsa_zonal.clearing.settings import Builder, Settings, Window
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.inputs.faults import check_offers
 from pypsa_zonal.inputs.notes import notes
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver, as_solver
 
@@ -23,9 +24,11 @@ def clear(
     *,
     solver: Solver | str | None = None,
     extra_functionality: Builder | None = None,
-    window: int | None = None,
+    window: Window = None,
     overlap: int = 0,
     price_range: bool = False,
+    workers: int | None = None,
+    client: Any = None,
 ) -> Result:
     """Clear a market on a network, which is left untouched.
 
@@ -41,19 +44,26 @@ def clear(
     extra_functionality : callable, optional
         Called as in PyPSA, with a copy of the network and its snapshots, after the design is in
         the model.
-    window, overlap : int, optional
-        Where hours depend on each other, clear `window` snapshots at a time, looking `overlap`
-        further ahead, and carry the state on. The default is all at once.
+    window : "auto", int or Foresight, optional
+        How to clear hours that depend on each other; by default all at once. ``"auto"`` plans
+        storage and budgets coarsely, and follows the plan in windows. A number clears that many
+        snapshots at a time, blind to the rest.
+    overlap : int
+        The snapshots that each window looks ahead.
     price_range : bool
         Whether to add the lowest and highest valid price of each bus to the result's ``details``.
         ``info["price_choices"]`` always counts the snapshots in which some price has a range.
+    workers, client : optional
+        Where ``window="auto"`` runs the stretches of a long period, as for `sweep`.
 
     Raises
     ------
     InputError, InfeasibleError, SolverError
     """
     require_design(design)
-    settings = Settings(as_solver(solver), extra_functionality, window, overlap, price_range)
+    settings = Settings(
+        as_solver(solver), extra_functionality, window, overlap, price_range, workers, client
+    )
     return clear_prepared(prepare(n, snapshots), design, settings)
 
 
@@ -67,9 +77,12 @@ def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Resul
         result = tariff.settle(design.clear(*tariff.shift(settings)))
     solved_by = {
         "solver": settings.solver.name,
-        "window": settings.window,
+        "window": settings.window_label,
         "overlap": settings.overlap,
     }
+    if any(couplings(inputs)):
+        layout = settings.windows(inputs)
+        solved_by["windows"] = [] if layout is None else [layout.window, layout.overlap]
     full_grid = design.pooling(inputs).pools.empty
     about = {"full_grid": full_grid, "assumptions": notes(inputs)}
     return replace(result, info=solved_by | about | result.info)

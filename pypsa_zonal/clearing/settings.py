@@ -1,36 +1,68 @@
 """How a market is solved, as opposed to what is solved."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
+from typing import Any, Literal
 
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.clearing.windows.foresight import Foresight
+from pypsa_zonal.clearing.windows.layout import Layout, layout_of
 from pypsa_zonal.errors import InputError
+from pypsa_zonal.parallel.workers import check_workers
+from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.session import Session
 
 Builder = Callable[[Network, pd.Index], None]
+Window = int | Literal["auto"] | Foresight | None
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `clear` that every design shares."""
+    """The arguments of `clear` that every design shares. A redispatch `follows` a market."""
 
     solver: Solver = field(default_factory=Solver)
     extra_functionality: Builder | None = None
-    window: int | None = None
+    window: Window = None
     overlap: int = 0
     price_range: bool = False
-
-    def session(self) -> Session:
-        return Session(self.solver, self.price_range)
+    workers: int | None = None
+    client: Any = None
+    follows: Result | None = None
 
     def __post_init__(self) -> None:
-        if self.window is not None and not (isinstance(self.window, Integral) and self.window > 0):
-            raise InputError(f"The window is {self.window!r}. Give a positive number of snapshots.")
+        counted = isinstance(self.window, Integral) and self.window > 0
+        if not (self.window is None or counted or self.foresight):
+            raise InputError(
+                f'The window is {self.window!r}. Give a positive number of snapshots, or "auto".'
+            )
         if not (isinstance(self.overlap, Integral) and self.overlap >= 0):
             raise InputError(f"The overlap is {self.overlap!r}. Give zero or more snapshots.")
         if self.overlap and self.window is None:
             raise InputError("An overlap needs a window. Give both.")
+        check_workers(self.workers, self.client)
+
+    @property
+    def foresight(self) -> Foresight | None:
+        if isinstance(self.window, str) and self.window == "auto":
+            return Foresight()
+        return self.window if isinstance(self.window, Foresight) else None
+
+    @property
+    def window_label(self) -> Any:
+        return "auto" if self.foresight else self.window
+
+    def windows(self, n: Network) -> Layout | None:
+        """Return how snapshots that depend on each other are cut, or None for one model."""
+        window: Any = self.foresight or self.window
+        return None if window is None else layout_of(n, window, self.overlap)
+
+    def session(self) -> Session:
+        return Session(self.solver, self.price_range)
+
+    def alone(self) -> "Settings":
+        """Return the settings of a worker."""
+        return replace(self, workers=1, client=None, follows=None)

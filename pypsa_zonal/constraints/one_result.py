@@ -11,7 +11,7 @@ from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.zones import bus_zones
 
 # Serving one MW more comes before cycling one MW less.
-_CYCLING = 0.01
+_CYCLING, _SPILL = 0.03, 0.01
 
 
 def define_market_rule(n: Network, snapshots: pd.Index) -> None:
@@ -41,18 +41,20 @@ def define_market_rule(n: Network, snapshots: pd.Index) -> None:
     prefer_small(n, "Load-shed", pd.Series(1.0, with_role(n, "Load", "demand")))
     prefer_small(n, "Generator-p", signs[demand_bids(n).union(shedders(n))])
     prefer_small(n, "StorageUnit-p_dispatch", _CYCLING * active(n, "StorageUnit")["sign"])
+    prefer_small(n, "StorageUnit-spill", pd.Series(_SPILL, active(n, "StorageUnit").index))
     stores = _one_way(n, with_role(n, "Link", "storage"))
     dischargers = stores[active(n, "Link")["bus1"][stores].isin(consumer_buses(n))]
     prefer_small(n, "Link-p", pd.Series(_CYCLING, dischargers))
 
 
-def define_shared_shortage(n: Network, snapshots: pd.Index) -> None:
-    """Let loads that are as good to cut as each other lose equal shares."""
+def define_shared_shortage(n: Network, snapshots: pd.Index, firm_bids: bool = False) -> None:
+    """Let loads that are as good to cut as each other lose equal shares, as may `firm_bids`."""
     loads, units = with_role(n, "Load", "demand"), active(n, "Generator").loc[shedders(n)]
     own = units["sign"][units["bus"].isin(consumer_buses(n))]
+    bids = active(n, "Generator")["sign"][demand_bids(n)[: None if firm_bids else 0]]
     for part in ("share", "shortage"):
         mark(n, part, "Load-shed", pd.Series(1.0, loads))
-        mark(n, part, "Generator-p", own)
+        mark(n, part, "Generator-p", pd.concat([own, bids]))
     mark(n, "unsized", "Generator-p", own)
 
 

@@ -30,6 +30,24 @@ def atmospheres(n: Network, attribute: str) -> pd.DataFrame:
     return stores[(counted != 0) & ~stores["e_cyclic"]]
 
 
+def counted_by(n: Network, limit: pd.Series) -> dict[str, pd.Series]:
+    """Return what a limit counts: for the fuel or output of generators, and for the last levels."""
+    attribute, found = limit["carrier_attribute"], {}
+    for component in ("Generator", "StorageUnit", "Store"):
+        assets = active(n, component)
+        if limit["type"] == ATMOSPHERE:
+            factor = pd.Series(1.0, atmospheres(n, attribute).index if component == "Store" else [])
+        else:
+            primary = limit["type"] != "operational_limit"
+            factor = assets["carrier"].map(_factors(n, attribute) if primary else {attribute: 1.0})
+            if component != "Generator":
+                factor = -factor[
+                    ~assets.filter(regex="^(e_cyclic|cyclic_state_of_charge)$").any(axis=1)
+                ]
+        found[component] = factor[factor.fillna(0) != 0].astype(float)
+    return found
+
+
 def scale_budgets(n: Network, hours: float) -> None:
     """Scale the budgets of a private copy from the `hours` that they were set for to its own."""
     share = n.snapshot_weightings["generators"].sum() / hours
@@ -98,8 +116,9 @@ def _price_co2(n: Network, price: float | str) -> None:
         if not _counts_anything(n, limit):
             raise InputError("No generator or store has co2_emissions, so CO2 can have no price.")
         for component, tonnes in _emissions(n, limit).items():
-            costs = hourly(n, component, "marginal_cost", tonnes.columns) + own * tonnes
-            set_hourly(n, component, "marginal_cost", costs)
+            if tonnes.size:
+                costs = hourly(n, component, "marginal_cost", tonnes.columns) + own * tonnes
+                set_hourly(n, component, "marginal_cost", costs)
         limits.loc[name, ["type", "mu"]] = PRICED, -own
         origin = ", as in the solved network" * (price == "solved")
         note(n, f"In place of {name!r}, CO2 costs {own:,.6g} a tonne{origin}.")
@@ -107,31 +126,25 @@ def _price_co2(n: Network, price: float | str) -> None:
 
 def _emissions(n: Network, limit: pd.Series) -> dict[str, pd.DataFrame]:
     """Return the tonnes that a limit counts for each MWh that assets are paid for."""
-    factors, weights = _factors(n, limit["carrier_attribute"]), n.snapshot_weightings
+    counted, weights = counted_by(n, limit), n.snapshot_weightings
 
     def by_hour(per_mwh: pd.Series, weight: str) -> pd.DataFrame:
-        per_mwh = per_mwh[per_mwh.fillna(0) != 0]
         hours = (weights[weight] / weights["objective"]).to_numpy()
         return pd.DataFrame(np.outer(hours, per_mwh), n.snapshots, per_mwh.index)
 
-    if limit["type"] == ATMOSPHERE:
-        stores = atmospheres(n, limit["carrier_attribute"])
-        return {"Store": by_hour(pd.Series(-1.0, stores.index), "stores")}
-    stores, units = active(n, "Store"), active(n, "StorageUnit")
-    burnt = by_hour(active(n, "Generator")["carrier"].map(factors), "generators")
-    drawn = by_hour(units["carrier"][~units["cyclic_state_of_charge"]].map(factors), "stores")
+    burnt, drawn = (
+        by_hour(counted["Generator"], "generators"),
+        by_hour(-counted["StorageUnit"], "stores"),
+    )
     return {
         "Generator": burnt / hourly(n, "Generator", "efficiency", burnt.columns),
         "StorageUnit": drawn / hourly(n, "StorageUnit", "efficiency_dispatch", drawn.columns),
-        "Store": by_hour(stores["carrier"][~stores["e_cyclic"]].map(factors), "stores"),
+        "Store": by_hour(-counted["Store"], "stores"),
     }
 
 
 def _counts_anything(n: Network, limit: pd.Series) -> bool:
-    if limit["type"] == "operational_limit":
-        kinds = ("Generator", "StorageUnit", "Store")
-        return any((active(n, c)["carrier"] == limit["carrier_attribute"]).any() for c in kinds)
-    return any(tonnes.size for tonnes in _emissions(n, limit).values())
+    return any(len(factors) for factors in counted_by(n, limit).values())
 
 
 def _on_co2(limits: pd.DataFrame) -> pd.Series:

@@ -29,7 +29,7 @@ from pypsa_zonal.constraints.terms import (
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.inputs.roles import CUSTOMERS, demand_bids, shedders, weather_driven, with_role
-from pypsa_zonal.inputs.time_links import LEVELS, couplings
+from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.market.components import UNITS, active, names_of
 from pypsa_zonal.market.cuts import Cut, cut_limits
 from pypsa_zonal.market.store import pack_limit, price_cap
@@ -106,8 +106,7 @@ class Problem:
             self.markups.define(n, self.schedule)
         if self.most_lost is not None:
             self._define_most_lost(n, snapshots, self.most_lost)
-        self._define_window_end(n, snapshots)
-        define_shared_shortage(n, snapshots)
+        define_shared_shortage(n, snapshots, firm_bids=self.markups is None)
 
     def _define_firm_demand(self, n: Network) -> None:
         """Hold each demand bid at what it bought, unless that is shed like firm load."""
@@ -156,20 +155,6 @@ class Problem:
         }
         limit = (most + self.market.dispatch[bids] @ signs[bids]).to_frame("all")
         add_constraint(n, "Lost-limit", weighted_sum(n, row, terms), "<=", rows_of(limit))
-
-    def _define_window_end(self, n: Network, snapshots: pd.Index) -> None:
-        """In rolling windows, leave as much in storage as the market did."""
-        if len(snapshots) < len(self.market.snapshots):
-            for component, (level, _, _) in LEVELS.items():
-                variable = f"{component}-{level}"
-                least = (
-                    self.schedule(variable)
-                    .loc[snapshots[-1:]]
-                    .reindex(snapshots, fill_value=-np.inf)
-                )
-                add_limit(
-                    n, f"{component}-window_end", variable, least.columns, ">=", rows_of(least)
-                )
 
     def schedule(self, variable: str) -> pd.DataFrame:
         """Return what the market left a variable at; for links, after the second stage."""

@@ -1,9 +1,13 @@
 """`redispatch`: pay-as-bid changes that make a market result fit the grid."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pypsa_zonal.clearing.settings import Builder, Settings
+from pypsa_zonal.clearing.windows.foresight import Foresight
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.outages import Secured
 from pypsa_zonal.redispatching.problem import Problem
@@ -24,6 +28,8 @@ def redispatch(
     limits: pd.DataFrame | None = None,
     solver: Solver | str | None = None,
     extra_functionality: Builder | None = None,
+    workers: int | None = None,
+    client: Any = None,
 ) -> Redispatch:
     """Make a market result feasible on the full grid with its cuts, at the least cost as bid.
 
@@ -50,6 +56,8 @@ def redispatch(
     solver : Solver or str, optional
     extra_functionality : callable, optional
         As for `clear`. The market's own is not applied again.
+    workers, client : optional
+        As for `clear`. A market that was cleared in windows is redispatched in the same ones.
 
     Raises
     ------
@@ -58,15 +66,18 @@ def redispatch(
     require_result(result, "redispatch")
     terms = Terms(scope, shed_cost, curtail_cost, security).like(result)
     problem = Problem(result, terms, None if limits is None else _checked(result, limits))
-    return solve(problem, settings_like(result, solver, extra_functionality))
+    settings = settings_like(result, solver, extra_functionality)
+    return solve(problem, replace(settings, workers=workers, client=client))
 
 
 def settings_like(
     result: Result, solver: Solver | str | None, extra_functionality: Builder | None = None
 ) -> Settings:
-    """Return settings with the rolling windows in which a market was cleared."""
+    """Return settings with the windows in which a market was cleared."""
     window, overlap = result.info.get("window"), result.info.get("overlap", 0)
-    return Settings(as_solver(solver), extra_functionality, window, overlap)
+    if window == "auto":
+        window, overlap = Foresight(*result.info["windows"]) if result.rolled else None, 0
+    return Settings(as_solver(solver), extra_functionality, window, overlap, follows=result)
 
 
 def _checked(result: Result, limits: pd.DataFrame) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import active, by_component, capacity, inelastic_load
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.storage import PLANNED_LEVELS
 from pypsa_zonal.results.welfare import LOSS_CHARGES, Priced
 
 
@@ -71,8 +72,14 @@ class Ledger:
         n, total = self._final.inputs, 0.0
         for component, (level, _, cyclic) in LEVELS.items():
             units = active(n, component).loc[with_role(n, component, "storage")]
-            names = units.index[~units[cyclic].astype(bool) | self._market.rolled]
-            total += values(n, self._final.operation, f"{component}-{level}")[names].iloc[-1].sum()
+            final, market = (
+                values(n, stage.operation, f"{component}-{level}")[units.index].iloc[-1]
+                for stage in (self._final, self._market)
+            )
+            closed, cycles = units[cyclic].astype(bool), not self._market.rolled
+            if cycles or PLANNED_LEVELS in self._market.details:
+                final -= (final if cycles else market) * closed
+            total += final.sum()
         return float(total)
 
     @cached_property

@@ -127,8 +127,11 @@ class Priced(Schedule):
     @property
     def rolled(self) -> bool:
         """Whether hours that depend on each other were cleared in rolling windows."""
+        if "windows" in self.info:
+            return bool(self.info["windows"])
+        # Results of format 1 have only the number that was asked for.
         window = self.info.get("window") or np.inf
-        return window < len(self.snapshots) and any(couplings(self.inputs))
+        return any(couplings(self.inputs)) and window < len(self.snapshots)
 
     def consuming(self, assets: pd.MultiIndex) -> np.ndarray:
         """Tell by snapshot which assets are customers. A negative load is not."""

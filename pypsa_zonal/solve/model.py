@@ -32,6 +32,8 @@ class Solution:
     down: dict[str, pd.DataFrame] = field(default_factory=dict)
     up: dict[str, pd.DataFrame] = field(default_factory=dict)
     """The two sides of `Point.leeway`, for the constraints that have any."""
+    notes: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Further tables by step, from whoever put the solution together."""
 
     @classmethod
     def of(
@@ -46,9 +48,9 @@ class Solution:
 class Conflict(InfeasibleError):
     """An infeasible model, with the steps and the members of each constraint that conflict."""
 
-    def __init__(self, steps: list, members: dict[str, list]) -> None:
-        super().__init__(steps, members)
-        self.steps, self.members = steps, members
+    def __init__(self, steps: list, members: dict[str, list], rows: np.ndarray) -> None:
+        super().__init__(steps, members, rows)
+        self.steps, self.members, self.rows = steps, members, rows
 
     def __str__(self) -> str:
         return f"No solution meets the constraints {', '.join(self.members)}."
@@ -124,11 +126,23 @@ class ModelArrays:
         try:
             return session.solve(program)
         except NoSolution:
-            steps, members = self._describe(rows[session.conflict(program)])
-            raise Conflict(steps if step is None else [step], members) from None
+            steps, members = self._describe(found := rows[session.conflict(program)])
+            raise Conflict(steps if step is None else [step], members, found) from None
         except SolverError as error:
             where = "" if step is None else f" (in {STEP} {step})"
             raise SolverError(f"{error}{where}") from None
+
+    def solution(self, point: Point, steps: pd.Index) -> Solution:
+        """Label a solution of the program, or of one with further rows and columns, by `steps`."""
+        leeway = np.zeros((2, 0)) if point.leeway is None else point.leeway
+        # Position −1, of masked entries, reads an extra zero.
+        x, duals, leeway = (
+            np.append(point.x, 0.0),
+            np.append(point.duals, 0.0),
+            np.c_[leeway, [0, 0]],
+        )
+        primal, dual = (partial(_labelled, at, steps) for at in (self.columns, self.rows))
+        return Solution.of(primal, dual, x, duals, leeway)
 
     def _describe(self, rows: np.ndarray) -> tuple[list, dict[str, list]]:
         steps, members = set(), {}
@@ -145,7 +159,12 @@ class ModelArrays:
         return [step for step in self.steps if step in steps], members
 
 
-def solve(model: linopy.Model, session: Session, preferences: Preferences) -> Solution:
+def solve(
+    model: linopy.Model,
+    session: Session,
+    preferences: Preferences,
+    advance: Callable[[float], None],
+) -> Solution:
     """Solve a linopy model, step by step on the warm solver if its steps are independent.
 
     Raises
@@ -154,15 +173,14 @@ def solve(model: linopy.Model, session: Session, preferences: Preferences) -> So
     """
     arrays = ModelArrays(model, preferences)
     height, width = arrays.program.matrix.shape
-    # Position −1, of masked entries, reads the extra zero.
-    x, duals, leeway = np.zeros(width + 1), np.zeros(height + 1), np.zeros((2, height + 1))
+    x, duals, leeway = np.zeros(width), np.zeros(height), np.zeros((2, height))
     for step, rows, columns, program in _parts(arrays):
         point = arrays.solve_block(session, program, rows, step)
         x[columns], duals[rows] = point.x, point.duals
         if point.leeway is not None:
             leeway[:, rows] = point.leeway
-    primal, dual = partial(_labelled, arrays.columns), partial(_labelled, arrays.rows)
-    return Solution.of(primal, dual, x, duals, leeway)
+        advance(len(arrays.steps) if step is None else 1)
+    return arrays.solution(Point(x, duals, leeway), arrays.steps)
 
 
 def _parts(arrays: ModelArrays) -> Iterator[tuple[object, np.ndarray, np.ndarray, Program]]:
@@ -215,11 +233,14 @@ def _steps(positions: dict[str, xr.DataArray], size: int) -> np.ndarray:
     return step[:-1]
 
 
-def _labelled(positions: dict[str, xr.DataArray], values: np.ndarray) -> dict[str, pd.DataFrame]:
+def _labelled(
+    positions: dict[str, xr.DataArray], steps: pd.Index, values: np.ndarray
+) -> dict[str, pd.DataFrame]:
     frames = {}
     for name, at in positions.items():
         data, indexes = values[at.to_numpy()], [at.get_index(dimension) for dimension in at.dims]
         rows = indexes.pop(0) if STEP in at.dims else None
+        rows = steps if rows is not None and len(rows) == len(steps) else rows
         columns = (
             pd.MultiIndex.from_product(indexes) if len(indexes) > 1 else next(iter(indexes), None)
         )

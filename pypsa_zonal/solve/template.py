@@ -1,4 +1,4 @@
-"""One step of a linopy model, solved again and again with other costs and right-hand sides."""
+"""Some steps of a linopy model, solved again and again with other costs and right-hand sides."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -9,9 +9,13 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from pypsa_zonal.solve.extension import curvature_of
 from pypsa_zonal.solve.model import STEP, ModelArrays, Solution
 from pypsa_zonal.solve.program import Program, same_matrix
 from pypsa_zonal.solve.session import Session
+
+Places = dict[str, tuple[pd.Index, np.ndarray]]
+"""By name: the last coordinate, and the positions by step and that coordinate."""
 
 
 @dataclass(eq=False)
@@ -22,54 +26,68 @@ class StepData:
     rhs: dict[str, pd.DataFrame] = field(default_factory=dict)
     cost: dict[str, pd.DataFrame] = field(default_factory=dict)
     squared_cost: dict[str, pd.DataFrame] = field(default_factory=dict)
+    upper: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 class Template:
-    """The first step of a model whose steps are independent."""
+    """The first step of a model whose steps are independent, or all steps of a window."""
 
-    def __init__(self, arrays: ModelArrays, rows: np.ndarray, columns: np.ndarray) -> None:
-        self.arrays, self.block_rows = arrays, rows
+    def __init__(
+        self, arrays: ModelArrays, rows: np.ndarray, columns: np.ndarray, span: int
+    ) -> None:
+        self.arrays, self.block_rows, self.span = arrays, rows, span
         self.program = arrays.program.part(rows, columns)
-        self.rows = {name: _local(at, rows) for name, at in arrays.rows.items()}
-        self.columns = {name: _local(at, columns) for name, at in arrays.columns.items()}
+        self.rows = _local(arrays.rows, rows, span)
+        self.columns = _local(arrays.columns, columns, span)
         # linopy keeps a side with an infinite bound, so the sense cannot be read off the bounds.
         self.sense = arrays.sense[rows]
 
     @classmethod
-    def verified(cls, arrays: ModelArrays, data: StepData) -> "Template | None":
-        """Return the template if it and `data` reproduce every step of the model."""
-        blocks = arrays.blocks()
+    def verified(
+        cls, arrays: ModelArrays, data: StepData, whole: bool = False
+    ) -> "Template | None":
+        """Return the template of one step or of the `whole`, if with `data` it gives the model."""
+        height, width = arrays.program.matrix.shape
+        blocks = [(np.arange(height), np.arange(width))] if whole else arrays.blocks()
         items = [*arrays.rows.values(), *arrays.columns.values()]
         if blocks is None or any(at.dims[:1] != (STEP,) or at.ndim != 2 for at in items):
             return None
-        template = cls(arrays, *blocks[0])
+        if any(len(at) != len(arrays.steps) for at in items):
+            return None
+        template = cls(arrays, *blocks[0], len(arrays.steps) if whole else 1)
         pairs = zip(template.programs(data), blocks, strict=True)
         return (
             template if all(_alike(mine, arrays.program.part(*at)) for mine, at in pairs) else None
         )
 
     def programs(self, data: StepData) -> Iterator[Program]:
-        """Yield the program of each step of `data`."""
+        """Yield the program of each step of `data`, or of each window."""
         base = self.program
         rhs = np.where(self.sense == ">", base.row_lower, base.row_upper)
-        curvature = (
-            np.zeros_like(base.cost) if base.quadratic is None else base.quadratic.diagonal()
-        )
         sides = _Overlay(rhs, self.rows, data.rhs)
         costs = _Overlay(base.cost, self.columns, data.cost)
-        squares = _Overlay(curvature / 2, self.columns, data.squared_cost)
+        squares = _Overlay(curvature_of(base) / 2, self.columns, data.squared_cost)
+        uppers = _Overlay(base.upper, self.columns, data.upper)
         has_lower, has_upper = self.sense != "<", self.sense != ">"
-        for step in range(len(data.steps)):
-            side, square = sides.at(step), squares.at(step)
+        for start in range(0, len(data.steps), self.span):
+            steps = slice(start, start + self.span)
+            side, square = sides.at(steps), squares.at(steps)
             yield replace(
                 base,
                 row_lower=np.where(has_lower, side, -np.inf),
                 row_upper=np.where(has_upper, side, np.inf),
-                cost=costs.at(step),
+                upper=uppers.at(steps),
+                cost=costs.at(steps),
                 quadratic=sparse.diags_array(2 * square, format="csr") if square.any() else None,
             )
 
-    def solve(self, session: Session, data: StepData, keep: Callable[[str], bool]) -> Solution:
+    def solve(
+        self,
+        session: Session,
+        data: StepData,
+        keep: Callable[[str], bool],
+        advance: Callable[[float], None],
+    ) -> Solution:
         """Solve every step of `data`, keeping the variables and constraints that `keep` accepts."""
         height, width = self.program.matrix.shape
         x, duals = np.zeros((len(data.steps), width + 1)), np.zeros((len(data.steps), height + 1))
@@ -79,11 +97,12 @@ class Template:
             x[row, :-1], duals[row, :-1] = point.x, point.duals
             if point.leeway is not None:
                 leeway[:, row, :-1] = point.leeway
+            advance(1)
 
-        def frames(positions: dict[str, pd.Series], values: np.ndarray) -> dict[str, pd.DataFrame]:
+        def frames(positions: Places, values: np.ndarray) -> dict[str, pd.DataFrame]:
             return {
-                name: pd.DataFrame(values[:, at.to_numpy()], data.steps, at.index)
-                for name, at in positions.items()
+                name: pd.DataFrame(values[:, at[0]], data.steps, labels)
+                for name, (labels, at) in positions.items()
                 if keep(name)
             }
 
@@ -96,25 +115,33 @@ class _Overlay:
     """A vector with some entries replaced step by step."""
 
     def __init__(
-        self, base: np.ndarray, positions: dict[str, pd.Series], frames: dict[str, pd.DataFrame]
+        self, base: np.ndarray, positions: Places, frames: dict[str, pd.DataFrame]
     ) -> None:
-        self.base = base
+        # What the model has masked is at position −1, and goes to this spare entry.
+        self.base = np.append(base, 0.0)
         self.patches = []
         for name in frames.keys() & positions.keys():
-            at = positions[name].reindex(frames[name].columns, fill_value=-1).to_numpy()
-            values = frames[name].to_numpy(float)[:, at >= 0]
-            self.patches.append((at[at >= 0], np.ascontiguousarray(values)))
+            labels, at = positions[name]
+            found = labels.get_indexer(frames[name].columns)
+            values = frames[name].to_numpy(float)[:, found >= 0]
+            self.patches.append((at[:, found[found >= 0]], np.ascontiguousarray(values)))
 
-    def at(self, step: int) -> np.ndarray:
+    def at(self, steps: slice) -> np.ndarray:
         vector = self.base.copy()
         for positions, values in self.patches:
-            vector[positions] = values[step]
-        return vector
+            vector[positions] = values[steps]
+        return vector[:-1]
 
 
-def _local(positions: xr.DataArray, block: np.ndarray) -> pd.Series:
-    first = positions.to_numpy()[0]
-    return pd.Series(pd.Index(block).get_indexer(first), positions.get_index(positions.dims[1]))
+def _local(positions: dict[str, xr.DataArray], block: np.ndarray, span: int) -> Places:
+    index = pd.Index(block)
+    return {
+        name: (
+            at.get_index(at.dims[1]),
+            index.get_indexer(at.to_numpy()[:span].ravel()).reshape(span, -1),
+        )
+        for name, at in positions.items()
+    }
 
 
 def _alike(one: Program, other: Program) -> bool:

@@ -11,11 +11,12 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.run import clear_prepared
-from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.clearing.settings import Settings, Window
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InfeasibleError, InputError, MarketWarning, SolverError
 from pypsa_zonal.grid.outages import Secured
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.progress import counted
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.redispatching.terms import Scope, Terms, same_terms
 from pypsa_zonal.results.display import BOTTOM_LINE_NAMES, comparison_html
@@ -44,8 +45,10 @@ def compare(
     curtail_cost: float = 500.0,
     security: Secured | None = None,
     solver: Solver | str | None = None,
-    window: int | None = None,
+    window: Window = None,
     overlap: int = 0,
+    workers: int | None = None,
+    client: Any = None,
 ) -> pd.DataFrame:
     """Clear and redispatch each design, and return a row of totals for each.
 
@@ -56,7 +59,7 @@ def compare(
     ----------
     n : pypsa.Network
     designs : list of Design, or mapping from label to Design
-    snapshots, solver, window, overlap
+    snapshots, solver, window, overlap, workers, client
         As for `clear`.
     scope, shed_cost, curtail_cost, security
         As for `redispatch`. A scope of None leaves redispatch out. If some designs are N-1
@@ -72,6 +75,7 @@ def compare(
     """
     terms: dict[str, Any] = {"shed_cost": shed_cost, "curtail_cost": curtail_cost}
     terms |= {"security": security, "solver": solver, "window": window, "overlap": overlap}
+    terms |= {"workers": workers, "client": client}
     return Comparison.run(n, designs, snapshots, scope=scope, **terms).table
 
 
@@ -111,23 +115,27 @@ class Comparison:
         curtail_cost: float = 500.0,
         security: Secured | None = None,
         solver: Solver | str | None = None,
-        window: int | None = None,
+        window: Window = None,
         overlap: int = 0,
+        price_range: bool = False,
+        workers: int | None = None,
+        client: Any = None,
     ) -> "Comparison":
-        """Clear and redispatch each design; see `compare` for the parameters."""
+        """Clear and redispatch each design; see `compare` and `clear` for the parameters."""
         labelled = label_designs(designs)
         terms = same_terms(labelled, Terms(scope or "zone", shed_cost, curtail_cost, security))
-        settings, inputs = Settings(as_solver(solver), None, window, overlap), prepare(n, snapshots)
+        settings = Settings(as_solver(solver), None, window, overlap, price_range, workers, client)
+        inputs, place = prepare(n, snapshots), {"workers": workers, "client": client}
         _check_designs(inputs, labelled, scope is not None and bool(security))
         comparison = cls(list(labelled))
 
-        for label, design in labelled.items():
+        for label, design in counted(labelled.items(), "Designs", len(labelled)):
             try:
                 result = comparison.results[label] = clear_prepared(inputs, design, settings)
                 if design == Unconstrained():
                     comparison.baseline = result
                 if scope is not None:
-                    rd = redispatch(result, **vars(terms[label]), solver=solver)
+                    rd = redispatch(result, **vars(terms[label]), solver=solver, **place)
                     comparison.redispatches[label] = rd
             except (InfeasibleError, SolverError) as error:
                 comparison.errors[label] = error

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pypsa
+from scipy.signal import lfilter
 
 import pypsa_zonal as pz
 from pypsa_zonal import compat
@@ -164,4 +165,68 @@ def plain_optimum(n, **arguments):
 def one_zone(hours=1):
     n = two_zones(hours)
     pz.set_zones(n, {"Z": ["n", "s"]})
+    return n
+
+
+def hydro_year(seed, hours=8760, features=()):
+    """Two zones: seasonal reservoirs in the north, and plants, wind and a battery in the south.
+
+    Features: co2, budget, tank, open (the reservoirs are not cyclic).
+    """
+    rng, n = np.random.default_rng(seed), pypsa.Network(name="hydro")
+    n.set_snapshots(pd.date_range("2030-01-01", periods=hours, freq="h"))
+    season, day = 2 * np.pi * np.arange(hours) / hours, 2 * np.pi * np.arange(hours) / 24
+
+    def weather(memory):
+        noise = lfilter([1], [1, 1 / memory - 1], rng.normal(size=hours))
+        return noise / noise.std()
+
+    n.add("Bus", ["n", "s"], v_nom=380.0, zone=["N", "S"])
+    n.add("Line", "tie", bus0="n", bus1="s", x=10.0, s_nom=500.0)
+    pz.add_ntc(n, "N", "S", 550)
+    for bus, size in {"n": 400, "s": 900}.items():
+        shape = 1 + 0.2 * np.cos(season) - 0.15 * np.cos(day) + 0.05 * weather(48)
+        n.add("Load", bus, bus=bus, p_set=size * shape)
+    n.add("Carrier", ["coal", "gas"], co2_emissions=[0.9, 0.4])
+    n.add(
+        "Generator", ["base", "coal", "gas", "old gas", "peak"], bus="s",
+        p_nom=[200, 250, 250, 250, 900], marginal_cost=[9, 30, 55, 70, 180] * rng.uniform(0.9, 1.1, 5),
+        carrier=["", "coal", "gas", "gas", "gas"],
+    )  # fmt: skip
+    wind = (0.33 + 0.08 * np.cos(season) + 0.28 * weather(40)).clip(0, 1)
+    n.add("Generator", "wind", bus="s", p_nom=rng.uniform(500, 1200), p_max_pu=wind, carrier="wind")
+    for name, size, share in (("lake", 600, 0.25), ("pond", 200, 0.02)):
+        melt = 0.3 + 2.5 * np.exp(-((season - 2.7) ** 2) / 0.4)
+        n.add(
+            "StorageUnit", name, bus="n", p_nom=size, p_min_pu=0, max_hours=share * hours,
+            inflow=0.55 * size * melt * np.exp(0.3 * weather(100)), efficiency_dispatch=0.9,
+            cyclic_state_of_charge="open" not in features, state_of_charge_initial=size * share * hours / 2,
+        )  # fmt: skip
+    n.add(
+        "StorageUnit", "battery", bus="s", p_nom=100, max_hours=4, efficiency_store=0.9,
+        cyclic_state_of_charge=True,
+    )  # fmt: skip
+    if "tank" in features:
+        n.add("Bus", "H2", carrier="H2")
+        n.add(
+            "Store",
+            "cavern",
+            bus="H2",
+            e_nom=10.0 * hours,
+            e_min_pu=0.1,
+            e_cyclic=True,
+            standing_loss=1e-5,
+        )
+        n.add("Link", ["in", "out"], bus0=["s", "H2"], bus1=["H2", "s"], p_nom=200, efficiency=0.65)
+    if "co2" in features:
+        n.add(
+            "GlobalConstraint",
+            "co2",
+            carrier_attribute="co2_emissions",
+            sense="<=",
+            constant=260.0 * hours,
+        )
+    if "budget" in features:
+        n.generators.loc["base", "e_sum_max"] = 120.0 * hours
+        n.generators.loc["old gas", "e_sum_min"] = 40.0 * hours
     return n

@@ -39,8 +39,8 @@ class Layout:
     def of(cls, study: Study) -> "Layout":
         n = study.network
         numbered = pd.api.types.is_numeric_dtype(n.snapshots)
-        terms, window = study.redispatch or {}, study.settings.window
-        rolled = window is not None and window < len(n.snapshots)
+        terms = study.redispatch or {}
+        rolled = study.settings.windows(n) is not None
         about = {key: n.meta.get(key) for key in ("description", "profiles")}
         return cls(
             list(study.designs),
@@ -54,7 +54,7 @@ class Layout:
                 **{key: text for key, text in about.items() if isinstance(text, str)},
                 **{key: str(term) if key == "security" else term for key, term in terms.items()},
                 **({"ac_engine": study.ac_engine} if study.ac_engine else {}),
-                **({"window": window} if rolled else {}),
+                **({"window": study.settings.window_label} if rolled else {}),
                 "currency": currency(n),
             },
             [

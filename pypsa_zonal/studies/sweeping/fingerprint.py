@@ -2,11 +2,9 @@
 
 import hashlib
 import pickle
-import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from functools import partial
-from inspect import ismodule
 from numbers import Real
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -17,6 +15,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.market import store
+from pypsa_zonal.parallel.packing import is_library
 from pypsa_zonal.studies.sweeping.study import Study
 
 
@@ -117,16 +116,6 @@ def _makings(value: Any) -> Any:
 def _is_default(field: Any, value: Any) -> bool:
     default = field.default if field.default_factory is MISSING else field.default_factory()
     return default is not MISSING and _digest(default, ()) == _digest(value, ())
-
-
-def is_library(definition: Any) -> bool:
-    """Tell whether a module, function or class is Python's, ours or an installed package's."""
-    home = getattr(definition, "__name__" if ismodule(definition) else "__module__", "builtins")
-    package = (home or "__main__").partition(".")[0]
-    file = getattr(sys.modules.get(package), "__file__", None) or ""
-    installed = not {"site-packages", "dist-packages"}.isdisjoint(PurePath(file).parts)
-    known = package == "pypsa_zonal" or package in sys.stdlib_module_names
-    return package != "__main__" and (known or installed)
 
 
 def _names(code: CodeType) -> set[str]:

@@ -1,29 +1,27 @@
 """`sweep`: check the study, share out its parts, and gather what comes back."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from numbers import Integral
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 import xarray as xr
 from pypsa import Network
-from rich import progress as bars
-from rich.console import Console
 
 from pypsa_zonal.ac.load_flow.engines import choose_engine
-from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.errors import InputError, MarketWarning, require_known
+from pypsa_zonal.clearing.settings import Settings, Window
+from pypsa_zonal.errors import MarketWarning, require_known
+from pypsa_zonal.parallel import workers as pools
+from pypsa_zonal.progress import counting
 from pypsa_zonal.solve.options import Solver, as_solver
 from pypsa_zonal.studies.labels import Designs, label_designs
-from pypsa_zonal.studies.sweeping import workers as pools
 from pypsa_zonal.studies.sweeping.axes import private_copy, read_axes, scenario_network
 from pypsa_zonal.studies.sweeping.dataset import Layout, assemble
 from pypsa_zonal.studies.sweeping.figures import HOURLY
 from pypsa_zonal.studies.sweeping.folder import Folder
+from pypsa_zonal.studies.sweeping.solving import solve_part
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study, redispatch_terms
 
 _DIED = "The worker died each time it ran this scenario. It may have run out of memory."
@@ -38,7 +36,7 @@ def sweep(
     ac: bool | str = False,
     hourly: Sequence[str] = ("price",),
     solver: Solver | str | None = None,
-    window: int | None = None,
+    window: Window = None,
     overlap: int = 0,
     out: str | Path | None = None,
     workers: int | None = None,
@@ -88,14 +86,14 @@ def sweep(
     InputError
         If the input is wrong for all scenarios, or `out` is another sweep's or cannot be written.
     """
-    _check_workers(workers, client)
+    pools.check_workers(workers, client)
     tables = [hourly] if isinstance(hourly, str) else list(dict.fromkeys(hourly or ()))
     require_known(tables, HOURLY, "table", "hourly")
     study = Study(
         private_copy(n, snapshots),
         label_designs(designs),
         read_axes(axes),
-        Settings(as_solver(solver), None, window, overlap),
+        Settings(as_solver(solver), None, window, overlap, workers=1),
         redispatch_terms(redispatch),
         choose_engine(None if ac is True else ac) if ac else None,
         tables,
@@ -107,8 +105,10 @@ def sweep(
     # Infeasibility is final, but any other cause may have gone away.
     done = {at: got for at, got in stored.items() if all(b.status != "failed" for b in got)}
     left = {number: part for number, part in enumerate(parts) if number not in done}
-    pool = _pool(study, len(left), workers, client)
-    with pool as submit, _progress_bar(parts, left, progress) as advance:
+    pool = pools.pool(partial(solve_part, study), study.definitions, len(left), workers, client)
+    total, ready = (sum(parts[at].size for at in own) for own in (range(len(parts)), done))
+    bar = counting("Resuming" if ready else "Sweeping", total, ready, progress)
+    with pool as submit, bar as advance:
         for number, blocks in _as_finished(submit, left):
             if folder is not None:
                 folder.save(number, blocks)
@@ -121,13 +121,6 @@ def sweep(
     return ds
 
 
-def _check_workers(workers: int | None, client: Any) -> None:
-    if workers is not None and client is not None:
-        raise InputError("Give a number of local workers or a Dask cluster, not both.")
-    if workers is not None and not (isinstance(workers, Integral) and workers > 0):
-        raise InputError(f"The number of workers is {workers!r}. Give 1 or more.")
-
-
 def _rehearse(study: Study) -> None:
     """Raise now what would fail in every scenario, unless a user's function might mend it."""
     if all(axis.built_in for axis in study.axes):
@@ -136,15 +129,6 @@ def _rehearse(study: Study) -> None:
             n = scenario_network(study.network, study.axes, 0)
             for design in study.designs.values():
                 design.pooling(n)
-
-
-def _pool(
-    study: Study, parts: int, workers: int | None, client: Any
-) -> AbstractContextManager[pools.Submit]:
-    if client is not None and parts:
-        return pools.on_dask(study, client)
-    count = min(workers or pools.available_cores(), parts)
-    return pools.in_local_processes(study, count) if count > 1 else pools.in_this_process(study)
 
 
 def _as_finished(
@@ -182,32 +166,6 @@ def _as_finished(
 
 def _post(replies: SimpleQueue, number: int, part: Part, reply: pools.Reply) -> None:
     replies.put((number, part, reply))
-
-
-@contextmanager
-def _progress_bar(
-    parts: list[Part], left: Mapping[int, Part], wanted: bool | None
-) -> Iterator[Callable[[int], None]]:
-    console = Console(stderr=True)
-    shown = console.is_terminal or console.is_jupyter if wanted is None else wanted
-    if not shown:
-        yield lambda size: None
-        return
-    columns = [
-        bars.TextColumn("{task.description}"),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeElapsedColumn(),
-        bars.TextColumn("time left"),
-        bars.TimeRemainingColumn(),
-    ]
-    total = sum(part.size for part in parts)
-    ready = total - sum(part.size for part in left.values())
-    # Parts may take long, so the estimate uses all of them and not just the last 30 seconds.
-    with bars.Progress(*columns, console=console, speed_estimate_period=float("inf")) as bar:
-        task = bar.add_task("Resuming" if ready else "Sweeping", total=total, completed=ready)
-        bar.advance(task, 0)
-        yield lambda size: bar.advance(task, size)
 
 
 def _warn(ds: xr.Dataset, blocks: list[Block]) -> None:

@@ -86,6 +86,14 @@ class Study:
         """The terms of each design's redispatch, if there is any."""
         return same_terms(self.designs, Terms(**self.redispatch)) if self.redispatch else None
 
+    @property
+    def definitions(self) -> list[Any]:
+        """The classes and functions that the user may have written."""
+        found: list[Any] = [type(design) for design in self.designs.values()]
+        for axis in self.axes:
+            found += [getattr(f, "func", f) for f in (axis.change, *axis.values) if callable(f)]
+        return found
+
     def parts(self) -> list[Part]:
         """Divide the work. Workers play no role in it, so the results cannot depend on them."""
         hours = len(self.network.snapshots)

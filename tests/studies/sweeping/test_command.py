@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 
 import pypsa_zonal as pz
 from pypsa_zonal.cli.app import build_app
-from pypsa_zonal.studies.sweeping import workers
+from pypsa_zonal.studies.sweeping import running
 
 CHANGES = """
 def must_run(n, share):
@@ -23,7 +23,7 @@ def command(windy, tmp_path, monkeypatch):
 def test_ctrl_c_then_the_same_command_resumes_and_reports_failures(
     command, small_parts, monkeypatch
 ):
-    solve, asked = workers.solve_part, []
+    solve, asked = running.solve_part, []
 
     def interrupted_once(study, part):
         asked.append(part.scenarios[0])
@@ -31,7 +31,7 @@ def test_ctrl_c_then_the_same_command_resumes_and_reports_failures(
             raise KeyboardInterrupt
         return solve(study, part)
 
-    monkeypatch.setattr(workers, "solve_part", interrupted_once)
+    monkeypatch.setattr(running, "solve_part", interrupted_once)
     line = "sweep windy.nc -d nodal --scope none --wind 0.5 --workers 1 --out out"
     line += " --vary changes.py:must_run=0:0.9:2"
     assert command(line).exit_code == 130

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import pypsa_zonal as pz
-from pypsa_zonal.studies.sweeping import fingerprint, workers
+from pypsa_zonal.studies.sweeping import fingerprint, running
 from pypsa_zonal.studies.sweeping.folder import open_sweep
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1"
@@ -32,13 +32,13 @@ def folder(tmp_path):
 @pytest.fixture
 def solved(monkeypatch):
     """The scenarios that are solved."""
-    scenarios, solve = [], workers.solve_part
+    scenarios, solve = [], running.solve_part
 
     def noted(study, part):
         scenarios.extend(part.scenarios)
         return solve(study, part)
 
-    monkeypatch.setattr(workers, "solve_part", noted)
+    monkeypatch.setattr(running, "solve_part", noted)
     return scenarios
 
 

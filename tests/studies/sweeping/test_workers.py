@@ -11,10 +11,10 @@ import xarray as xr
 
 import pypsa_zonal as pz
 from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.parallel.packing import pack
 from pypsa_zonal.studies.sweeping import running
 from pypsa_zonal.studies.sweeping.axes import read_axes
 from pypsa_zonal.studies.sweeping.folder import open_sweep
-from pypsa_zonal.studies.sweeping.packing import pack
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study
 from support.networks import plain_optimum
 

@@ -1,36 +1,34 @@
-"""A study as bytes for other processes, with whatever the user's functions refer to."""
+"""A job as bytes for other processes, with whatever the user's functions refer to."""
 
 import io
 import pickle
 import sys
 import weakref
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from inspect import ismodule
+from pathlib import PurePath
 from typing import Any
 
 import cloudpickle
 import linopy
 
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.studies.sweeping.fingerprint import is_library
-from pypsa_zonal.studies.sweeping.study import Study
 
 
-def pack(study: Study) -> bytes:
-    """Pickle the study with the code of the user's functions, which workers may not have."""
-    definitions: list[Any] = [type(design) for design in study.designs.values()]
-    for axis in study.axes:
-        definitions += [getattr(f, "func", f) for f in (axis.change, *axis.values) if callable(f)]
+def pack(job: Any, definitions: Iterable[Any]) -> bytes:
+    """Pickle a job with the code of the user's `definitions`, which workers may not have."""
     own = {f.__module__ for f in definitions if not is_library(f)} & sys.modules.keys()
     with suppress(pickle.PicklingError, TypeError), ExitStack() as stack:
         for name in own - cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        return _dumps(study)
+        return _dumps(job)
     try:
-        return _dumps(study)
+        return _dumps(job)
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
-            f"The sweep cannot be sent to other processes: {error}. Keep open files and the like "
+            f"The work cannot be sent to other processes: {error}. Keep open files and the like "
             "out of its functions, or run with workers=1."
         ) from error
 
@@ -46,7 +44,17 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(obj)
 
 
-def _dumps(study: Study) -> bytes:
+def _dumps(job: Any) -> bytes:
     buffer = io.BytesIO()
-    _Pickler(buffer).dump(study)
+    _Pickler(buffer).dump(job)
     return buffer.getvalue()
+
+
+def is_library(definition: Any) -> bool:
+    """Tell whether a module, function or class is Python's, ours or an installed package's."""
+    home = getattr(definition, "__name__" if ismodule(definition) else "__module__", "builtins")
+    package = (home or "__main__").partition(".")[0]
+    file = getattr(sys.modules.get(package), "__file__", None) or ""
+    installed = not {"site-packages", "dist-packages"}.isdisjoint(PurePath(file).parts)
+    known = package == "pypsa_zonal" or package in sys.stdlib_module_names
+    return package != "__main__" and (known or installed)

@@ -9,19 +9,20 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from numbers import Integral
 from queue import SimpleQueue
 from typing import IO, Any
 
 from pypsa_zonal.compat.extras import require
 from pypsa_zonal.errors import InputError, SolverError
-from pypsa_zonal.studies.sweeping.packing import pack
-from pypsa_zonal.studies.sweeping.solving import solve_part
-from pypsa_zonal.studies.sweeping.study import Block, Part, Study
+from pypsa_zonal.parallel.packing import pack
 
-Reply = Callable[[], list[Block] | None]
-"""Returns the blocks of a part, or None if its worker died."""
-Submit = Callable[[Part, Callable[[Reply], None]], None]
+Job = Callable[[Any], Any]
+"""Solves one part of the work."""
+Reply = Callable[[], Any]
+"""Returns what the job made of a part, or None if its worker died."""
+Submit = Callable[[Any, Callable[[Reply], None]], None]
 """Starts a part, and hands its reply to a callback once that is ready."""
 
 _CONNECT_SECONDS = 10
@@ -40,26 +41,46 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def check_workers(workers: int | None, client: Any) -> None:
+    """Raise an `InputError` unless the arguments name one place to run."""
+    if workers is not None and client is not None:
+        raise InputError("Give a number of local workers or a Dask cluster, not both.")
+    if workers is not None and not (isinstance(workers, Integral) and workers > 0):
+        raise InputError(f"The number of workers is {workers!r}. Give 1 or more.")
+
+
+def pool(
+    job: Job, definitions: list[Any], parts: int, workers: int | None, client: Any
+) -> AbstractContextManager[Submit]:
+    """Return the place for some parts: a Dask cluster, or by default a process for each core.
+
+    `definitions` are the user's functions and classes that the job needs.
+    """
+    if client is not None and parts:
+        return on_dask(pack(job, definitions), client)
+    count = min(workers or available_cores(), parts)
+    return in_local_processes(pack(job, definitions), count) if count > 1 else in_this_process(job)
+
+
 @contextmanager
-def in_this_process(study: Study) -> Iterator[Submit]:
+def in_this_process(job: Job) -> Iterator[Submit]:
     """Solve each part when its reply is asked for."""
-    yield lambda part, deliver: deliver(lambda: solve_part(study, part))
+    yield lambda part, deliver: deliver(lambda: job(part))
 
 
 @contextmanager
-def in_local_processes(study: Study, count: int) -> Iterator[Submit]:
+def in_local_processes(payload: bytes, count: int) -> Iterator[Submit]:
     """Solve parts in fresh interpreters.
 
     Unlike those of `multiprocessing`, they never run the user's script again, and the death of
     one leaves the others working.
     """
-    payload = pack(study)
     processes = [_Process(payload) for _ in range(count)]
     idle: SimpleQueue[_Process] = SimpleQueue()
     for process in processes:
         idle.put(process)
 
-    def run(part: Part) -> list[Block] | None:
+    def run(part: Any) -> Any:
         process = idle.get()
         try:
             return process.solve(part)
@@ -78,24 +99,24 @@ def in_local_processes(study: Study, count: int) -> Iterator[Submit]:
 
 
 @contextmanager
-def on_dask(study: Study, client: Any) -> Iterator[Submit]:
+def on_dask(payload: bytes, client: Any) -> Iterator[Submit]:
     """Solve parts on the cluster of a Dask client or of a scheduler's address."""
     dask = require("distributed", "A cluster")
     running = set()
 
-    def reply(future: Any) -> list[Block] | None:
+    def reply(future: Any) -> Any:
         try:
             return future.result()
         except dask.KilledWorker:
             return None
         except CancelledError as error:
-            raise SolverError("The Dask scheduler is gone, or cancelled the sweep.") from error
+            raise SolverError("The Dask scheduler is gone, or cancelled the work.") from error
         finally:
             running.discard(future)
             future.release()
 
-    def submit(part: Part, deliver: Callable[[Reply], None]) -> None:
-        future = client.submit(_solve_packed, payload, part, pure=False)
+    def submit(part: Any, deliver: Callable[[Reply], None]) -> None:
+        future = client.submit(_solve_packed, sent, part, pure=False)
         running.add(future)
         future.add_done_callback(lambda done: deliver(lambda: reply(done)))
 
@@ -110,14 +131,14 @@ def on_dask(study: Study, client: Any) -> Iterator[Submit]:
             raise InputError(f"The client is {client!r}. Give a Dask Client, or an address.")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            # As a task the study outlives any worker; scattered data would die with it.
-            payload = client.submit(bytes, pack(study), pure=False)
+            # As a task the job outlives any worker; scattered data would die with it.
+            sent = client.submit(bytes, payload, pure=False)
         try:
             yield submit
         finally:
             if client.status == "running":
                 with suppress(OSError):
-                    client.cancel([*running, payload])
+                    client.cancel([*running, sent])
 
 
 class _Process:
@@ -130,7 +151,7 @@ class _Process:
         self.false_starts = 0
         self.lock = threading.Lock()
 
-    def solve(self, part: Part) -> list[Block] | None:
+    def solve(self, part: Any) -> Any:
         ready = self.child is not None
         try:
             if not ready:
@@ -177,7 +198,7 @@ class _Process:
 
 
 def serve(replies: IO[bytes]) -> None:
-    """Be a worker process: take the study, then solve parts until the parent goes away."""
+    """Be a worker process: take the job, then solve parts until the parent goes away."""
     requests: SimpleQueue[Any] = SimpleQueue()
 
     def listen() -> None:
@@ -188,10 +209,10 @@ def serve(replies: IO[bytes]) -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        study = pickle.loads(requests.get())
+        job = pickle.loads(requests.get())
         _send(True, replies)
         while True:
-            _send(solve_part(study, requests.get()), replies)
+            _send(job(requests.get()), replies)
     except (BrokenPipeError, SystemExit):
         pass
     except Exception:
@@ -205,5 +226,5 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
     pipe.flush()
 
 
-def _solve_packed(payload: bytes, part: Part) -> list[Block]:
-    return solve_part(pickle.loads(payload), part)
+def _solve_packed(payload: bytes, part: Any) -> Any:
+    return pickle.loads(payload)(part)

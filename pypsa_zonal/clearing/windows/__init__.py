@@ -1,0 +1,1 @@
+"""Hours that depend on each other, cleared a few at a time."""

@@ -1,0 +1,1 @@
+"""Work in other processes. It knows nothing of what the work is."""
