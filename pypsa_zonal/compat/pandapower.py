@@ -42,6 +42,14 @@ def bus_branch_model(net: Any) -> BusBranchModel:
     )
 
 
+def drop_buses(net: Any, buses: Any) -> None:
+    """Remove buses from a net, with all that is connected to them."""
+    from pandapower import toolbox
+
+    if len(buses):
+        toolbox.drop_buses(net, buses)
+
+
 def solver_case(net: Any) -> tuple[dict, sparse.csr_matrix]:
     """Return the case and the admittance matrix on which `runpp` would iterate."""
     import pandapower

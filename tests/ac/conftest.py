@@ -85,6 +85,31 @@ def engine(request):
 
 
 @pytest.fixture(scope="session")
+def ipopt():
+    pytest.importorskip("casadi")
+
+
+@pytest.fixture(scope="session")
+def triangle():
+    """Three buses in a ring: a cheap plant at a, a dear one at b, and load at b and c."""
+
+    def build():
+        n = pypsa.Network()
+        n.set_snapshots(range(2))
+        n.add("Bus", ["a", "b", "c"], v_nom=220, v_mag_pu_set=[1.03, 1.01, 1.0],
+              v_mag_pu_max=[1.1, 1.08, 1.1])  # fmt: skip
+        n.add("Line", ["ab", "bc", "ca"], bus0=["a", "b", "c"], bus1=["b", "c", "a"],
+              r=[3, 2, 4], x=[25, 20, 30], b=1e-4, s_nom=600)  # fmt: skip
+        n.add("Generator", ["cheap", "dear"], bus=["a", "b"], p_nom=[500, 300],
+              marginal_cost=[10, 14], marginal_cost_quadratic=[0.02, 0.03])  # fmt: skip
+        n.add("Load", "village", bus="b", p_set=80, q_set=10)
+        n.add("Load", "town", bus="c", p_set=pd.Series([300.0, 220.0]), q_set=90)
+        return n
+
+    return build
+
+
+@pytest.fixture(scope="session")
 def radial():
     """A plant feeding loads, one for each snapshot, over a line of 0.1 p.u. on 100 MVA."""
 

@@ -100,6 +100,14 @@ def test_a_lack_of_reactive_power_is_named(radial, engine):
     assert "solves without reactive limits; bus 'town' lacks most, 180 MVAr" in ac.diagnosis[0]
 
 
+def test_charging_in_the_wrong_unit_is_suspected(radial):
+    n = radial([100], q_min=-100.0, q_max=100.0)
+    n.add("Generator", "other", bus="town", q_min=-50.0, q_max=50.0)
+    n.lines["b"] = 0.9
+    ac = check_ac(n, engine="pypsa", reactive_limits=True)
+    assert "even without load" in ac.diagnosis[0] and "line charging (S)" in ac.diagnosis[0]
+
+
 def test_ramping_up_finds_what_a_cold_start_misses(radial, monkeypatch):
     n, expected = radial([480]), np.cos(np.arcsin(0.96) / 2)
     monkeypatch.setattr(engines, "MAX_ITERATIONS", 4)
@@ -183,7 +191,7 @@ def test_the_network_is_left_untouched(dispatched):
 @pytest.mark.parametrize(
     ("table", "column", "value", "message"),
     [
-        ("lines", "x", 0.0, "'line' has no finite, non-zero impedance"),
+        ("lines", "x", np.inf, "'line' has no finite impedance"),
         ("generators", "q_min", 1e5, "'plant' has q_min above q_max"),
         ("generators", "q_max", "much", "must be numbers"),
         ("buses", "v_mag_pu_set", 0.0, "no positive v_mag_pu_set"),

@@ -169,9 +169,13 @@ def test_failures_name_their_cause(radial):
     with pytest.raises(pz.InputError, match="prices the losses itself"):
         pz.ACNodal(losses=pz.LossAdjustment({}))
     capped = copy_network(n)
+    capped.add("Carrier", "coal", co2_emissions=0.3)
+    capped.generators["carrier"] = "coal"
     capped.add("GlobalConstraint", "co2", sense="<=", constant=1)
-    with pytest.raises(pz.InputError, match="global constraint 'co2'"):
+    with pytest.raises(pz.InputError, match=r"constraint 'co2'.*set_co2_price.*--co2-price"):
         pz.clear(capped, pz.ACNodal())
+    pz.set_co2_price(capped, 100)
+    assert pz.clear(capped, pz.ACNodal()).prices.loc[0, "plant"] == pytest.approx(10 + 30)
     n.add("ShuntImpedance", "bank", bus="town", b=0.05)
     with pytest.raises(pz.InfeasibleError, match=r"locally infeasible.*'town' is .* MVAr outside"):
         pz.clear(n, pz.ACNodal())

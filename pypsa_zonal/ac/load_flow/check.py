@@ -8,6 +8,7 @@ from pypsa_zonal.ac.load_flow.findings import examine
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.ac.load_flow.schedule import Schedule, solved_network
 from pypsa_zonal.ac.load_flow.secure import secure_dispatch
+from pypsa_zonal.compat.pandapower import drop_buses
 
 
 def check_ac(
@@ -58,6 +59,8 @@ def to_pandapower(result: Any, snapshot: Any = None) -> Any:
 
     Loads become loads; generators, storage and both ends of links become static generators. One
     ``gen`` at each regulating bus pools the reactive limits there and carries its slack weight.
+    Branches without impedance become closed bus-bus switches. Only the buses of the grid are there;
+    what is behind a distribution link is at the grid's bus.
 
     Parameters
     ----------
@@ -71,4 +74,6 @@ def to_pandapower(result: Any, snapshot: Any = None) -> Any:
     pandapower.pandapowerNet
     """
     schedule = Schedule.of(solved_network(result, None if snapshot is None else [snapshot]))
-    return convert(schedule.grid.shifted(schedule.shift[0]), schedule, hour=0)
+    net = convert(schedule.grid.shifted(schedule.shift[0]), schedule, hour=0)
+    drop_buses(net, net.bus.index[~schedule.grid.electric])
+    return net

@@ -1,12 +1,16 @@
 """From PyPSA to pandapower."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pypsa_zonal.ac.load_flow.grid import BASE_MVA, ACGrid
 from pypsa_zonal.ac.load_flow.schedule import Schedule
+from pypsa_zonal.ac.load_flow.terminals import NO_LIMIT
 from pypsa_zonal.compat.extras import require
+from pypsa_zonal.errors import MarketWarning, listing
 
 FREQUENCY = 50.0
 
@@ -14,6 +18,7 @@ FREQUENCY = 50.0
 def convert(grid: ACGrid, schedule: Schedule, hour: int) -> Any:
     """Return one hour of a schedule as a pandapower network whose buses keep their positions."""
     pp = require("pandapower", "The conversion to pandapower")
+    grid = _one_level_a_node(grid, schedule)
     net = pp.create_empty_network(f_hz=FREQUENCY, sn_mva=BASE_MVA, add_stdtypes=False)
     pp.create_buses(
         net, len(grid.buses), grid.v_nom, name=grid.buses.to_numpy(),
@@ -21,10 +26,12 @@ def convert(grid: ACGrid, schedule: Schedule, hour: int) -> Any:
     )  # fmt: skip
     is_line = grid.branches.get_level_values("component") == "Line"
     one_voltage = grid.v_nom[grid.start] == grid.v_nom[grid.end]
+    coupler = grid.impedance == 0
     for add, chosen in (
-        (_add_lines, is_line & one_voltage),
+        (_add_lines, is_line & one_voltage & ~coupler),
         (_add_impedances, is_line & ~one_voltage),
-        (_add_transformers, ~is_line),
+        (_add_transformers, ~is_line & ~coupler),
+        (_add_switches, coupler),
     ):
         if chosen.any():
             add(pp, net, grid, np.flatnonzero(chosen))
@@ -32,6 +39,20 @@ def convert(grid: ACGrid, schedule: Schedule, hour: int) -> Any:
     _add_injections(pp, net, schedule, hour)
     _add_voltage_control(pp, net, schedule, hour)
     return net
+
+
+def _one_level_a_node(grid: ACGrid, schedule: Schedule) -> ACGrid:
+    """pandapower has no ideal transformer, but in per unit that is a switch."""
+    v_nom = schedule.nodes.merged.v_nom[schedule.nodes.of_bus]
+    if not (moved := v_nom != grid.v_nom).any():
+        return grid
+    warnings.warn(
+        f"A branch without impedance joins the bus {listing(grid.buses[moved])} to another voltage "
+        "level, whose vn_kv it gets in pandapower. Results hold in per unit and MVA, not in kA.",
+        MarketWarning,
+        stacklevel=4,
+    )
+    return replace(grid, v_nom=v_nom)
 
 
 def _names(grid: ACGrid, chosen: np.ndarray) -> np.ndarray:
@@ -98,9 +119,20 @@ def _add_transformers(pp: Any, net: Any, grid: ACGrid, chosen: np.ndarray) -> No
         name=names,
     )
     # pandapower's magnetising branch can only be inductive, so shunts stand for it.
-    half = grid.charging[chosen] / 2
-    _add_shunts(pp, net, start, half / tap_start**2, names)
-    _add_shunts(pp, net, end, half / tap_end**2, names)
+    _add_charging(pp, net, grid, chosen)
+
+
+def _add_switches(pp: Any, net: Any, grid: ACGrid, chosen: np.ndarray) -> None:
+    start, end = grid.start[chosen], grid.end[chosen]
+    rated_ka = grid.rating[chosen] / (np.sqrt(3) * grid.v_nom[start])
+    pp.create_switches(net, start, end, et="b", name=_names(grid, chosen), in_ka=rated_ka)
+    _add_charging(pp, net, grid, chosen)
+
+
+def _add_charging(pp: Any, net: Any, grid: ACGrid, chosen: np.ndarray) -> None:
+    half, names = grid.charging[chosen] / 2, _names(grid, chosen)
+    _add_shunts(pp, net, grid.start[chosen], half / grid.tap_start[chosen] ** 2, names)
+    _add_shunts(pp, net, grid.end[chosen], half / grid.tap_end[chosen] ** 2, names)
 
 
 def _add_shunts(
@@ -143,8 +175,8 @@ def _add_voltage_control(pp: Any, net: Any, schedule: Schedule, hour: int) -> No
         buses,
         p_mw=0.0,
         vm_pu=schedule.v_set[hour, buses],
-        min_q_mvar=q_min[buses].clip(min=-1e6),
-        max_q_mvar=q_max[buses].clip(max=1e6),
+        min_q_mvar=q_min[buses].clip(min=-NO_LIMIT),
+        max_q_mvar=q_max[buses].clip(max=NO_LIMIT),
         slack=slack[buses],
         slack_weight=shares[buses],
         name=grid.buses.to_numpy()[buses],

@@ -8,9 +8,10 @@ from pypsa_zonal.ac.load_flow.grid import BASE_MVA, bus_power
 from pypsa_zonal.ac.load_flow.hours import load_flows
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.ac.load_flow.schedule import Schedule, branch_limits
+from pypsa_zonal.ac.load_flow.terminals import NO_LIMIT
 from pypsa_zonal.grid.operation import cut_flows
 from pypsa_zonal.grid.physics import whole_grid
-from pypsa_zonal.inputs.cuts import flow_cuts
+from pypsa_zonal.inputs.cuts import flow_cuts, within_half_turn
 from pypsa_zonal.market.components import inelastic_load
 from pypsa_zonal.market.cuts import cut_limits
 
@@ -21,29 +22,31 @@ TOLERANCES = {"loading": 1e-3, "cut": 1e-3, "voltage": 1e-6, "reactive": 1e-3, "
 def examine(n: pypsa.Network, engine: str, reactive_limits: bool) -> ACCheck:
     """Run the load flows of a checked, solved network and hold them against its limits."""
     schedule = Schedule.of(n)
-    grid, hours = schedule.grid, list(load_flows(schedule, engine, reactive_limits))
-    voltage = np.array([hour.voltage for hour in hours])
-    power = np.array([bus_power(hour.grid.admittance, hour.voltage) for hour in hours]) * BASE_MVA
-    ends = np.array([hour.grid.branch_power(hour.voltage) for hour in hours]) * BASE_MVA
-    balancing = np.where(grid.meshed, power - schedule.power, 0)
+    grid, hours = schedule.grid, list(load_flows(schedule.merged, engine, reactive_limits))
+    voltage = np.array([hour.voltage for hour in hours])[:, schedule.nodes.of_bus]
+    sent, ends = _powers(schedule, voltage)
+    balancing = _balancing(n, schedule, np.where(grid.meshed, sent - schedule.power, 0))
+    coupled = schedule.nodes.flows(schedule.power + balancing - sent)
+    ends[:, :, schedule.nodes.couplers] += np.stack([coupled, -coupled], axis=1)
 
     def by_bus(values: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(values, n.snapshots, grid.buses)
+        return pd.DataFrame(values, n.snapshots, grid.buses).loc[:, grid.electric]
 
     def by_branch(values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, n.snapshots, grid.branches)
 
     voltages, reactive = by_bus(np.abs(voltage)), by_bus(balancing.imag)
     flows, loading = by_branch(ends[:, 0].real), by_branch(np.abs(ends).max(axis=1))
-    across = by_branch(np.angle(voltage[:, grid.start] * voltage[:, grid.end].conj(), deg=True))
+    unshifted = voltage[:, grid.start] * voltage[:, grid.end].conj() * np.exp(-1j * schedule.shift)
+    across = by_branch(np.degrees(np.angle(unshifted) + within_half_turn(schedule.shift)))
     limits, cuts = branch_limits(n, grid), flow_cuts(n)
-    over_cuts = _cut_flows(n, flows, by_bus(balancing.real))
+    over_cuts = _cut_flows(n, flows, pd.DataFrame(balancing.real, n.snapshots, grid.buses))
     enforced = cut_limits(n, [cut for cut in cuts if not cut.relaxed])
     violations = [
         _broken("loading", loading, -np.inf, limits),
         _broken("cut", over_cuts[enforced.columns], -np.inf, enforced.to_numpy()),
-        _broken("voltage", voltages, grid.v_min, grid.v_max),
-        _broken("reactive", reactive.loc[:, grid.meshed], *_reactive_range(schedule)),
+        _broken("voltage", voltages, grid.v_min[grid.electric], grid.v_max[grid.electric]),
+        _broken("reactive", reactive[grid.buses[grid.meshed]], *_reactive_range(schedule)),
         _broken("angle", across, np.degrees(grid.angle_min), np.degrees(grid.angle_max)),
     ]
     return ACCheck(
@@ -58,11 +61,36 @@ def examine(n: pypsa.Network, engine: str, reactive_limits: bool) -> ACCheck:
         flows=flows,
         dc_error=_linear_flows(n, schedule) - flows,
         cut_flows=over_cuts,
-        losses=pd.Series(power.real.sum(axis=1), n.snapshots, name="losses"),
+        losses=pd.Series(sent.real.sum(axis=1), n.snapshots, name="losses"),
         violations=pd.concat(
             [v for v in violations if len(v)] or violations[:1], ignore_index=True
         ),
     )
+
+
+def _powers(schedule: Schedule, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the MVA that buses send and that enter the ends of branches, couplers' flows apart."""
+    grid, sent, ends = schedule.grid, [], []
+    for shift, phasors in zip(schedule.shift, voltage, strict=True):
+        grid = grid.shifted(shift)
+        sent.append(bus_power(grid.admittance, phasors))
+        ends.append(grid.branch_power(phasors))
+    return np.array(sent) * BASE_MVA, np.array(ends) * BASE_MVA
+
+
+def _balancing(n: pypsa.Network, schedule: Schedule, needed: np.ndarray) -> np.ndarray:
+    """Return the MVA that each bus adds to its schedule, from what the buses of its node need.
+
+    Reactive power is shared by the room that is left in each range. It starts from none, or from
+    the reactive power that the dispatch has planned, as that of an AC design has.
+    """
+    nodes, q_min, q_max = schedule.nodes, schedule.q_min, schedule.q_max
+    planned = n.c.buses.dynamic["q"].reindex(n.snapshots, columns=schedule.grid.buses)
+    base = np.nan_to_num(planned.to_numpy(float) - schedule.power.imag).clip(q_min, q_max)
+    room = np.where(nodes.pooled(needed.imag - base) > 0, q_max - base, base - q_min)
+    weights = (room.clip(max=NO_LIMIT), (q_max - q_min).clip(max=NO_LIMIT), schedule.shares)
+    reactive = base + nodes.share_out(needed.imag - base, *weights)
+    return nodes.share_out(needed.real, schedule.shares) + 1j * reactive
 
 
 def _reactive_range(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:

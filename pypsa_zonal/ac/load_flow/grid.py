@@ -12,6 +12,7 @@ from scipy.sparse.linalg import SuperLU, splu, spsolve
 
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.inputs.cuts import angle_range
+from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.components import PASSIVE, active
 
 BASE_MVA = 100.0
@@ -24,7 +25,8 @@ class ACGrid:
 
     A branch is a π section between two ideal transformers, as in PyPSA's power flow. Lines
     between buses of the carrier ``DC`` keep their resistance only, which makes the same
-    equations those of a direct-current grid.
+    equations those of a direct-current grid. A coupler has no impedance and is in no matrix here;
+    `Nodes` merges its buses. Buses that are not `electric` have no branch and no voltage.
     """
 
     buses: pd.Index
@@ -40,6 +42,7 @@ class ACGrid:
     rating: np.ndarray
     shunt: np.ndarray
     direct: np.ndarray
+    electric: np.ndarray
     v_min: np.ndarray
     v_max: np.ndarray
     angle_min: np.ndarray
@@ -61,12 +64,12 @@ class ACGrid:
         start, end = buses.index.get_indexer(table.bus0), buses.index.get_indexer(table.bus1)
         direct = (buses.carrier == "DC").to_numpy()
         alternating = ~direct[start]
-        impedance = (column("r_pu", np.nan) + 1j * alternating * column("x_pu", np.nan)) * BASE_MVA
-        if (faulty := ~np.isfinite(impedance) | (impedance == 0)).any():
+        r, x = column("r_pu", np.nan), np.where(alternating, column("x_pu", np.nan), 0.0)
+        if (faulty := ~(np.isfinite(r) & np.isfinite(x))).any():
             raise InputError(
                 f"The branch {listing(table.index[faulty].get_level_values('name'))} has no "
-                "finite, non-zero impedance, which AC equations need. Set its r and x or its "
-                "type, and the s_nom of a transformer."
+                "finite impedance, which AC equations need. Set its r and x or its type, and the "
+                "s_nom of a transformer."
             )
         tap = np.where(column("tap_ratio", 1) == 0, 1.0, column("tap_ratio", 1))
         at_end = column("tap_side", 0) == 1
@@ -82,7 +85,7 @@ class ACGrid:
             branches=table.index,
             start=start,
             end=end,
-            impedance=impedance,
+            impedance=(r + 1j * x) * BASE_MVA,
             charging=(column("g_pu", 0) + 1j * alternating * column("b_pu", 0)) / BASE_MVA,
             tap_start=np.where(at_end, 1.0, tap),
             tap_end=np.where(at_end, tap, 1.0),
@@ -90,6 +93,7 @@ class ACGrid:
             rating=column("s_nom", 0),
             shunt=shunt / BASE_MVA,
             direct=direct,
+            electric=buses.index.isin(electric_buses(n)),
             v_min=np.where(v_min > 0, v_min, DEFAULT_VOLTAGE_BAND[0]),
             v_max=np.where(np.isfinite(v_max), v_max, DEFAULT_VOLTAGE_BAND[1]),
             angle_min=angle_min.to_numpy(),
@@ -114,19 +118,19 @@ class ACGrid:
 
     @cached_property
     def areas(self) -> list[np.ndarray]:
-        """The bus positions of each synchronous area that has branches."""
-        return [np.flatnonzero(self.area == area) for area in np.unique(self.area[self.start])]
+        """The bus positions of each synchronous area of several buses."""
+        return [np.flatnonzero(self.area == area) for area in np.unique(self.area[self.meshed])]
 
     @cached_property
     def meshed(self) -> np.ndarray:
-        """Whether a bus has a branch."""
-        return np.isin(self.area, self.area[self.start])
+        """Whether a bus has a branch to another."""
+        return np.bincount(self.area)[self.area] > 1
 
     @cached_property
     def two_port(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each branch's own admittance at its start and its end, and the mutual one unshifted."""
-        own = 1 / self.impedance + self.charging / 2
-        mutual = -1 / (self.impedance * self.tap_start * self.tap_end)
+        series = 1 / np.where(self.impedance == 0, np.inf, self.impedance)
+        own, mutual = series + self.charging / 2, -series / (self.tap_start * self.tap_end)
         return own / self.tap_start**2, own / self.tap_end**2, mutual
 
     @cached_property

@@ -51,7 +51,10 @@ class LoadFlow:
 
 
 def load_flows(schedule: Schedule, engine: str, reactive_limits: bool) -> Iterator[LoadFlow]:
-    """Solve the hours of a schedule in turn, each starting from the one before."""
+    """Solve the hours of a schedule in turn, each starting from the one before.
+
+    The schedule has no couplers: pass `Schedule.merged`.
+    """
     grid = schedule.grid.shifted(schedule.shift[0])
     solvers = area_solvers(engine, grid, schedule)
     last: dict[int, tuple[SetPoints, State]] = {}
@@ -178,7 +181,7 @@ def _diagnosis(
     area = f"The synchronous area of bus {names[0]!r}"
     if state is None:
         finding = f"{area} has no load flow even without load."
-        remedy = "Check its impedances, taps, shunts and voltage set-points."
+        remedy = "Check its impedances (Ω), line charging (S), taps, shunts and voltage set-points."
     else:
         weakest = np.argmin(np.abs(state.voltage))
         finding = (
@@ -191,8 +194,11 @@ def _diagnosis(
     if limited and (free := _within_limits(newton, _unlimited(wanted), _cold(wanted))):
         supplied = bus_power(newton.admittance, free.voltage).imag - wanted.power.imag
         lacking = np.abs(supplied - np.clip(supplied, wanted.q_min, wanted.q_max)) * BASE_MVA
-        remedy = (
+        lack = (
             f"It solves without reactive limits; bus {names[np.argmax(lacking)]!r} lacks most, "
-            f"{lacking.max():.0f} MVAr. Widen q_min and q_max or add shunt compensation."
+            f"{lacking.max():.0f} MVAr."
         )
+        # A grid that fails without any load more likely has wrong data than too few plants.
+        widen = "Widen q_min and q_max or add shunt compensation."
+        remedy = f"{lack} {remedy if state is None else widen}"
     return f"{finding} {remedy}"

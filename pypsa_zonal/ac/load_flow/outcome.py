@@ -24,7 +24,7 @@ class ACCheck:
     diagnosis : Series
         Why an hour did not converge; empty where it did.
     voltages, angles : DataFrame
-        By bus, in per unit and in degrees.
+        By bus of the grid, in per unit and in degrees.
     reactive_power : DataFrame
         The MVAr with which each bus regulates its voltage.
     loading : DataFrame

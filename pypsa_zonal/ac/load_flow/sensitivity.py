@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pypsa
 from scipy.sparse.linalg import splu
 
 from pypsa_zonal.ac.load_flow.grid import ACGrid, power_jacobian
+from pypsa_zonal.ac.load_flow.nodes import Nodes
+from pypsa_zonal.ac.load_flow.terminals import Terminals
 from pypsa_zonal.errors import InputError, SolverError, listing, require_known
-from pypsa_zonal.market.components import active
 
 
 class Adjoint:
@@ -49,17 +49,21 @@ class Adjoint:
 
 
 def reference_buses(
-    n: pypsa.Network, grid: ACGrid, chosen: str | Iterable[str] | None
+    nodes: Nodes, terminals: Terminals, chosen: str | Iterable[str] | None
 ) -> np.ndarray:
     """Return one bus position for each area: the chosen one, or that with most generation."""
-    generators = active(n, "Generator")
-    size = (generators.p_nom * (generators.p_max_pu * generators.sign > 0)).groupby(generators.bus)
-    largest_first = np.argsort(-size.sum().reindex(grid.buses).fillna(0).to_numpy(), kind="stable")
+    grid, table = nodes.grid, terminals.table
+    plants, storage = (
+        table.capacity.where(kind, 0.0).to_numpy() @ terminals.to_buses
+        for kind in (table.role != "storage", table.role == "storage")
+    )
+    fallback = nodes.pooled(storage) * (nodes.pooled(plants) == 0)
+    largest_first = np.lexsort((-plants, -fallback, -nodes.pooled(plants)))
     references = largest_first[np.unique(grid.area[largest_first], return_index=True)[1]]
     if chosen is None:
         return references
     names = [str(name) for name in ([chosen] if isinstance(chosen, str | int) else chosen)]
-    require_known(names, grid.buses, "bus", "The reference")
+    require_known(names, grid.buses[grid.electric], "bus", "The reference")
     positions = grid.buses.get_indexer(names)
     if len(set(grid.area[positions])) < len(positions):
         raise InputError(

@@ -17,8 +17,8 @@ from pypsa_zonal.clearing.run import clear, require_design
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.optimal_zonal.design import OptimalZonal
 from pypsa_zonal.errors import InfeasibleError, InputError, require_known
-from pypsa_zonal.market.buses import electric_buses
-from pypsa_zonal.market.components import active
+from pypsa_zonal.inputs.terminals import terminals
+from pypsa_zonal.market.buses import electric_buses, feeders
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.results.result import Result
 
@@ -132,8 +132,8 @@ def assess(
 def _random_factors(ac: Result, samples: int, spread: float, seed: int) -> Iterator[pd.DataFrame]:
     """As in the paper, the reference bus and the buses where nobody trades have none."""
     n, buses = ac.inputs, ac.prices.columns
-    traders = [active(n, component).bus for component in ("Generator", "Load", "StorageUnit")]
-    charged = buses.isin(pd.concat(traders)) & ~buses.isin(ac.info["reference"])
+    traders = terminals(n)[~terminals(n)["role"].isin(["lost load", "sink", "distribution"])]
+    charged = buses.isin(traders["bus"].map(feeders(n))) & ~buses.isin(ac.info["reference"])
     for shares in np.random.default_rng(seed).uniform(-spread, spread, (samples, len(buses))):
         yield ac.prices * (shares * charged)
 

@@ -169,8 +169,9 @@ def loss_factors(
         raise InputError("The pre-1998 factors have their own market places. Leave out hub.")
     n = solved_network(result, snapshots)
     schedule = Schedule.of(n)
-    grid, references = schedule.grid, reference_buses(n, schedule.grid, swing)
-    at_hub, swings = _hub_weights(grid, hub), _hub_weights(grid, swing)
+    nodes, merged, buses = schedule.nodes, schedule.merged, schedule.grid
+    grid, references = merged.grid, nodes.of_bus[reference_buses(nodes, schedule.terminals, swing)]
+    at_hub, swings = (_hub_weights(buses, place) @ nodes.members for place in (hub, swing))
 
     def mean(values: np.ndarray, weights: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
         total = np.bincount(grid.area, weights)[grid.area]
@@ -178,11 +179,11 @@ def loss_factors(
         return np.divide(weighted, total, out=otherwise.copy(), where=total > 1e-9)
 
     rows = []
-    for hour, flow in enumerate(load_flows(schedule, "pypsa", True)):
+    for hour, flow in enumerate(load_flows(merged, "pypsa", True)):
         if flow.diagnosis:
             raise SolverError(f"No loss factors exist for {n.snapshots[hour]}. {flow.diagnosis}")
         delivery = Adjoint(flow.grid, flow.voltage, flow.regulated, references).delivery_factors()
-        of_swing = mean(delivery, swings, mean(delivery, schedule.shares[hour], delivery))
+        of_swing = mean(delivery, swings, mean(delivery, merged.shares[hour], delivery))
         marginal = 1 - delivery / of_swing
         net = bus_power(flow.grid.admittance, flow.voltage).real * BASE_MVA
         sources = mean(marginal, net.clip(min=0), marginal)
@@ -190,12 +191,19 @@ def loss_factors(
         if method == "symmetric":
             sources = sinks = mean(marginal, at_hub, (sources + sinks) / 2)
         rows.append((marginal - sinks, sources - marginal, net))
-    tables = [pd.DataFrame(table, n.snapshots, grid.buses) for table in zip(*rows, strict=True)]
+    injection, withdrawal, by_node = (np.array(table) for table in zip(*rows, strict=True))
+    covering = np.zeros(schedule.v_set.shape)
+    covering[:, nodes.first] = by_node - merged.power.real
+    by_bus = schedule.power.real + nodes.share_out(covering, schedule.shares)
+
+    def table(values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, n.snapshots, buses.buses).loc[:, buses.electric]
+
     return LossFactors(
-        tables[0],
-        tables[1],
-        tables[2],
-        area=pd.Series(grid.area, grid.buses),
+        table(injection[:, nodes.of_bus]),
+        table(withdrawal[:, nodes.of_bus]),
+        table(by_bus),
+        area=pd.Series(buses.area, buses.buses)[buses.electric],
         weights=n.snapshot_weightings["objective"],
     )
 
@@ -206,7 +214,7 @@ def _hub_weights(grid: ACGrid, hub: Any) -> np.ndarray:
     if not isinstance(hub, Mapping | pd.Series):
         hub = dict.fromkeys([hub] if isinstance(hub, str | int) else hub, 1.0)
     weights = {str(bus): finite_number(w, f"The weight of {bus!r}") for bus, w in hub.items()}
-    require_known(weights, grid.buses, "bus", "The hub")
+    require_known(weights, grid.buses[grid.electric], "bus", "The hub")
     if min(weights.values(), default=0) < 0 or not any(weights.values()):
         raise InputError("The hub's weights must not be negative, and one must be positive.")
     return pd.Series(weights).reindex(grid.buses, fill_value=0.0).to_numpy()

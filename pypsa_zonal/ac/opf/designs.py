@@ -6,20 +6,21 @@ Rules by Using a Modified AC-OPF*.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.ac.load_flow.sensitivity import reference_buses
-from pypsa_zonal.ac.load_flow.terminals import Terminals
-from pypsa_zonal.ac.opf.decisions import Decisions
 from pypsa_zonal.ac.opf.failure import failure
-from pypsa_zonal.ac.opf.held import held_ranges, linear_schedule
+from pypsa_zonal.ac.opf.held import linear_schedule
+from pypsa_zonal.ac.opf.moderation import solve_moderately
 from pypsa_zonal.ac.opf.nlp import Point
 from pypsa_zonal.ac.opf.program import OptimalPowerFlow
 from pypsa_zonal.ac.opf.result import assemble, read_hour
 from pypsa_zonal.ac.opf.uniform import UniformPrices
+from pypsa_zonal.ac.opf.zonal_bids import ZonalBids, refuse_converters
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import InfeasibleError, InputError, listing, require_known
@@ -73,17 +74,17 @@ class ACNodal(Design):
             options, settings = dict(solver.options), replace(settings, solver=Solver())
         elif solver.time_limit is not None:
             options = {"max_wall_time": float(solver.time_limit)}
-        schedule, terminals = linear_schedule(inputs, settings), Terminals.of(inputs)
-        offers = Decisions.of(inputs, terminals, held_ranges(inputs, schedule))
-        opf = OptimalPowerFlow(inputs, terminals, offers, options)
-        references = reference_buses(inputs, opf.grid, self.reference)
+        schedule = linear_schedule(inputs, settings)
+        opf = OptimalPowerFlow(inputs, schedule, options)
+        references = reference_buses(opf.nodes, opf.terminals, self.reference)
         result = assemble(inputs, self, opf, list(self._hours(inputs, opf, references)), schedule)
         about = {"solver": "ipopt", "optimum": "local"}
-        return replace(result, info=about | {"reference": list(opf.grid.buses[references])})
+        named = opf.grid.buses[references[opf.grid.electric[references]]]
+        return replace(result, info=about | {"reference": list(named)})
 
     def _hours(self, n: Network, opf: OptimalPowerFlow, references: np.ndarray) -> Iterator[Hour]:
         for hour, snapshot in enumerate(n.snapshots):
-            point = _optimal(opf, opf.program.solve(opf.data(hour)), snapshot)
+            point = _optimal(opf, solve_moderately(opf.program.solve, opf.data(hour)), snapshot)
             row = read_hour(opf, hour, point, references)
             yield row | {"prices": row["multipliers"]}
 
@@ -107,11 +108,17 @@ class ACZonal(ACNodal):
 
     thorough: bool = False
 
+    def check(self, inputs: Network) -> None:
+        super().check(inputs)
+        refuse_converters(inputs, self.name)
+
     def _hours(self, n: Network, opf: OptimalPowerFlow, references: np.ndarray) -> Iterator[Hour]:
-        uniform = UniformPrices(opf, bus_zones(n))
+        refuse_converters(n, self.name)
+        uniform = UniformPrices(opf, ZonalBids.of(n, opf.offers))
         for hour, snapshot in enumerate(n.snapshots):
-            nodal = _optimal(opf, opf.program.solve(uniform.switched_off(opf.data(hour))), snapshot)
-            point = _optimal(opf, uniform.solve(nodal, self.thorough), snapshot)
+            data = opf.data(hour)
+            found = solve_moderately(partial(uniform.solve, thorough=self.thorough), data)
+            point = _optimal(opf, found, snapshot)
             if len(strays := uniform.strays(point)):
                 raise InfeasibleError(
                     f"No uniform zonal prices were found for {snapshot}: the grid needs "
@@ -119,7 +126,7 @@ class ACZonal(ACNodal):
                     "zone's price. The search is local. Split the zones there, or use ACNodal."
                 )
             row = read_hour(opf, hour, point, references)
-            prices = uniform.prices(point, nodal, row["multipliers"], opf.offers.load[hour])
+            prices = uniform.prices(point, data, row["multipliers"], opf.offers.load[hour])
             yield row | {"prices": prices, "zonal": prices - row["multipliers"]}
 
 

@@ -20,6 +20,7 @@ from pypsa_zonal.market.components import PASSIVE, by_component, names_of, set_h
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.solved_network import solved_network
 
+_AT_A_BOUND = 1e-6  # per unit
 _BRANCH_POWERS = {"flows_end": "p1", "reactive_flows": "q0", "reactive_flows_end": "q1"}
 
 
@@ -64,25 +65,28 @@ def read_hour(
 ) -> dict[str, np.ndarray]:
     """Return one row of each table of the result, in MW, MVAr and currency/MWh."""
     grid, multipliers = opf.grid.shifted(opf.shifts[hour]), point.multipliers
-    voltage = point.values["voltage"] * np.exp(1j * point.values["angle"])
+    nodes = opf.nodes
+    magnitude, angle = (point.values[name][nodes.of_bus] for name in ("voltage", "angle"))
+    voltage = magnitude * np.exp(1j * angle)
     start, end = (power * BASE_MVA for power in grid.branch_power(voltage))
-    injected = bus_power(grid.admittance, voltage) * BASE_MVA
+    coupled = (point.values["p_coupler"] + 1j * point.values["q_coupler"]) * BASE_MVA
+    start[nodes.couplers] += coupled
+    end[nodes.couplers] -= coupled
+    injected = bus_power(grid.admittance, voltage) * BASE_MVA + nodes.across.T @ coupled
     congested = np.zeros(len(grid.branches))
     for side, power in {"limit_start": start, "limit_end": end}.items():
         # The constraint is on the square of the apparent power.
         congested[opf.rated] += 2 * np.abs(power[opf.rated] * multipliers[side]) / BASE_MVA
-    # Without a branch the only way to serve one more MW may be to curtail it.
-    prices = np.where(opf.stranded(hour), opf.price_cap, multipliers["p_balance"])
-    prices = np.where(grid.meshed, prices, prices.clip(max=opf.price_cap))
+    prices = _bus_prices(opf, hour, point)
     return {
-        "power": point.values["power"] * BASE_MVA,
+        "power": point.values["power"] * BASE_MVA / opf.offers.unit,
         "scarcity": np.abs(multipliers["power"]),
         "congested": congested,
         "cut": np.abs(multipliers["cut"]),
         "multipliers": prices,
         "reactive_prices": multipliers["q_balance"],
-        "voltages": point.values["voltage"],
-        "angles": np.degrees(point.values["angle"]),
+        "voltages": magnitude,
+        "angles": np.degrees(angle),
         "reactive_injections": injected.imag,
         "losses": injected.real.sum(keepdims=True),
         "flows": start.real,
@@ -93,6 +97,22 @@ def read_hour(
         "energy": prices[references[grid.area]],
         **price_parts(opf, hour, point, references),
     }
+
+
+def _bus_prices(opf: OptimalPowerFlow, hour: int, point: Point) -> np.ndarray:
+    """Without a branch or a marginal decision, one more MW costs at most what its loss does."""
+    offers, nodes, size = opf.offers, opf.nodes, len(opf.nodes.first)
+    decision, node = offers.feeds.decision.to_numpy(), nodes.of_bus[offers.feeds.bus]
+    lower, upper = offers.lower[hour] / BASE_MVA, offers.upper[hour] / BASE_MVA
+    power = point.values["power"]
+    marginal = (power > lower + _AT_A_BOUND) & (power < upper - _AT_A_BOUND)
+    settled = nodes.merged.meshed | np.isin(np.arange(size), node[marginal[decision]])
+    is_load = (offers.index.get_level_values(0) == "Load-shed")[decision]
+    cap = np.full(size, opf.price_cap)
+    np.maximum.at(cap, node[is_load], offers.linear[hour, decision[is_load]])
+    cap = cap[nodes.of_bus]
+    prices = np.where(opf.stranded(hour), cap, point.multipliers["p_balance"])
+    return np.where(settled[nodes.of_bus], prices, np.minimum(prices, cap))
 
 
 def assemble(
@@ -123,8 +143,9 @@ def assemble(
     worth["Link"] = part(table("scarcity", decisions), "Link-p")[links]
     worth["Cut"] = table("cut", [cut.name for cut in opf.cuts])
 
-    by_bus = ("multipliers", "reactive_prices", "voltages", "angles", "reactive_injections")
-    details = {name: table(name, buses) for name in by_bus}
+    by_bus = ("reactive_prices", "voltages", "angles", "reactive_injections")
+    details = {"multipliers": table("multipliers", buses)}
+    details |= {name: table(name, buses).loc[:, opf.grid.electric] for name in by_bus}
     details |= {name: table(name, branches) for name in (*_BRANCH_POWERS, "apparent_power")}
     details["losses"] = table("losses", ["losses"])
     parts = [

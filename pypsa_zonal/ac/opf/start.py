@@ -3,7 +3,9 @@
 import numpy as np
 
 from pypsa_zonal.ac.load_flow.grid import BASE_MVA, ACGrid
+from pypsa_zonal.ac.load_flow.nodes import Nodes
 from pypsa_zonal.ac.opf.decisions import Decisions
+from pypsa_zonal.ac.opf.moderation import FIRST_CEILING
 
 _LARGEST_START = 1e4  # MW
 _MAX_ROUNDS = 20
@@ -23,24 +25,31 @@ def smooth_voltages(grid: ACGrid) -> np.ndarray:
     return voltage.clip(low, high)
 
 
-def balanced_dispatch(grid: ACGrid, offers: Decisions, hour: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return decisions and bus injections in per unit that meet the load of each area.
+def balanced_dispatch(nodes: Nodes, offers: Decisions, hour: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return decisions and the injections of the nodes in per unit that meet each area's load.
 
-    All generators of an area are at the same share of their range, and no load is curtailed.
+    All plants and demand bids of an area are at the same share of their range. No load is lost,
+    and whatever else converts or dumps energy is idle.
     """
+    grid = nodes.merged
     lower, upper = (
         b[hour].clip(-_LARGEST_START, _LARGEST_START) for b in (offers.lower, offers.upper)
     )
-    variable = offers.index.get_level_values(0)
-    power = np.where(variable == "Load-shed", 0.0, (lower + upper) / 2)
-    decision, bus = offers.feeds.decision.to_numpy(), offers.feeds.bus.to_numpy()
-    rate, size = offers.rate[hour].real, len(grid.buses)
+    plants = np.isin(offers.role, ["plant", "renewable"]) & (offers.linear[hour] <= FIRST_CEILING)
+    buyers = (offers.role == "demand") & (offers.index.get_level_values(0) != "Load-shed")
+    trades = (plants | buyers) & (lower < upper)
+    idle = np.clip(0.0, offers.lower[hour], offers.upper[hour])
+    power = np.where(trades | (offers.role == "transmission"), (lower + upper) / 2, idle)
+    place, size = nodes.of_bus[offers.place], len(grid.buses)
+    decision, node = offers.feeds.decision.to_numpy(), place[offers.feeds.bus]
+    rate = offers.rate[hour].real * grid.electric[node]
+    load = np.bincount(place, offers.load[hour], size) * grid.electric
 
     def injections() -> np.ndarray:
-        return np.bincount(bus, rate * power[decision], size) - offers.load[hour]
+        return np.bincount(node, rate * power[decision], size) - load
 
-    swing = (variable == "Generator-p")[decision] * (upper - lower)[decision] * np.sign(rate)
-    room = np.bincount(grid.area[bus], swing * rate, grid.area.max() + 1)
+    swing = (trades * (upper - lower))[decision] * np.sign(rate)
+    room = np.bincount(grid.area[node], swing * rate, grid.area.max() + 1)
     share = (-np.bincount(grid.area, injections()) / room.clip(min=1e-9)).clip(-0.5, 0.5)
-    np.add.at(power, decision, swing * share[grid.area[bus]])
+    np.add.at(power, decision, swing * share[grid.area[node]])
     return power / BASE_MVA, injections() / BASE_MVA

@@ -15,6 +15,7 @@ import pandas as pd
 
 from pypsa_zonal.ac.opf.nlp import Bounds, Data, Point
 from pypsa_zonal.ac.opf.program import OptimalPowerFlow
+from pypsa_zonal.ac.opf.zonal_bids import ZonalBids
 
 PENALTIES = (0.3, 3.0, 30.0, 300.0, 3e3, 3e4)
 _PRICE_TOLERANCE = 1e-4
@@ -24,17 +25,9 @@ _POWER_TOLERANCE = 1e-5
 class UniformPrices:
     """Add one price to the program for each zone of several buses, and solve with them."""
 
-    def __init__(self, opf: OptimalPowerFlow, zones: pd.Series) -> None:
-        shared = zones[zones.duplicated(keep=False)]
-        self.zones = pd.Index(shared.unique())
-        self.zone_of_bus = self.zones.get_indexer(shared.reindex(opf.grid.buses))
-        feeds, variables = opf.offers.feeds, opf.offers.index.get_level_values(0)
-        bids = variables[feeds.decision].isin(["Generator-p", "Load-shed"])
-        bids &= self.zone_of_bus[feeds.bus] >= 0
-        self.bids = feeds.decision[bids].to_numpy()
-        self.bus = feeds.bus[bids].to_numpy()
-        self.zone = self.zone_of_bus[self.bus]
-        self.sign = opf.offers.rate[0, bids].real
+    def __init__(self, opf: OptimalPowerFlow, zonal: ZonalBids) -> None:
+        self.zonal, self.zones, self.bids = zonal, zonal.zones, zonal.decisions
+        self.zone, self.sign = zonal.zone_of_bus[zonal.bus], zonal.rate * zonal.gain[zonal.bus]
 
         self.program = program = opf.program
         power, linear, quadratic = (
@@ -49,8 +42,12 @@ class UniformPrices:
         forgone = program.casadi.dot(reduced, power - anchor) + program.casadi.dot(scarcity, width)
         program.objective += program.parameter("penalty", 1) * forgone
 
-    def solve(self, nodal: Point, thorough: bool) -> Point:
+    def solve(self, data: Data, thorough: bool) -> Point:
         """Move from the nodal optimum to a zonal one; `strays` tells whether that succeeded."""
+        unused: dict[str, Bounds] = {"zonal_price": (0.0, 0.0), "scarcity": (0.0, 0.0)}
+        nodal = self.program.solve(replace(data, bounds=data.bounds | unused))
+        if not nodal.optimal:
+            return nodal
         plain = self._with_nodal_cases(nodal)
         if plain is not None and not thorough:
             return plain
@@ -61,8 +58,8 @@ class UniformPrices:
 
     def _with_nodal_cases(self, nodal: Point) -> Point | None:
         """Solve the paper's program for the bids that are marginal at the nodal optimum."""
-        multipliers = nodal.multipliers["p_balance"][self.bus]
-        reduced = self._marginal(nodal) - self.sign * multipliers
+        multipliers = nodal.multipliers["p_balance"][self.zonal.bus]
+        reduced = self._marginal(nodal) - self.zonal.rate * multipliers
         data = self._settled(self._with_first_prices(nodal), reduced)
         if np.any(np.greater(*data.bounds["zonal_price"])):
             return None
@@ -110,15 +107,11 @@ class UniformPrices:
         return point.optimal and not self.strays(point).size
 
     def _with_first_prices(self, nodal: Point) -> Point:
-        at = self.zone_of_bus >= 0
-        by_zone = pd.Series(nodal.multipliers["p_balance"][at]).groupby(self.zone_of_bus[at])
+        zone_of_bus = self.zonal.zone_of_bus
+        at = (zone_of_bus >= 0) & (self.zonal.feeder == np.arange(len(zone_of_bus)))
+        by_zone = pd.Series(nodal.multipliers["p_balance"][at]).groupby(zone_of_bus[at])
         point = replace(nodal, values=nodal.values | {"zonal_price": by_zone.median().to_numpy()})
         return replace(point, values=point.values | {"scarcity": -self._reduced(point)})
-
-    def switched_off(self, data: Data) -> Data:
-        """Return `data` for the nodal program."""
-        unused = {"zonal_price": (0.0, 0.0), "scarcity": (0.0, 0.0)}
-        return replace(data, bounds=data.bounds | unused)
 
     def strays(self, point: Point) -> np.ndarray:
         """Return the decisions that their owners would change at the zonal price."""
@@ -129,22 +122,23 @@ class UniformPrices:
         return self.bids[too_much | too_little]
 
     def prices(
-        self, point: Point, nodal: Point, multipliers: np.ndarray, load: np.ndarray
+        self, point: Point, data: Data, multipliers: np.ndarray, load: np.ndarray
     ) -> np.ndarray:
         """Return the price of each bus: its zone's marginal bid, or its multiplier if it is alone.
 
         Where no bid of a zone is marginal, a range of prices supports the dispatch. The price is
         then the one nearest to the zone's multipliers, averaged over its load.
         """
-        lower, upper, _, _ = self._terms(nodal.data)
+        lower, upper, _, _ = self._terms(data)
         power = point.values["power"][self.bids]
         can_fall, can_rise = power > lower + _POWER_TOLERANCE, power < upper - _POWER_TOLERANCE
         floor, ceiling = self._price_range(point, can_fall, can_rise)
-        prices = multipliers.copy()
+        prices, zonal = multipliers.copy(), self.zonal
         for zone in range(len(self.zones)):
-            buses = self.zone_of_bus == zone
-            mean = np.average(multipliers[buses], weights=load[buses].clip(min=0) + 1e-9)
-            prices[buses] = min(max(mean, floor[zone]), ceiling[zone])
+            buses = zonal.zone_of_bus == zone
+            weights = (load * zonal.gain)[buses].clip(min=0) + 1e-9
+            mean = np.average(multipliers[zonal.feeder[buses]], weights=weights)
+            prices[buses] = min(max(mean, floor[zone]), ceiling[zone]) * zonal.gain[buses]
         return prices
 
     def _terms(self, data: Data) -> list[np.ndarray]:
