@@ -41,7 +41,10 @@ def linear_schedule(n: Network, settings: Settings) -> Operation:
 
 
 def held_ranges(n: Network, schedule: Operation) -> Ranges:
-    """Return bounds around `schedule` within which any choice keeps all hours compatible."""
+    """Return bounds around `schedule` within which any choice keeps all hours compatible.
+
+    NaN leaves a decision its own bound.
+    """
     if not schedule:
         return {}
     ranges = {variable: (values(n, schedule, variable),) * 2 for variable in STORAGE}

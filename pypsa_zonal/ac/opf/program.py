@@ -1,8 +1,8 @@
 """The AC optimal power flow of one hour, in polar coordinates.
 
 Powers are in per unit of `BASE_MVA` and the objective is divided by it, so the multipliers of
-the balances are prices in currency/MWh and currency/MVArh. Voltages are those of
-nodes and balances those of buses, so the flow on each coupler is a variable.
+the balances are prices in currency/MWh and currency/MVArh. Voltages are those of nodes and
+balances those of buses, so the flow on each coupler is a variable.
 """
 
 from typing import Any
@@ -165,12 +165,7 @@ class OptimalPowerFlow:
     def data(self, hour: int) -> Data:
         """Return one hour's parameters, bounds and start."""
         grid, merged, nodes, offers = self.grid, self.merged(hour), self.nodes, self.offers
-        lower, upper, shift, data = (
-            offers.lower[hour],
-            offers.upper[hour],
-            self.shifts[hour],
-            Data(),
-        )
+        shift, data = self.shifts[hour], Data()
         data.parameters = {
             "shift": shift,
             "linear": offers.linear[hour],
@@ -198,7 +193,7 @@ class OptimalPowerFlow:
                 np.where(merged.meshed, merged.v_max, self.v_set[hour]),
             ),
             "q_coupler": (-coupled, coupled),
-            "power": (lower / BASE_MVA, upper / BASE_MVA),
+            "power": (offers.lower[hour] / BASE_MVA, offers.upper[hour] / BASE_MVA),
             "p_balance": (-load - no_balance, -load + no_balance),
             "q_balance": (self.q_min[hour] - no_reactive, self.q_max[hour] + no_reactive),
             "limit_start": (-np.inf, squared_limit),
