@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -44,6 +44,15 @@ def counted(items: Iterable[Item], what: str, total: int) -> Iterator[Item]:
             advance(1)
 
 
+@contextmanager
+def timing(what: str, seconds: float | None) -> Iterator[None]:
+    """Show work that ends after some seconds at the latest, or else at no known time."""
+    with _bars(None) as display, counting(what, seconds or None):
+        if display is not None:
+            display.tasks[-1].fields["by_the_clock"] = True
+        yield
+
+
 class _Bars(bars.Progress):
     """One line for each piece of work that has gone on for a while."""
 
@@ -64,6 +73,10 @@ class _Bars(bars.Progress):
         )
 
     def get_renderables(self) -> Iterable:
+        for task in self.tasks:
+            if task.fields.get("by_the_clock"):
+                with suppress(KeyError):  # It may have ended just now.
+                    self.advance(task.id, (task.elapsed or 0) - task.completed)
         lasting = (task for task in self.tasks if (task.elapsed or 0) >= self.patience / 2)
         yield self.make_tasks_table(lasting)
 

@@ -12,12 +12,14 @@ from pypsa_zonal.solve.template import StepData
 
 _OFFERS = {"p_min_pu", "p_max_pu", "marginal_cost", "marginal_cost_quadratic"}
 # Varying inputs that `step_data` and the builders follow, or that no linear model reads.
+# A window in which a level is set gets a model of its own.
 _FOLLOWED = {
     "Generator": _OFFERS | {"q_set", "efficiency"},
     "Link": _OFFERS,
     "Process": _OFFERS,
-    "StorageUnit": _OFFERS | {"q_set", "inflow", "marginal_cost_storage", "spill_cost"},
-    "Store": _OFFERS | {"q_set", "e_min_pu", "e_max_pu", "marginal_cost_storage"},
+    "StorageUnit": _OFFERS
+    | {"q_set", "inflow", "marginal_cost_storage", "spill_cost", "state_of_charge_set"},
+    "Store": _OFFERS | {"q_set", "e_min_pu", "e_max_pu", "marginal_cost_storage", "e_set"},
     "Load": {"p_set", "q_set"},
     "Line": {"s_max_pu"},
     "Transformer": {"s_max_pu", "phase_shift"},

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import pypsa_zonal as pz
 from pypsa_zonal.errors import require_known
 
 if TYPE_CHECKING:
@@ -35,17 +36,51 @@ class SolveOptions:
 
     solver: Annotated[str, _option("Solving", "auto, or the name of a linopy solver.")] = "auto"
     time_limit: Annotated[float | None, _option("Solving", "Seconds for each problem.")] = None
-    window: Annotated[int | None, _option("Solving", "Snapshots in each rolling window.")] = None
+    window: Annotated[
+        str | None,
+        _option(
+            "Solving", "auto: plan storage, then follow the plan. Or the snapshots in each window."
+        ),
+    ] = None
     overlap: Annotated[int, _option("Solving", "Snapshots that a window looks ahead.")] = 0
+    plan: Annotated[
+        Path | None,
+        _option("Solving", "Follow the storage levels and water values of this solved network."),
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments of `clear`."""
-        return {"solver": self.chosen_solver(), "window": self.window, "overlap": self.overlap}
+        return {"solver": self.chosen_solver(), "window": self._window(), "overlap": self.overlap}
+
+    def _window(self) -> Any:
+        text = None if self.window is None else str(self.window).strip()
+        window: Any = int(text) if text and text.lstrip("+-").isdecimal() else text
+        if self.plan is None:
+            return window
+        return pz.Foresight.of(pz.load(self.plan), None if window == "auto" else window)
 
     def chosen_solver(self) -> "Solver":
         from pypsa_zonal.solve.options import Solver
 
         return Solver(self.solver, self.time_limit)
+
+
+@dataclass
+class WorkerOptions:
+    """Where the parts of long work run."""
+
+    workers: Annotated[
+        int | None, _option("Running", "Local processes; by default one a core.")
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            help="Run on this Dask cluster.", metavar="ADDRESS", rich_help_panel="Running"
+        ),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return {"workers": self.workers, "client": self.scheduler}
 
 
 @dataclass

@@ -86,11 +86,20 @@ class ProfileOptions:
         typer.Option(help="The first hour; by default New Year.", rich_help_panel=_PROFILES),
     ] = None
 
+    reservoirs: Annotated[
+        bool,
+        typer.Option(
+            "--reservoirs",
+            help="Give hydro reservoirs, with seasonal inflow.",
+            rich_help_panel=_PROFILES,
+        ),
+    ] = False
+
     def apply(self, n: "Network", hours: int) -> "Network":
         """Return the network in so many synthetic hours."""
         from pypsa_zonal.datasets.synthetic import with_synthetic_profiles
 
-        return with_synthetic_profiles(n, hours, self.seed, self.start)
+        return with_synthetic_profiles(n, hours, self.seed, self.start, self.reservoirs)
 
 
 SyntheticHours = Annotated[

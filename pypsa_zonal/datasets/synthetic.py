@@ -9,6 +9,7 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.datasets import weather
+from pypsa_zonal.datasets.reservoirs import add_reservoirs
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.global_limits import scale_budgets
 from pypsa_zonal.inputs.preparation import prepare
@@ -22,7 +23,7 @@ _YEAR = 365.25
 
 
 def with_synthetic_profiles(
-    n: Network, hours: int = 8760, seed: int = 0, start: Any = None
+    n: Network, hours: int = 8760, seed: int = 0, start: Any = None, reservoirs: bool = False
 ) -> Network:
     """Return a copy of a network with synthetic hourly load, wind and solar.
 
@@ -40,14 +41,16 @@ def with_synthetic_profiles(
     seed : int
     start : date or text, optional
         The default is New Year of the network's first snapshot.
+    reservoirs : bool
+        Whether generators of the carrier ``hydro`` become storage units with seasonal inflow, so
+        that the market finds the value of water. Clear such a year with ``window="auto"``.
     """
     given = prepare(n)
     _check(given, hours, seed)
     times = _times(given, hours, start)
     year = _interpolated(given, times)
-    streams = dict(
-        zip(("load", "wind", "solar"), np.random.default_rng(seed).spawn(3), strict=True)
-    )
+    kinds = ("load", "wind", "solar", "inflow")
+    streams = dict(zip(kinds, np.random.default_rng(seed).spawn(len(kinds)), strict=True))
     _shape_loads(year, given, streams["load"])
     for kind, shape in {"wind": weather.wind, "solar": weather.solar}.items():
         if len(names := weather_driven(year, kind)):
@@ -56,8 +59,11 @@ def with_synthetic_profiles(
             set_hourly(year, "Generator", "p_max_pu", available)
     with compat.quiet():
         bid_for_loads(year, elastic_loads(year))
+        if reservoirs:
+            add_reservoirs(year, streams["inflow"], _sites)
     year.name = f"{n.name} with synthetic profiles"
-    year.meta = year.meta | {"profiles": f"Synthetic load, wind and solar; seed {seed}."}
+    made = "wind, solar, reservoirs and inflow" if reservoirs else "wind and solar"
+    year.meta = year.meta | {"profiles": f"Synthetic load, {made}; seed {seed}."}
     return year
 
 

@@ -1,4 +1,4 @@
-"""Synthetic hourly shapes of load, wind and sun. The parameters are model-authored, not fitted.
+"""Synthetic hourly shapes of load, wind, sun and inflow. Their parameters are model-authored.
 
 Each function returns an array by hour and site. Sites have ``x`` and ``y`` in degrees, and hours
 are Central European Time.
@@ -15,6 +15,8 @@ _CLOCK_MERIDIAN = 15.0
 _COLDEST_DAY = 15
 # Hour of the day, and load as a share of the day's highest.
 _DAY = {0: 0.78, 3: 0.73, 5: 0.77, 8: 0.97, 11: 1.0, 15: 0.95, 18: 0.99, 21: 0.89}
+# Day of the year, and inflow.
+_INFLOW = {15: 0.3, 90: 0.25, 115: 0.6, 155: 2.9, 200: 1.5, 240: 1.0, 285: 1.0, 330: 0.5}
 _WEEK = np.array([0.99, 1.0, 1.0, 1.0, 0.98, 0.89, 0.84])
 
 
@@ -52,6 +54,20 @@ def solar(hours: pd.DatetimeIndex, sites: pd.DataFrame, rng: np.random.Generator
     clouds = _field(len(hours), sites, rng, reach=400.0, memory=18.0)
     clearness = 0.15 + 0.85 * expit(1.5 * clouds - 0.5 * _winter(hours)[:, None])
     return 0.85 * height.clip(min=0) * clearness
+
+
+def usual_inflow(hours: pd.DatetimeIndex) -> np.ndarray:
+    """Return inflow with a yearly mean of 1: little in winter, the snowmelt, and autumn rain."""
+    year = np.interp(np.arange(365), list(_INFLOW), list(_INFLOW.values()), period=365)
+    return np.interp(
+        hours.dayofyear + hours.hour / 24, np.arange(365), year / year.mean(), period=365
+    )
+
+
+def inflow(hours: pd.DatetimeIndex, sites: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+    """Return `usual_inflow` with wet and dry spells of about a week."""
+    spells, spread = _field(len(hours), sites, rng, reach=500.0, memory=150.0), 0.3
+    return usual_inflow(hours)[:, None] * np.exp(spread * spells - spread**2 / 2)
 
 
 def _winter(hours: pd.DatetimeIndex) -> np.ndarray:

@@ -159,3 +159,9 @@ def _cell(value: Any) -> str:
     if isinstance(value, Real):
         return f"<td>{number(float(value))}</td>"
     return f'<td class="text">{escape(str(value))}</td>'
+
+
+def price_choices(r: Any) -> list[str]:
+    """Say in how many snapshots other prices would have been valid, if in any."""
+    hours, total = r.info.get("price_choices"), count(len(r.snapshots), "snapshot")
+    return [f"Other prices would be valid too in {hours:,} of {total}."] if hours else []

@@ -112,7 +112,7 @@ class Result(Priced):
             "Overloads, MW": overloads,
         }
         title = f"{self.design.name} market: {display.extent(self)}"
-        return display.html_summary(title, [totals], tables)
+        return display.html_summary(title, [totals, *display.price_choices(self)], tables)
 
     def __repr__(self) -> str:
         cost, rent = self.total(self.cost), self.total(self.rent).sum()
@@ -121,6 +121,7 @@ class Result(Priced):
             f"Production cost {cost:z,.0f}; congestion rent {rent:z,.0f}; "
             f"{len(self.violations)} overload(s); "
             f"{self.total(self.unserved).sum():z,.1f} MWh unserved",
+            *display.price_choices(self),
             self.surplus.assign(price=self.mean_prices).to_string(float_format="{:z,.2f}".format),
         ]
         return "\n".join(lines)

@@ -17,6 +17,7 @@ from pypsa_zonal.market.components import (
     ports,
 )
 from pypsa_zonal.results.schedule import Schedule
+from pypsa_zonal.results.storage import WATER_VALUES
 from pypsa_zonal.results.welfare import GLOBAL_LIMITS, Priced
 
 
@@ -69,6 +70,9 @@ def solved_network(schedule: Schedule, market: Priced) -> Network:
         n.c.global_constraints.static["mu"] = 0.0 - limits["price"]
     n.meta = {key: entry for key, entry in n.meta.items() if key != notes.KEY}
     if schedule is market:
+        worth = market.details.get(WATER_VALUES, pd.DataFrame())
+        for component in worth.columns.unique(0):
+            write(component, "mu_energy_balance", worth[component])
         shadow_prices = market.shadow_prices
         for component in set(PASSIVE) & set(shadow_prices.columns.unique(0)):
             # PyPSA's are weighted by snapshot, and negative on the upper side.

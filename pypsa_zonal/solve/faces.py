@@ -90,10 +90,14 @@ class Face:
             return
         if self.based:
             reduced = self.basis.reduced(np.pad(cost, (0, len(self.value) - self.width)))
-            room = np.where(reduced > 0, self.value - self.low, self.high - self.value)
-        if not self.based or (room[np.abs(reduced) > NO_PRICE] > NO_ROOM / 1000).any():
+        if not self.based or self.gains_from(reduced):
             reduced = self._solve(cost)
         self.hold(np.abs(reduced) > NO_PRICE)
+
+    def gains_from(self, reduced: np.ndarray) -> bool:
+        """Tell whether some item has room to move the way that its reduced cost rewards."""
+        room = np.where(reduced > 0, self.value - self.low, self.high - self.value)
+        return bool((room[np.abs(reduced) > NO_PRICE] > NO_ROOM / 100).any())
 
     def as_program(self, origin: np.ndarray | float = 0.0) -> Program:
         """Return the program that allows these solutions only, in items counted from `origin`."""

@@ -11,6 +11,7 @@ from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 
 Status = highspy.HighsModelStatus
+_LARGE, _PATIENCE, _ENDLESS = 10_000, 500, 2**31 - 1  # rows, and simplex steps
 DEVEX = "simplex_dual_edge_weight_strategy", 1
 """The pricing for a basis that is given or extended, whose steepest edges would take long."""
 
@@ -30,8 +31,12 @@ class WarmHighs:
         """Solve without the quadratic costs. A program with integers has no duals."""
         self.highs.setOptionValue("presolve", "choose" if presolve else "off")
         warm = self._load(program)
+        # Far from the last optimum, a large program is solved sooner afresh, as presolve then runs.
+        impatient = warm and presolve and len(program.row_lower) > _LARGE
+        self.highs.setOptionValue("simplex_iteration_limit", _PATIENCE if impatient else _ENDLESS)
         status = self._run()
         if warm and status not in (Status.kOptimal, Status.kTimeLimit):
+            self.highs.setOptionValue("simplex_iteration_limit", _ENDLESS)
             self.highs.clearSolver()
             status = self._run()
         if status == Status.kUnboundedOrInfeasible:

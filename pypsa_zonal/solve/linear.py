@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_zonal.solve.basis import Basis
-from pypsa_zonal.solve.faces import NO_PRICE
+from pypsa_zonal.solve.faces import Face
 from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.program import Point, Program, same_matrix
 from pypsa_zonal.solve.sifting import Sifting
@@ -23,24 +23,18 @@ class Simplex:
     def solve(self, program: Program) -> Point:
         ties = program.tie_break + (0.0 if program.rule is None else program.rule.last / 10)
         nudged = replace(program, cost=program.cost + _NUDGE * ties)
-        if self._sifts(program) and self._sifting and (start := self._sifting.basis(nudged)):
+        if program.rule is not None and program.rule.row_step.min(initial=0) < 0:
+            if self._sifting is None or not same_matrix(self._sifting.matrix, program.matrix):
+                self._sifting = Sifting(program, self._single)
+            if not (start := self._sifting.applies and self._sifting.basis(nudged)):
+                # From afar, costs that differ by so little take several times as long.
+                return self.highs.solve(program)
             self.highs.start_from(nudged, *start)
         point = self.highs.solve(nudged)
         if not ties.any():
             return point
         basis, cost = Basis(self.highs), np.pad(program.cost, (0, len(program.row_lower)))
         reduced = basis.reduced(cost)
-        value = np.concatenate([point.x, program.matrix @ point.x])
-        low = np.concatenate([program.lower, program.row_lower])
-        high = np.concatenate([program.upper, program.row_upper])
-        room = np.where(reduced > 0, value - low, high - value)
-        if (room[np.abs(reduced) > NO_PRICE] > NO_PRICE).any():
+        if Face(program, point.x, self.highs, based=True).gains_from(reduced):
             return self.highs.solve(program)
         return Point(point.x, reduced[len(point.x) :])
-
-    def _sifts(self, program: Program) -> bool:
-        if program.rule is None or program.rule.row_step.min(initial=0) >= 0:
-            return False
-        if self._sifting is None or not same_matrix(self._sifting.matrix, program.matrix):
-            self._sifting = Sifting(program, self._single)
-        return self._sifting.applies

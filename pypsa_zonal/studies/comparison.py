@@ -30,7 +30,13 @@ from pypsa_zonal.results.summary import (
 )
 from pypsa_zonal.solve.options import Solver, as_solver
 from pypsa_zonal.studies.labels import Designs, label_designs
-from pypsa_zonal.studies.verdict import ranking_of, terms_remarks, unlike_notes, unranked_notes
+from pypsa_zonal.studies.verdict import (
+    ranking_of,
+    solving_remarks,
+    terms_remarks,
+    unlike_notes,
+    unranked_notes,
+)
 
 _SURPLUSES = ["producers", "consumers", "storage", "grid", "welfare"]
 
@@ -144,6 +150,7 @@ class Comparison:
             with suppress(InfeasibleError, SolverError):
                 comparison.baseline = clear_prepared(inputs, Unconstrained(), settings)
         comparison.remarks += terms_remarks(comparison.finals, comparison.ranking, settings.solver)
+        comparison.remarks += solving_remarks(comparison.results)
         for note in unlike_notes(comparison.finals, comparison.ranking):
             warnings.warn(note, MarketWarning, stacklevel=2)
         return comparison

@@ -13,6 +13,7 @@ from pypsa_zonal.grid.areas import Areas, bid_areas
 from pypsa_zonal.grid.operation import assets_by_bus, sum_by, values
 from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import hourly
+from pypsa_zonal.redispatching.run import settings_like
 from pypsa_zonal.results.result import Result, require_lossless, require_result
 
 _NO_CHANGE = 1e-6  # MW
@@ -55,8 +56,8 @@ def congestion_cost(
         areas = result.design.areas
     area = bid_areas(result.inputs, areas).reindex(result.zones.index).fillna(result.zones)
     names = pd.Index(sorted(set(area)), name="area")
-    solving = {key: result.info[key] for key in ("window", "overlap") if key in result.info}
-    free = clear(result.inputs, Unconstrained(), **solving)
+    like = settings_like(result, None)
+    free = clear(result.inputs, Unconstrained(), window=like.window, overlap=like.overlap)
 
     def by_area(frame: pd.DataFrame) -> pd.DataFrame:
         return sum_by(frame, area, names)

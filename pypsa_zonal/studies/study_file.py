@@ -16,9 +16,10 @@ Settings = dict[str, Any]
 
 _TEXT, _NUMBER, _WHOLE = "text in quotes", "a number", "a whole number"
 _TRUTH, _TEXTS, _PRICES = "true or false", "a list of texts in quotes", "a number, or one by zone"
-_CO2 = 'a number, or "solved"'
+_CO2, _WINDOW = 'a number, or "solved"', 'a whole number, or "auto"'
 _TYPES: dict[str, tuple[type, ...]] = {
     _CO2: (int, float, str),
+    _WINDOW: (int, str),
     _TEXT: (str,),
     _WHOLE: (int,),
     _TRUTH: (bool,),
@@ -40,7 +41,7 @@ _KEYS: dict[str, Any] = {
         ("encoding", "decimal", "dates", "timezone", "network_timezone"), _TEXT
     ),
     "demand": {"elasticity": _NUMBER, "reference_price": _PRICES},
-    "solving": {"solver": _TEXT, "time_limit": _NUMBER, "window": _WHOLE, "overlap": _WHOLE},
+    "solving": {"solver": _TEXT, "time_limit": _NUMBER, "window": _WINDOW, "overlap": _WHOLE},
     "redispatch": {
         "scope": _TEXT,
         "shed_cost": _NUMBER,

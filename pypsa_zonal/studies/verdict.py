@@ -102,6 +102,22 @@ def _secured(finals: Finals) -> Iterator[str]:
         yield f"For equal terms, the redispatch of {in_words(raised)} also withstands outages."
 
 
+def solving_remarks(results: Mapping[str, Result]) -> Iterator[str]:
+    """Say where prices had a choice, and that windows are not exact."""
+    hours = [
+        f"{r.info['price_choices']:,} under {k}"
+        for k, r in results.items()
+        if r.info.get("price_choices")
+    ]
+    if hours:
+        yield (
+            f"Snapshots in which other prices would be valid too: {', '.join(hours)}. "
+            "Those shown have the least congestion rent, and then are the lowest."
+        )
+    if len(results) > 1 and any(r.rolled for r in results.values()):
+        yield "Windows only come near the best use of storage, so a small gap may be theirs."
+
+
 def _closes_gap(rd: Redispatch, best: Result | Redispatch, within: float, solver: Solver) -> bool:
     """Tell whether a redispatch would be as good as the best outcome but for its penalty."""
     # Net positions that are held elsewhere than the best's are another cause, and spare a solve.

@@ -190,8 +190,8 @@ def hydro_year(seed, hours=8760, features=()):
     n.add("Carrier", ["coal", "gas"], co2_emissions=[0.9, 0.4])
     n.add(
         "Generator", ["base", "coal", "gas", "old gas", "peak"], bus="s",
-        p_nom=[200, 250, 250, 250, 900], marginal_cost=[9, 30, 55, 70, 180] * rng.uniform(0.9, 1.1, 5),
-        carrier=["", "coal", "gas", "gas", "gas"],
+        p_nom=[200, 250, 250, 250, 900], carrier=["", "coal", "gas", "gas", "gas"],
+        marginal_cost=[9, 30, 55, 70, 180] * rng.uniform(0.9, 1.1, 5),
     )  # fmt: skip
     wind = (0.33 + 0.08 * np.cos(season) + 0.28 * weather(40)).clip(0, 1)
     n.add("Generator", "wind", bus="s", p_nom=rng.uniform(500, 1200), p_max_pu=wind, carrier="wind")
@@ -200,7 +200,8 @@ def hydro_year(seed, hours=8760, features=()):
         n.add(
             "StorageUnit", name, bus="n", p_nom=size, p_min_pu=0, max_hours=share * hours,
             inflow=0.55 * size * melt * np.exp(0.3 * weather(100)), efficiency_dispatch=0.9,
-            cyclic_state_of_charge="open" not in features, state_of_charge_initial=size * share * hours / 2,
+            cyclic_state_of_charge="open" not in features,
+            state_of_charge_initial=size * share * hours / 2,
         )  # fmt: skip
     n.add(
         "StorageUnit", "battery", bus="s", p_nom=100, max_hours=4, efficiency_store=0.9,

@@ -7,7 +7,7 @@ from pypsa_zonal.clearing.settings import Builder
 from pypsa_zonal.clearing.template_data import follows_template, step_data
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import LEVELS, has_memory
-from pypsa_zonal.market.components import UNITS, active, extremes, hourly, set_hourly
+from pypsa_zonal.market.components import UNITS, active, extremes, hourly, is_set, set_hourly
 from pypsa_zonal.solve.model import ModelArrays
 from pypsa_zonal.solve.program import Program
 from pypsa_zonal.solve.template import Template
@@ -28,7 +28,9 @@ class Programs:
 
     def of(self, n: Network) -> tuple[ModelArrays, Program]:
         """Return the program of a window, and a model that has the same layout."""
-        if self._alike:
+        if self._alike and not any(
+            is_set(n, c, f"{own[0]}_set").any() for c, own in LEVELS.items()
+        ):
             if (length := len(n.snapshots)) not in self._templates:
                 self._templates[length] = self._template(n)
             template, sample = self._templates[length]

@@ -9,7 +9,13 @@ import typer
 import pypsa_zonal as pz
 from pypsa_zonal.cli.ac_options import ACOptions
 from pypsa_zonal.cli.comparison_view import print_comparison
-from pypsa_zonal.cli.market_options import OneDesign, RedispatchOptions, SolveOptions, TablesOption
+from pypsa_zonal.cli.market_options import (
+    OneDesign,
+    RedispatchOptions,
+    SolveOptions,
+    TablesOption,
+    WorkerOptions,
+)
 from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.printing import print_table
 
@@ -21,13 +27,19 @@ def command(
     solving: SolveOptions,
     redispatching: RedispatchOptions,
     checking: ACOptions,
+    running: WorkerOptions,
     design: OneDesign = "nodal",
+    price_range: Annotated[
+        bool, typer.Option("--price-range", help="Find the lowest and highest valid prices too.")
+    ] = False,
     out: TablesOption = None,
     save: Annotated[
         Path | None, typer.Option(help="Save the redispatch, with its market, to this .nc file.")
     ] = None,
 ) -> None:
     """Clear and redispatch one market design."""
+    import pandas as pd
+
     from pypsa_zonal.io.saving.exporting import result_tables
     from pypsa_zonal.io.saving.output import check_target, write_tables
     from pypsa_zonal.io.saving.result_file import check_file_name
@@ -36,7 +48,12 @@ def command(
     out, save = out and check_target(out), save and check_file_name(save)
     chosen = parse_design(design)
     comparison = pz.Comparison.run(
-        source.open(), [chosen], **solving.arguments(), **redispatching.arguments()
+        source.open(),
+        [chosen],
+        **solving.arguments(),
+        **redispatching.arguments(),
+        **running.arguments(),
+        price_range=price_range,
     )
     # The cause is printed once, as the error at the end.
     failure = comparison.errors.get(comparison.labels[0])
@@ -53,6 +70,10 @@ def command(
         if len(binding := tables["binding_limits"].droplevel("design")):
             dearest = binding.sort_values("shadow_price", ascending=False)
             print_table("Binding limits, per MWh", dearest, decimals=2, most_rows=_MOST_ROWS)
+        if price_range and (ends := result.details.get("price_range")) is not None:
+            valid = pd.DataFrame({end: ends[end].stack() for end in ("low", "high")})
+            if len(valid := valid[valid["low"] < valid["high"]]):
+                print_table("Prices with a choice", valid, decimals=2, most_rows=_MOST_ROWS)
         check = checking.run(comparison).get(label)
         final = comparison.redispatches.get(label, result)
         if out is not None:

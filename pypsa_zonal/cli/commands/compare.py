@@ -8,7 +8,13 @@ import typer
 import pypsa_zonal as pz
 from pypsa_zonal.cli.ac_options import ACOptions, ac_tables
 from pypsa_zonal.cli.comparison_view import print_comparison
-from pypsa_zonal.cli.market_options import DesignList, RedispatchOptions, SolveOptions, TablesOption
+from pypsa_zonal.cli.market_options import (
+    DesignList,
+    RedispatchOptions,
+    SolveOptions,
+    TablesOption,
+    WorkerOptions,
+)
 from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.report_option import ReportOption
 
@@ -18,6 +24,7 @@ def command(
     solving: SolveOptions,
     redispatching: RedispatchOptions,
     checking: ACOptions,
+    running: WorkerOptions,
     reporting: ReportOption,
     design: DesignList = None,
     out: TablesOption = None,
@@ -31,7 +38,11 @@ def command(
     out, save = out and check_target(out), save and check_file_name(save)
     n = source.open()
     comparison = pz.Comparison.run(
-        n, choose_designs(n, design), **solving.arguments(), **redispatching.arguments()
+        n,
+        choose_designs(n, design),
+        **solving.arguments(),
+        **redispatching.arguments(),
+        **running.arguments(),
     )
     print_comparison(comparison)
     checks = checking.run(comparison)

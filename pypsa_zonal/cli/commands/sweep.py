@@ -6,7 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import pypsa_zonal as pz
-from pypsa_zonal.cli.market_options import DesignList, RedispatchOptions, SolveOptions
+from pypsa_zonal.cli.market_options import (
+    DesignList,
+    RedispatchOptions,
+    SolveOptions,
+    WorkerOptions,
+)
 from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.printing import print_note, print_table
 from pypsa_zonal.cli.report_option import ReportOption
@@ -35,6 +40,7 @@ def command(
     solving: SolveOptions,
     redispatching: RedispatchOptions,
     reporting: ReportOption,
+    running: WorkerOptions,
     design: DesignList = None,
     synthetic: SyntheticHours = None,
     ac: Annotated[bool, typer.Option("--ac", help="Run the AC check on each result.")] = False,
@@ -42,22 +48,20 @@ def command(
         str,
         typer.Option(
             help="Tables to keep by snapshot, with commas: price, bus_price, cost, net_position, "
-            "exchange, dispatch, flow; or none."
+            "exchange, dispatch, flow, storage_level, water_value, spill; or none."
         ),
     ] = "price",
     out: Annotated[
         Path | None, _running("A folder for the results. The same command resumes from it.")
-    ] = None,
-    workers: Annotated[int | None, _running("Local processes; by default one a core.")] = None,
-    scheduler: Annotated[
-        str | None, _running("Run on this Dask cluster.", metavar="ADDRESS")
     ] = None,
 ) -> None:
     """Run designs over wind, solar, load and other scenarios. Exits with 5 if some fail."""
     from pypsa_zonal.studies.design_text import choose_designs
 
     if synthetic is None and profiles != ProfileOptions():
-        raise pz.InputError("--seed and --start are for synthetic profiles. Add --synthetic HOURS.")
+        raise pz.InputError(
+            "--seed, --start and --reservoirs are for synthetic profiles. Add --synthetic HOURS."
+        )
     if synthetic is not None and source.snapshot:
         raise pz.InputError("--synthetic makes its own snapshots. Choose them with --start.")
     varied = axes.arguments()
@@ -70,8 +74,7 @@ def command(
         ac=ac,
         hourly=[name.strip() for name in hourly.split(",") if name.strip() != "none"],
         out=out,
-        workers=workers,
-        client=scheduler,
+        **running.arguments(),
         **solving.arguments(),
         **varied,
     )

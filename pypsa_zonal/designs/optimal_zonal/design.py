@@ -21,6 +21,7 @@ from pypsa_zonal.designs.optimal_zonal.settlement import assemble, settle
 from pypsa_zonal.errors import InputError, MarketWarning, SolverError, listing, require_known
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones, require_zones
+from pypsa_zonal.progress import counted
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.session import Session
@@ -88,7 +89,7 @@ class OptimalZonal(Design):
         zones, session = bus_zones(inputs), Session(solver)
         numbers = pd.factorize(zones, sort=True)[0]
         settled, unfinished = [], []
-        for hour in hours:
+        for hour in counted(hours, "Searching for zonal prices", len(inputs.snapshots)):
             ladders = ladders_of(hour.bids(self.rule), numbers)
             search = self._search(hour, list(ladders.values()), solver)
             settled.append(settle(hour, zones, ladders, search, session))

@@ -11,6 +11,7 @@ from pypsa_zonal.report.plots.bottom_line import ranking
 from pypsa_zonal.report.plots.flows import border_flows, cut_utilisation, line_utilisation
 from pypsa_zonal.report.plots.maps import loading_map, price_map, redispatch_map, zone_map
 from pypsa_zonal.report.plots.prices import price_curve, price_duration
+from pypsa_zonal.report.plots.storage import storage
 from pypsa_zonal.report.plots.sweeps import sweep_curves
 from pypsa_zonal.report.plots.welfare import surplus
 
@@ -25,6 +26,7 @@ __all__ = [
     "price_map",
     "ranking",
     "redispatch_map",
+    "storage",
     "surplus",
     "sweep_curves",
     "voltages",

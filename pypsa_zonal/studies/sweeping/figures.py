@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
-from pypsa_zonal.grid.operation import terminal_power
+from pypsa_zonal.grid.operation import terminal_power, values
 from pypsa_zonal.inputs.terminals import supply_terminals, terminals
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.storage import STORAGE_LEVELS, WATER_VALUES
 
 Rates = dict[str, pd.Series | pd.DataFrame]
 """By variable, its value in each snapshot: MW for a total in MWh, and so on."""
@@ -94,6 +95,21 @@ HOURLY: dict[str, tuple[Variable, Callable[[Result], pd.Series | pd.DataFrame]]]
             "branch",
             lambda r: _joined(r.flows, " "),
         ),
+        ("storage_level", "stored energy", "MWh", "store", lambda r: _stored(r, STORAGE_LEVELS)),
+        (
+            "water_value",
+            "worth of stored energy",
+            PRICE,
+            "store",
+            lambda r: _stored(r, WATER_VALUES),
+        ),
+        (
+            "spill",
+            "spilled inflow",
+            "MW",
+            None,
+            lambda r: values(r.inputs, r.operation, "StorageUnit-spill").sum(axis=1),
+        ),
     ]
 }
 DERIVED = {
@@ -170,6 +186,10 @@ def ac_rates(check: ACCheck) -> Rates:
         "ac_feasible_hours": summary["feasible"],
         **{f"ac_{k}": summary[k] for k in ("losses", "max_loading", "min_voltage", "max_voltage")},
     }
+
+
+def _stored(r: Result, table: str) -> pd.DataFrame:
+    return _joined(r.details[table], " ") if table in r.details else r.prices.iloc[:, :0]
 
 
 def condense(name: str, rate: pd.Series | pd.DataFrame, weights: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ def sweep(
         Whether to put the final dispatch through `check_ac`, or with which engine.
     hourly : list of str
         The tables to keep for each snapshot: ``price``, ``bus_price``, ``cost``, ``net_position``,
-        ``exchange``, ``dispatch`` and ``flow``.
+        ``exchange``, ``dispatch``, ``flow``, ``storage_level``, ``water_value`` and ``spill``.
     out : str or Path, optional
         A folder to which results go as they finish. The same call resumes from it.
     workers : int, optional

@@ -88,7 +88,7 @@ def _stages(study: Study, label: str, n: Network) -> Iterator[figures.Rates]:
     yield figures.market_rates(market, study.hourly)
     final: Result | Redispatch = market
     if terms := study.terms:
-        final = redispatch(market, **vars(terms[label]), solver=settings.solver)
+        final = redispatch(market, **vars(terms[label]), solver=settings.solver, workers=1)
         yield figures.redispatch_rates(final)
     yield figures.ledger_rates(final)
     if study.ac_engine:

@@ -22,6 +22,7 @@ from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones, has_zones, set_zones
+from pypsa_zonal.progress import counted, timing
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.studies.zone_search.clustering import clusterings
@@ -76,7 +77,7 @@ def find_zones(
     inputs = prepare(n, snapshots)
     partitions = Partitions(inputs, int(k), split, contiguous)
     require_simple_bids(inputs, "find_zones", storage == "nodal")
-    hours = list(read_hours(inputs, Settings()))
+    hours = list(counted(read_hours(inputs, Settings()), "Clearing", len(inputs.snapshots)))
     nodal, scorer = _nodal(inputs, hours), Scorer(hours, rule)
     starts = clusterings(nodal, scorer, partitions)
     candidates = {label: partitions.named(zones) for label, zones in starts.items()}
@@ -120,8 +121,16 @@ def _search(
 ) -> tuple[Scored, bool]:
     """Return the best partition, which may be infeasible, and whether none is better."""
     distinct = np.unique([partitions.canonical(zones) for zones in starts], axis=0)
-    scores = sorted(filter(None, (scorer.better(zones, None, np.inf) for zones in distinct)))
-    best, deadline = min(scores, default=Scored(np.inf, np.inf, starts[0])), deadline_in(seconds)
+    valued = counted(distinct, "Valuing clusterings", len(distinct))
+    scores = sorted(filter(None, (scorer.better(zones, None, np.inf) for zones in valued)))
+    best = min(scores, default=Scored(np.inf, np.inf, starts[0]))
+    with timing("Improving the zones", seconds):
+        return _improved(best, scores, scorer, partitions, deadline_in(seconds))
+
+
+def _improved(
+    best: Scored, scores: list[Scored], scorer: Scorer, partitions: Partitions, deadline: float
+) -> tuple[Scored, bool]:
     provable = (partitions.region >= 0).sum() <= MOST_BUSES_FOR_PROOF
     for done, start in enumerate(scores):
         if not scorer.reaches_nodal(best):
