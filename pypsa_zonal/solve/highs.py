@@ -15,6 +15,9 @@ from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 Status = highspy.HighsModelStatus
 # Linear programs with fewer entries end within a second or two, so Ctrl-C can wait for them.
 _BRIEF_WHEN_COLD, _BRIEF_WHEN_WARM = 3_000, 100_000
+_LARGE, _PATIENCE, _ENDLESS = 10_000, 500, 2**31 - 1  # rows, and simplex steps
+DEVEX = "simplex_dual_edge_weight_strategy", 1
+"""The pricing for a basis that is given or extended, whose steepest edges would take long."""
 
 
 class WarmHighs:
@@ -33,8 +36,12 @@ class WarmHighs:
         """Solve without the quadratic costs. A program with integers has no duals."""
         self.highs.setOptionValue("presolve", "choose" if presolve else "off")
         warm = self._load(program)
+        # Far from the last optimum, a large program is solved sooner afresh, as presolve then runs.
+        impatient = warm and presolve and len(program.row_lower) > _LARGE
+        self.highs.setOptionValue("simplex_iteration_limit", _PATIENCE if impatient else _ENDLESS)
         status = self._run()
         if warm and status not in (Status.kOptimal, Status.kTimeLimit):
+            self.highs.setOptionValue("simplex_iteration_limit", _ENDLESS)
             self.highs.clearSolver()
             status = self._run()
         if status == Status.kUnboundedOrInfeasible:
@@ -51,6 +58,22 @@ class WarmHighs:
             raise SolverError(f"HiGHS stopped: {reason.lower()}.{remedy.get(status, '')}")
         solution = self.highs.getSolution()
         return Point(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def start_from(self, program: Program, basic: np.ndarray, value: np.ndarray) -> None:
+        """Let the next solve start from a basis of the variables and then the rows."""
+        self._load(program)
+        low, high = np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]
+        kinds = highspy.HighsBasisStatus
+        names = np.array([kinds.kBasic, kinds.kZero, kinds.kUpper, kinds.kLower], dtype=object)
+        at = [basic, np.isinf(low) & np.isinf(high), high - value < value - low]
+        status, basis = names[np.select(at, [0, 1, 2], 3)].tolist(), highspy.HighsBasis()
+        basis.col_status, basis.row_status = (
+            status[: len(program.cost)],
+            status[len(program.cost) :],
+        )
+        basis.alien = False
+        self.highs.setOptionValue(*DEVEX)
+        self.highs.setBasis(basis)
 
     def transposed(self) -> sparse.csr_array:
         """Return the transpose of the last program's matrix."""

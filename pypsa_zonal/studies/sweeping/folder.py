@@ -18,8 +18,8 @@ from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.saving.netcdf import NETCDF_LOCK
 from pypsa_zonal.io.saving.output import write_csv
 from pypsa_zonal.io.saving.replacing import replacing
+from pypsa_zonal.parallel.release import CODE
 from pypsa_zonal.studies.sweeping.dataset import Layout, assemble, totals_table
-from pypsa_zonal.studies.sweeping.release import CODE
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study
 
 FORMAT = "pypsa-zonal sweep"

@@ -14,9 +14,9 @@ from pypsa_zonal import __version__
 from pypsa_zonal.errors import InputError, MarketWarning
 from pypsa_zonal.io.saving.output import check_target
 from pypsa_zonal.io.saving.replacing import replacing, require_unread, writing_to
+from pypsa_zonal.parallel.release import CODE
 from pypsa_zonal.studies.sweeping.fingerprint import fingerprints
 from pypsa_zonal.studies.sweeping.folder import DATASET, MANIFEST, PARTS, TOTALS, Folder
-from pypsa_zonal.studies.sweeping.release import CODE
 from pypsa_zonal.studies.sweeping.study import Study
 
 # The file stays: if it were deleted, two sweeps could each lock another one of that name.

@@ -1,5 +1,6 @@
 import errno
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,8 @@ import pytest
 import xarray as xr
 
 import pypsa_zonal as pz
-from pypsa_zonal.studies.sweeping import fingerprint, owning, packing, release, workers
+from pypsa_zonal.parallel import packing, release
+from pypsa_zonal.studies.sweeping import fingerprint, owning, running
 from pypsa_zonal.studies.sweeping.folder import Folder, open_sweep
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1"
@@ -46,13 +48,13 @@ def contents(folder):
 @pytest.fixture
 def solved(monkeypatch):
     """The scenarios that are solved."""
-    scenarios, solve = [], workers.solve_part
+    scenarios, solve = [], running.solve_part
 
     def noted(study, part):
         scenarios.extend(part.scenarios)
         return solve(study, part)
 
-    monkeypatch.setattr(workers, "solve_part", noted)
+    monkeypatch.setattr(running, "solve_part", noted)
     return scenarios
 
 
@@ -117,20 +119,16 @@ def test_code_is_known_by_the_sources_that_compute(tmp_path):
     assert digest("solve/a.py", b"x = 2\n") != first
 
 
-def test_a_worker_of_another_release_is_refused(windy, monkeypatch):
-    studies = []
-    monkeypatch.setattr(workers, "solve_part", lambda study, _: studies.append(study) or 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        run(windy, None)
-    payload = packing.pack(studies[0])
-    assert list(packing.unpack(payload).designs) == ["Nodal"]
+def test_a_worker_of_another_release_is_refused(monkeypatch):
+    payload = packing.pack(abs, [])
+    assert pickle.loads(payload) is abs
     monkeypatch.setattr(packing, "CODE", "other")
     with pytest.raises(pz.InputError, match="worker runs another release"):
-        packing.unpack(payload)
+        pickle.loads(payload)
 
 
 def test_a_second_sweep_is_refused_while_the_first_runs(windy, tmp_path, monkeypatch):
-    solve, refusals = workers.solve_part, []
+    solve, refusals = running.solve_part, []
 
     def meanwhile(study, part):
         with pytest.raises(pz.InputError, match="Another sweep is running") as refusal:
@@ -138,7 +136,7 @@ def test_a_second_sweep_is_refused_while_the_first_runs(windy, tmp_path, monkeyp
         refusals.append(refusal)
         return solve(study, part)
 
-    monkeypatch.setattr(workers, "solve_part", meanwhile)
+    monkeypatch.setattr(running, "solve_part", meanwhile)
     assert run(windy, tmp_path)["cost"].values.tolist() == [COSTS]
     assert len(refusals) == 1
 

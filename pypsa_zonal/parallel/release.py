@@ -6,8 +6,6 @@ A version number does not: all installs from git between two releases share one.
 import hashlib
 from pathlib import Path
 
-import pypsa_zonal
-
 _ONLY_SHOWING = ("cli", "report")
 
 
@@ -21,4 +19,4 @@ def code_digest(package: Path) -> str:
 
 
 # Taken on import, as an upgrade changes the files and not the code that is running.
-CODE = code_digest(Path(pypsa_zonal.__file__).parent)
+CODE = code_digest(Path(__file__).parents[1])
