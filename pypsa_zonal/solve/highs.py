@@ -42,7 +42,7 @@ class WarmHighs:
         status = self._run()
         if warm and status not in (Status.kOptimal, Status.kTimeLimit):
             self.highs.setOptionValue("simplex_iteration_limit", _ENDLESS)
-            self.highs.clearSolver()
+            self._forget_basis()
             status = self._run()
         if status == Status.kUnboundedOrInfeasible:
             self.solve(replace(program, cost=np.zeros_like(program.cost)))
@@ -97,6 +97,10 @@ class WarmHighs:
         except SolverError:
             return None
         return None
+
+    def _forget_basis(self) -> None:
+        self.highs.clearSolver()
+        self._brief_below = min(self._brief_below, _BRIEF_WHEN_COLD)
 
     def _run(self) -> highspy.HighsModelStatus:
         if self.solver.time_limit is not None:

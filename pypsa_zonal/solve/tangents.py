@@ -99,7 +99,7 @@ class TangentHighs(WarmHighs):
         return len(terms) > 0
 
     def _run_afresh(self, method: str, presolve: str) -> Status:
-        self.highs.clearSolver()
+        self._forget_basis()
         self.highs.setOptionValue("solver", method)
         self.highs.setOptionValue("presolve", presolve)
         status = self._run()

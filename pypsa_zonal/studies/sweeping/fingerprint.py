@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass, replace
 from functools import partial
 from numbers import Real
 from pathlib import Path, PurePath
@@ -26,7 +26,7 @@ def fingerprints(study: Study) -> dict[str, str]:
         "network or snapshots": study.network,
         "designs": list(study.designs.items()),
         "axes or their functions": axes,
-        "solver or windows": study.settings,
+        "solver or windows": replace(study.settings, workers=None),
         "redispatch": study.redispatch,
         "AC check": study.ac_engine,
         "hourly tables": sorted(study.hourly),
