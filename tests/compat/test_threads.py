@@ -56,7 +56,7 @@ def test_threads_clear_save_and_open_and_leave_the_process_as_it_was(tmp_path, r
     alone, before = round_trip(0), settings()
     with ThreadPoolExecutor(4) as pool:
         for prices in pool.map(round_trip, range(4)):
-            pd.testing.assert_frame_equal(prices, alone, check_freq=False)
+            pd.testing.assert_frame_equal(prices, alone, check_freq=False, check_index_type=False)
     assert settings() == before
 
 

@@ -79,7 +79,8 @@ def test_workers_get_functions_whose_module_they_lack_and_solved_networks(windy,
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "my_changes", module)
         axes = read_axes({"unit": (module.read, ["cheap"])})
-        payload = pack(Study(windy, {}, axes, Settings(), None, None, []))
+        study = Study(windy, {}, axes, Settings(), None, None, [])
+        payload = pack(study, study.definitions)
     assert pickle.loads(payload).axes[0].change(None, "cheap") == pytest.approx(200)
 
 
