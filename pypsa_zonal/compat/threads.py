@@ -5,11 +5,12 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import wraps
+from typing import Any
 
 Change = Callable[[], AbstractContextManager[object]]
 
 
-def shared(change: Change) -> Callable[[], AbstractContextManager[None]]:
+def shared(change: Change) -> Callable[[], Any]:
     """Let the first thread that enters make a change, and the last one that leaves undo it.
 
     If each saved and restored the setting for itself, one would restore another's change for good.

@@ -117,7 +117,8 @@ class WarmHighs:
     def _run_in_thread(self) -> None:
         self.highs.run()
         # HiGHS keeps helpers for each thread, which on Windows can hang when the thread ends.
-        highspy.Highs.resetThreadScheduler(False)
+        renamed = hasattr(self.highs, "resetThreadScheduler")  # in HiGHS 1.16
+        (self.highs.resetThreadScheduler if renamed else self.highs.resetGlobalScheduler)(False)
 
     def _stop(self) -> None:
         # Only now are the callbacks switched on, as they cost time in every iteration.
