@@ -38,6 +38,7 @@ _UNUSED = ("geopandas", "shapely", "networkx", "geojson")
 def read_text(path: Path) -> str:
     """Return the text of a file that is within the limits."""
     raw = limits.limited_bytes(path, limits.JSON_BYTES)
+    # Within a table, which is a string, any of these marks may be written as an escape.
     values = sum(raw.count(mark) for mark in (b",", b"[", b"{", b"\\u00"))
     limits.require_count(values, limits.JSON_VALUES, "values", f"'{path}'")
     return raw.decode(json.detect_encoding(raw))
