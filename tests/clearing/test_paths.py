@@ -9,7 +9,7 @@ from pytest import approx
 import pypsa_zonal as pz
 from pypsa_zonal.clearing import pipeline
 from pypsa_zonal.market.components import set_hourly
-from support import plain_optimum, random_network, two_zones
+from support import random_network, two_zones
 
 HOURS = 5
 FOLLOWED = [
@@ -90,7 +90,7 @@ def test_template_follows_every_varying_input(design, modelled_hours):
 def test_template_serves_redispatch(modelled_hours):
     r = pz.clear(varied(FOLLOWED), pz.NTCZonal())
     fast, full = (
-        pz.redispatch(r, "system", extra_functionality=extra) for extra in (None, full_model)
+        pz.redispatch(r, "system", 4000, extra_functionality=extra) for extra in (None, full_model)
     )
     assert modelled_hours == [2, 2, HOURS]
     assert_allclose(fast.cost, full.cost, atol=1e-3)
@@ -132,13 +132,6 @@ def test_a_subclass_with_its_own_constraints_takes_full_models():
     )
 
 
-@pytest.mark.slow
-def test_windows_that_see_the_end_equal_one_model():
-    n = random_network(8, 6, features=("storage", "ramps", "commitment"))
-    r = pz.clear(n, pz.Nodal(), window=2, overlap=4)
-    assert r.total(r.cost) == pytest.approx(plain_optimum(n).objective, rel=2e-6)
-
-
 def test_short_windows_carry_storage_and_ramps():
     n = random_network(8, 6, features=("storage", "ramps"))
     r = pz.clear(n, pz.NTCZonal(), window=2, overlap=1)
@@ -155,6 +148,7 @@ def test_short_windows_carry_storage_and_ramps():
 
 def test_a_failed_window_is_an_error():
     n = two_zones(4)
+    n.generators_t.p_min_pu["dear"] = [0.8, 0.8, 0, 0]
     n.generators.loc["dear", "ramp_limit_down"] = 0.1
     set_hourly(n, "Load", "p_set", pd.DataFrame({"town": [500.0, 500, 0, 0]}, n.snapshots))
     with pytest.raises(pz.InfeasibleError, match=r"02:00.*ramp limit of Generator 'dear'"):

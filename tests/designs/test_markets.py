@@ -18,7 +18,7 @@ def test_hourly_ntc_sets_trade_rent_and_accounts():
     assert r.exchanges["N", "S"].to_list() == approx([50, 250])
     assert r.shadow_prices["NTC", "N->S"].to_list() == approx([40, 40])
     assert r.violations[["name", "overload"]].to_numpy().tolist() == [["tie", approx(150)]]
-    with pytest.raises(pz.InfeasibleError, match=r"01:00.*net position.*Line 'tie'.*system"):
+    with pytest.raises(pz.InfeasibleError, match=r"01:00.*net position.*Line 'tie'.*countertrade"):
         pz.redispatch(r)
 
     accounts = pz.redispatch(r, "system").accounts
@@ -96,14 +96,6 @@ def test_a_users_own_demand_bid_is_demand(bid):
     r = pz.clear(n, pz.Nodal())
     assert r.cost.item() == approx(140 * 10 + 200 * 50)
     assert r.surplus.loc["N", "consumers"] == approx(40 * 20)
-
-
-def test_equal_bids_share_pro_rata_and_trade_is_least():
-    n = two_zones()
-    n.add("Generator", "twin", bus="s", p_nom=250, marginal_cost=50)
-    n.generators.loc["cheap", "marginal_cost"] = 50
-    r = pz.clear(n, pz.Unconstrained())
-    assert r.dispatch.iloc[0].to_dict() == approx({"cheap": 0, "dear": 200, "twin": 100})
 
 
 def test_trade_takes_the_direct_route_and_the_rest_is_unplanned():

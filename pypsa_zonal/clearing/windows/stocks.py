@@ -137,7 +137,7 @@ class Stocks:
 
 def _index(names: dict[str, pd.Index]) -> pd.MultiIndex:
     pairs = [(kind, name) for kind, own in names.items() for name in own]
-    return pd.MultiIndex.from_tuples(pairs, names=["kind", "name"])
+    return pd.MultiIndex.from_frame(pd.DataFrame(pairs, columns=["kind", "name"], dtype=object))
 
 
 def _sides(n: Network) -> np.ndarray:
