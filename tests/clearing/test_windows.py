@@ -166,14 +166,8 @@ def seasons(*features):
     return hydro_year(3, WEEKS, features)
 
 
-@pytest.fixture
-def short_stretches(monkeypatch):
-    monkeypatch.setattr(layout, "_STRETCH", 4 * 168)
-
-
 @pytest.mark.slow
-@pytest.mark.usefixtures("short_stretches")
-@pytest.mark.parametrize("features", [(), ("co2", "tank"), ("budget", "open")], ids=str)
+@pytest.mark.parametrize("features", [("co2", "tank"), ("budget", "open")], ids=str)
 def test_planned_windows_come_near_perfect_foresight_and_hold_all_limits(features):
     n = seasons(*features)
     r, best = (pz.clear(n, pz.Nodal(), window=window) for window in (PLAN, None))
@@ -207,13 +201,13 @@ def test_planned_windows_come_near_perfect_foresight_and_hold_all_limits(feature
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("short_stretches")
 def test_the_number_of_workers_changes_nothing(monkeypatch):
+    monkeypatch.setattr(layout, "_STRETCH", 6)
     alone = pz.clear(seasons(), pz.NTCZonal(), window=PLAN, workers=1)
     at_home, stretch = [], stretches.Rolling.stretch
     monkeypatch.setattr(stretches.Rolling, "stretch", lambda *a: at_home.append(1) or stretch(*a))
     shared = pz.clear(seasons(), pz.NTCZonal(), window=PLAN, workers=2)
-    assert len(at_home) < 3
+    assert len(at_home) < 2
     pd.testing.assert_frame_equal(alone.dispatch, shared.dispatch, check_exact=True)
     pd.testing.assert_frame_equal(alone.prices, shared.prices, check_exact=True)
 

@@ -14,8 +14,8 @@ from pypsa_zonal.solve.extension import with_columns, with_rows
 from pypsa_zonal.solve.program import Program
 
 # Deviations, as shares of what flows in the time left, and what they add to the worth.
-_DEVIATIONS = np.array([0.01, 0.03, 0.1, 0.3])
-_PREMIUMS = np.array([0.0, 0.01, 0.04, 0.2, 2.0])
+_DEVIATIONS = np.array([0.003, 0.01, 0.03, 0.1, 0.3])
+_PREMIUMS = np.array([0.0, 0.01, 0.04, 0.12, 0.4, 2.0])
 
 
 @dataclass(frozen=True, eq=False)

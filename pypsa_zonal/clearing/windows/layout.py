@@ -9,16 +9,20 @@ from pypsa_zonal.market.components import CAPACITIES, active
 
 SMALL_MODEL = 100_000  # variables
 _DAY, _WEEK = 24, 168
-_STRETCH = 8 * _WEEK
+_STRETCH, _LAST = 8, 4  # weeks
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Counts of snapshots: in a window, in its look ahead, and in a week."""
+    """Counts of snapshots: in a window, in its look ahead, in a week, and in a last window.
+
+    A plan's errors end up in the last window before a level that must be met, so it is longer.
+    """
 
     window: int
     overlap: int
     week: int
+    last: int
 
     @property
     def block(self) -> int:
@@ -28,7 +32,7 @@ class Layout:
     @property
     def stretch(self) -> int:
         """The whole blocks between two levels that are met exactly."""
-        return self.block * max(2, round(_STRETCH / _WEEK * self.week / self.block))
+        return self.block * max(2, round(_STRETCH * self.week / self.block))
 
 
 def layout_of(n: Network, window: int | Foresight, overlap: int) -> Layout | None:
@@ -46,8 +50,10 @@ def layout_of(n: Network, window: int | Foresight, overlap: int) -> Layout | Non
         overlap = overlap or (usual[1] if window.overlap is None else window.overlap)
         window = window.window or usual[0]
         overlap = min(overlap, max(count - window - 1, 0)) if given else overlap
-        return Layout(window, overlap, week) if given or window + overlap < count else None
-    return Layout(window, overlap, week) if window + overlap < count else None
+        last = 0 if given else min(_LAST * week, 2 * SMALL_MODEL // size, count // 3)
+        fitting = given or window + overlap < count
+        return Layout(window, overlap, week, max(last, window + overlap)) if fitting else None
+    return Layout(window, overlap, week, window + overlap) if window + overlap < count else None
 
 
 def variables_per_snapshot(n: Network) -> int:

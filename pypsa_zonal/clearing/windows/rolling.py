@@ -56,7 +56,8 @@ class Rolling:
         session, size, start = self.settings.session(), self.layout.window, hours.start
         done: list[tuple[int, State, Solution]] = []
         while start < hours.stop:
-            end, back = min(start + size + self.layout.overlap, hours.stop), 1
+            final, back = hours.stop - start <= self.layout.last, 1
+            end = hours.stop if final else start + size + self.layout.overlap
             kept = end if end == hours.stop else start + size
             count = kept - start
             while True:
