@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [--data FOLDER] [--only ROW ...]
 
-FOLDER holds scigrid-de/scigrid-de.nc and pglib/*.m. The whole table takes about 40 minutes and
-9 GB, nearly all of it plain PyPSA's.
+FOLDER holds scigrid-de/scigrid-de.nc and pglib/*.m. The whole table takes about an hour and
+9 GB, most of it plain PyPSA's.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -33,12 +33,13 @@ Maker = Callable[[Path], Network]
 Work = Callable[[Network], w.Outcome]
 
 
-def elastic_day(data: Path) -> Network:
-    n = w.germany(data, 24)
+def elastic(data: Path, hours: int, storage: bool = False) -> Network:
+    n = w.germany(data, hours, storage)
     pz.make_elastic(n, elasticity=-0.25, reference_price=40.0)
     return n
 
 
+@cache
 def germany(hours: int, storage: bool = False) -> Maker:
     return partial(w.germany, hours=hours, storage=storage)
 
@@ -46,7 +47,12 @@ def germany(hours: int, storage: bool = False) -> Maker:
 ROWS: dict[str, tuple[str, Maker, Work, Work]] = {
     "week": ("Nodal, 168 hours", germany(168), w.nodal, w.plain_nodal),
     "month": ("Nodal, 720 hours", germany(720), w.nodal, w.plain_nodal),
-    "elastic": ("Elastic demand, 24 hours", elastic_day, w.nodal_by_hour, w.plain_hour_by_hour),
+    "elastic": (
+        "Elastic demand, 24 hours",
+        partial(elastic, hours=24),
+        w.nodal_by_hour,
+        w.plain_hour_by_hour,
+    ),
     "redispatch": (
         "NTC and redispatch, 168 hours",
         germany(168),
@@ -57,6 +63,12 @@ ROWS: dict[str, tuple[str, Maker, Work, Work]] = {
         "Storage, 7 daily windows",
         germany(168, True),
         partial(w.nodal, window=24),
+        w.plain_rolling,
+    ),
+    "storage-ntc": (
+        "NTC and redispatch with storage, against that nodal run",
+        germany(168, True),
+        w.ntc_in_windows,
         w.plain_rolling,
     ),
     "sweep": ("50 wind levels × 3 designs", germany(1), w.wind_sweep, w.plain_wind_loop),
@@ -105,6 +117,7 @@ def measure(make: Maker, work: Work, data: Path) -> Run:
     return Run(seconds, in_highs[0], peak / 1e9, objective, prices)
 
 
+@cache
 def in_fresh_process(make: Maker, work: Work, data: Path) -> Run:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(measure, make, work, data).result()
@@ -114,12 +127,13 @@ def compare(row: str, data: Path) -> str:
     label, make, *works = ROWS[row]
     ours, plain = (in_fresh_process(make, work, data) for work in works)
     gaps = (ours.prices.loc[plain.prices.index] - plain.prices).abs().to_numpy()
+    gaps = gaps if ours.prices.size else gaps[:0]
     if failed := len(ours.prices) - len(plain.prices):
         label += f" (PyPSA fails in {failed})"
     return (
         f"| {label} | {ours.seconds:.1f} s, {ours.gigabytes:.2f} GB "
         f"| {plain.seconds:.1f} s, {plain.gigabytes:.2f} GB | {plain.seconds / ours.seconds:.1f}× "
-        f"| {np.nanmax(np.abs(ours.objective / plain.objective - 1)):.0e} "
+        f"| {pd.Series(np.abs(ours.objective / plain.objective - 1)).max():.0e} "
         f"| {f'{np.mean(gaps < 1e-3):.2%}' if gaps.size else '–'} |"
     )
 
@@ -133,6 +147,28 @@ def year(data: Path) -> None:
             f"| {run.seconds / run.in_highs:.2f}× | {run.gigabytes:.2f} GB |",
             flush=True,
         )
+
+
+def storage_year(data: Path) -> None:
+    print(
+        "\n| Daily windows with storage | Hours | Time | Per day | Memory |\n|---|---|---|---|---|"
+    )
+    works = {"Nodal": partial(w.nodal, window=24), "NTC and redispatch": w.ntc_in_windows}
+    for label, work in works.items():
+        run = in_fresh_process(germany(8760, True), work, data)
+        print(
+            f"| {label} | 8760 | {run.seconds:.0f} s | {run.seconds / 365:.2f} s | {run.gigabytes:.2f} GB |",
+            flush=True,
+        )
+
+
+def elastic_storage(data: Path) -> None:
+    work = partial(w.nodal, window=24)
+    makers = germany(168, True), partial(elastic, hours=168, storage=True)
+    firm, bidding = (in_fresh_process(make, work, data).seconds for make in makers)
+    print(
+        f"\nA week with storage takes {firm:.1f} s with firm load, and {bidding / firm:.1f}× that with elastic demand."
+    )
 
 
 def ac_check(data: Path) -> None:
@@ -155,7 +191,13 @@ def start_up(data: Path) -> None:
 
 
 def main() -> None:
-    others = {"year": year, "ac": ac_check, "help": start_up}
+    others = {
+        "year": year,
+        "storage-year": storage_year,
+        "elastic-storage": elastic_storage,
+        "ac": ac_check,
+        "help": start_up,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

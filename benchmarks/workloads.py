@@ -87,10 +87,16 @@ def plain_rolling(n: Network) -> Outcome:
     return _generation_cost(n) + stored, n.buses_t.marginal_price
 
 
-def ntc_and_redispatch(n: Network) -> Outcome:
-    r = pz.clear(n, pz.NTCZonal())
+def ntc_and_redispatch(n: Network, window: int | None = None) -> Outcome:
+    r = pz.clear(n, pz.NTCZonal(), window=window)
     rd = pz.redispatch(r, "system", shed_cost=4000, curtail_cost=0)
     return r.total(r.cost) + rd.total(rd.cost).sum(), r.zonal_prices
+
+
+def ntc_in_windows(n: Network) -> Outcome:
+    """Its cost and prices are not those of the nodal run that it is timed against."""
+    ntc_and_redispatch(n, window=24)
+    return np.nan, pd.DataFrame(index=n.snapshots)
 
 
 def plain_two_networks(n: Network) -> Outcome:

@@ -39,7 +39,9 @@ def run(n: Network) -> tuple[dict[Case, pz.Result], dict[Case, pz.Redispatch]]:
     for wind, share in WIND.items():
         n.generators.loc[n.generators.carrier.str.contains("wind"), "p_max_pu"] = share
         markets |= {(wind, name): pz.clear(n, design) for name, design in DESIGNS.items()}
-    return markets, {case: pz.redispatch(r) for case, r in markets.items() if case[1] != "nodal"}
+    # The paper's objective: each zone keeps its net position, under equal penalties.
+    terms = {"scope": "zone", "shed_cost": 500, "curtail_cost": 500}
+    return markets, {c: pz.redispatch(r, **terms) for c, r in markets.items() if c[1] != "nodal"}
 
 
 def price_test(hybrid: pz.Result, nodal: pz.Result) -> pd.Series:
