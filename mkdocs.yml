@@ -35,6 +35,7 @@ nav:
       - index.md
       - tutorial.md
       - your-network.md
+      - pypsa-eur.md
   - Data:
       - market-data.md
       - input-formats.md
@@ -52,12 +53,14 @@ nav:
   - After the market:
       - results.md
       - redispatch.md
+      - comparing.md
       - security.md
       - ac-check.md
       - losses.md
       - pictures.md
       - saving.md
   - Studies:
+      - storage.md
       - sweeps.md
       - zone-search.md
       - studies.md
