@@ -7,6 +7,7 @@ import pypsa
 import pytest
 
 import pypsa_zonal as pz
+from pypsa_zonal.ac.load_flow.engines import ENGINES
 from pypsa_zonal.compat import copy_network
 
 
@@ -78,7 +79,7 @@ def dispatched():
     return dispatch_by_hand(build_varied_grid())
 
 
-@pytest.fixture(params=["pandapower", "pypsa"])
+@pytest.fixture(params=ENGINES)
 def engine(request):
     pytest.importorskip(request.param)
     return request.param

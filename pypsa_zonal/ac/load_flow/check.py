@@ -33,11 +33,11 @@ def check_ac(
         Tighten the branch and cut limits that the AC flows break, redispatch, and repeat. The
         check then describes the last redispatch and has its ``extra_cost``. A redispatch keeps
         its scope and penalties; a market result is redispatched system-wide.
-    engine : {"pandapower", "pypsa"}, optional
-        By default pandapower if it is installed.
+    engine : {"pandapower", "lightsim2grid", "pypsa"}, optional
+        By default pandapower if it is installed, and else PyPSA. lightsim2grid is the fastest.
     reactive_limits : bool, optional
-        Let a bus's voltage go when its reactive power runs out. By default they are held with
-        pandapower and, as in PyPSA's own power flow, not with PyPSA.
+        Let a bus's voltage go when its reactive power runs out. By default they are held,
+        except with PyPSA, whose own power flow does not hold them either.
     snapshots : optional
         One snapshot, a list or a slice; all by default.
 
@@ -46,7 +46,7 @@ def check_ac(
     ACCheck
     """
     engine = choose_engine(engine)
-    held = engine == "pandapower" if reactive_limits is None else bool(reactive_limits)
+    held = engine != "pypsa" if reactive_limits is None else bool(reactive_limits)
 
     def check(dispatch: Any) -> ACCheck:
         return examine(solved_network(dispatch, snapshots), engine, held)
@@ -76,4 +76,7 @@ def to_pandapower(result: Any, snapshot: Any = None) -> Any:
     schedule = Schedule.of(solved_network(result, None if snapshot is None else [snapshot]))
     net = convert(schedule.grid.shifted(schedule.shift[0]), schedule, hour=0)
     drop_buses(net, net.bus.index[~schedule.grid.electric])
+    # Where lightsim2grid is installed `runpp` would hand over to it, and then fails as soon as a
+    # generator with a slack weight reaches a reactive limit.
+    net.user_pf_options["lightsim2grid"] = False
     return net

@@ -1,4 +1,4 @@
-"""Newton–Raphson on one synchronous area, by pandapower or by PyPSA."""
+"""Newton–Raphson on one synchronous area, by pandapower, lightsim2grid or PyPSA."""
 
 import logging
 import warnings
@@ -16,9 +16,11 @@ from pypsa_zonal.ac.load_flow.convert import convert
 from pypsa_zonal.ac.load_flow.grid import ACGrid, bus_power, power_jacobian
 from pypsa_zonal.ac.load_flow.schedule import Schedule
 from pypsa_zonal.compat.extras import require
+from pypsa_zonal.compat.lightsim import Equipment, WarmModel
 from pypsa_zonal.compat.pandapower import newton, solver_case
 from pypsa_zonal.errors import require_known
 
+ENGINES = ("pandapower", "lightsim2grid", "pypsa")
 TOLERANCE = 1e-8
 MAX_ITERATIONS = 12
 
@@ -48,7 +50,8 @@ def choose_engine(engine: str | None) -> str:
     """Return the engine asked for, or pandapower where it is installed and else PyPSA."""
     if engine is None:
         return "pandapower" if find_spec("pandapower") else "pypsa"
-    require_known([engine], ["pandapower", "pypsa"], "engine", "The AC check")
+    require_known([engine], ENGINES, "engine", "The AC check")
+    require(engine, f"The engine {engine!r}")
     return engine
 
 
@@ -56,7 +59,8 @@ def area_solvers(engine: str, grid: ACGrid, schedule: Schedule) -> list[Newton]:
     """Return a solver for each of the grid's areas."""
     if engine == "pypsa" or not grid.areas:
         return [PypsaNewton(grid.admittance[buses][:, buses]) for buses in grid.areas]
-    require("pandapower", "The engine 'pandapower'")
+    if engine == "lightsim2grid":
+        return [LightsimNewton.of(grid, buses) for buses in grid.areas]
     with _quiet():
         case, admittance = solver_case(convert(grid, schedule, hour=0))
     return [
@@ -81,6 +85,36 @@ class PandapowerNewton:
         stop = TOLERANCE, MAX_ITERATIONS
         with _quiet():
             return newton(self.case, system, equations.regulated, equations.shares, stop)
+
+
+@dataclass(frozen=True)
+class LightsimNewton:
+    """The compiled solver of lightsim2grid, on its own model of the branches and shunts."""
+
+    admittance: sp.csr_matrix
+    model: WarmModel
+
+    @classmethod
+    def of(cls, grid: ACGrid, buses: np.ndarray) -> "LightsimNewton":
+        """Return the solver for the area of these bus positions, which are in rising order."""
+        inside = grid.area[grid.start] == grid.area[buses[0]]
+        # A tap at the end of a branch moves to its start if the π section is referred across it.
+        tap_end = grid.tap_end[inside]
+        equipment = Equipment(
+            shunt=grid.shunt[buses],
+            start=np.searchsorted(buses, grid.start[inside]),
+            end=np.searchsorted(buses, grid.end[inside]),
+            impedance=grid.impedance[inside] * tap_end**2,
+            charging=grid.charging[inside] / tap_end**2,
+            ratio=grid.tap_start[inside] / tap_end,
+            shift=grid.shift[inside],
+        )
+        return cls(grid.admittance[buses][:, buses], WarmModel(equipment))
+
+    def solve(self, equations: Equations) -> np.ndarray | None:
+        system = equations.power, equations.guess
+        stop = TOLERANCE, MAX_ITERATIONS
+        return self.model.newton(*system, equations.regulated, equations.shares, stop)
 
 
 @dataclass(frozen=True)
