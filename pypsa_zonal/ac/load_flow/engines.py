@@ -60,13 +60,32 @@ def area_solvers(engine: str, grid: ACGrid, schedule: Schedule) -> list[Newton]:
     if engine == "pypsa" or not grid.areas:
         return [PypsaNewton(grid.admittance[buses][:, buses]) for buses in grid.areas]
     if engine == "lightsim2grid":
-        return [LightsimNewton.of(grid, buses) for buses in grid.areas]
+        return [
+            LightsimNewton(grid.admittance[buses][:, buses], WarmModel(area_equipment(grid, buses)))
+            for buses in grid.areas
+        ]
     with _quiet():
         case, admittance = solver_case(convert(grid, schedule, hour=0))
     return [
         PandapowerNewton(admittance[buses][:, buses], {**case, "bus": case["bus"][buses]})
         for buses in grid.areas
     ]
+
+
+def area_equipment(grid: ACGrid, buses: np.ndarray) -> Equipment:
+    """Return what lightsim2grid needs of one of the grid's `areas`."""
+    inside = grid.area[grid.start] == grid.area[buses[0]]
+    # A tap at the end of a branch moves to its start if the π section is referred across it.
+    tap_end = grid.tap_end[inside]
+    return Equipment(
+        shunt=grid.shunt[buses],
+        start=np.searchsorted(buses, grid.start[inside]),
+        end=np.searchsorted(buses, grid.end[inside]),
+        impedance=grid.impedance[inside] * tap_end**2,
+        charging=grid.charging[inside] / tap_end**2,
+        ratio=grid.tap_start[inside] / tap_end,
+        shift=grid.shift[inside],
+    )
 
 
 @dataclass(frozen=True)
@@ -93,23 +112,6 @@ class LightsimNewton:
 
     admittance: sp.csr_matrix
     model: WarmModel
-
-    @classmethod
-    def of(cls, grid: ACGrid, buses: np.ndarray) -> "LightsimNewton":
-        """Return the solver for the area of these bus positions, which are in rising order."""
-        inside = grid.area[grid.start] == grid.area[buses[0]]
-        # A tap at the end of a branch moves to its start if the π section is referred across it.
-        tap_end = grid.tap_end[inside]
-        equipment = Equipment(
-            shunt=grid.shunt[buses],
-            start=np.searchsorted(buses, grid.start[inside]),
-            end=np.searchsorted(buses, grid.end[inside]),
-            impedance=grid.impedance[inside] * tap_end**2,
-            charging=grid.charging[inside] / tap_end**2,
-            ratio=grid.tap_start[inside] / tap_end,
-            shift=grid.shift[inside],
-        )
-        return cls(grid.admittance[buses][:, buses], WarmModel(equipment))
 
     def solve(self, equations: Equations) -> np.ndarray | None:
         system = equations.power, equations.guess

@@ -154,9 +154,13 @@ class ACGrid:
 
     def linear_angles(self, injection: np.ndarray) -> np.ndarray:
         """Return the angles of a lossless linear load flow, as a start for Newton's method."""
-        across, susceptance, factor = self._linear
-        angles = factor.solve(injection + across.T @ (susceptance * self.shift))
-        return np.where(self.direct, 0.0, angles)
+        factor, by_shifts = self._linear
+        return np.where(self.direct, 0.0, factor.solve(injection + by_shifts))
+
+    @cached_property
+    def idle_angles(self) -> np.ndarray:
+        """The linear angles without any injection, which only phase shifts cause."""
+        return self.linear_angles(np.zeros(len(self.buses)))
 
     def smooth_magnitudes(self, target: np.ndarray, held: np.ndarray) -> np.ndarray:
         """Return magnitudes that drive little current, at `target` where `held` and else near it.
@@ -173,13 +177,15 @@ class ACGrid:
         return drop.T @ sp.diags(1 / np.abs(self.impedance)) @ drop
 
     @cached_property
-    def _linear(self) -> tuple[sp.csr_matrix, np.ndarray, SuperLU]:
+    def _linear(self) -> tuple[SuperLU, np.ndarray]:
         across = self.incidence[0] - self.incidence[1]
         susceptance = np.copysign(1 / np.abs(self.impedance), self.impedance.imag)
         grounded = np.zeros(len(self.buses))
         grounded[np.unique(self.area, return_index=True)[1]] = 1e6
         matrix = across.T @ sp.diags(susceptance) @ across + sp.diags(grounded)
-        return across, susceptance, splu(matrix.tocsc())
+        # The matrix is symmetric, and this ordering for such keeps its factors sparser.
+        factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
+        return factor, across.T @ (susceptance * self.shift)
 
 
 def bus_power(admittance: sp.csr_matrix, voltage: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The load flow of each hour: reactive limits, retries, and a diagnosis when all fail."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from pypsa_zonal.ac.load_flow.engines import Equations, Newton, area_solvers
 from pypsa_zonal.ac.load_flow.grid import BASE_MVA, ACGrid, bus_power
 from pypsa_zonal.ac.load_flow.schedule import Schedule
+from pypsa_zonal.progress import counted
 
 # Below this voltage Newton's method has found a root on the lower half of the nose curve.
 COLLAPSED_VOLTAGE = 0.5
@@ -27,7 +29,8 @@ class SetPoints:
     voltage: np.ndarray
     q_min: np.ndarray
     q_max: np.ndarray
-    magnitudes: np.ndarray
+    # Only a cold start asks for them, and they cost as much as a load flow.
+    magnitudes: Callable[[], np.ndarray]
     angles: np.ndarray
     idle_angles: np.ndarray
 
@@ -57,16 +60,18 @@ def load_flows(schedule: Schedule, engine: str, reactive_limits: bool) -> Iterat
     """
     grid = schedule.grid.shifted(schedule.shift[0])
     solvers = area_solvers(engine, grid, schedule)
+    names, hours = [grid.buses[buses] for buses in grid.areas], len(schedule.snapshots)
     last: dict[int, tuple[SetPoints, State]] = {}
-    for hour in range(len(schedule.snapshots)):
+    for hour in counted(range(hours), "AC load flows", hours):
         if (shifted := grid.shifted(schedule.shift[hour])) is not grid:
             grid, solvers = shifted, area_solvers(engine, shifted, schedule)
         voltage = schedule.v_set[hour].astype(complex)
         regulated = np.ones(len(voltage), bool)
-        whole, faults = _set_points(grid, schedule, hour), []
-        for area, (buses, newton) in enumerate(zip(grid.areas, solvers, strict=True)):
-            wanted = _of_area(whole, buses, reactive_limits)
-            outcome = _solve_area(newton, wanted, last.get(area), grid.buses[buses])
+        asked, faults = _set_points(grid, schedule, hour, reactive_limits), []
+        for area, (buses, newton, wanted) in enumerate(
+            zip(grid.areas, solvers, asked, strict=True)
+        ):
+            outcome = _solve_area(newton, wanted, last.get(area), names[area])
             if isinstance(outcome, str):
                 voltage[buses] = np.nan
                 faults.append(outcome)
@@ -77,26 +82,32 @@ def load_flows(schedule: Schedule, engine: str, reactive_limits: bool) -> Iterat
         yield LoadFlow(grid, voltage, regulated, " ".join(faults))
 
 
-def _set_points(grid: ACGrid, schedule: Schedule, hour: int) -> SetPoints:
+def _set_points(
+    grid: ACGrid, schedule: Schedule, hour: int, reactive_limits: bool
+) -> Iterator[SetPoints]:
+    """Yield the set-points of each area."""
     q_min, q_max, v_set = schedule.q_min[hour], schedule.q_max[hour], schedule.v_set[hour]
-    return SetPoints(
-        power=schedule.power[hour] / BASE_MVA,
-        shares=schedule.shares[hour],
-        voltage=v_set,
-        q_min=q_min / BASE_MVA,
-        q_max=q_max / BASE_MVA,
-        magnitudes=grid.smooth_magnitudes(v_set, q_min < q_max),
-        angles=grid.linear_angles(schedule.lossless[hour] / BASE_MVA),
-        idle_angles=grid.linear_angles(np.zeros(len(v_set))),
-    )
+    angles = grid.linear_angles(schedule.lossless[hour] / BASE_MVA)
+    smooth = cache(lambda: grid.smooth_magnitudes(v_set, q_min < q_max))
 
+    def magnitudes(buses: np.ndarray) -> np.ndarray:
+        return smooth()[buses]
 
-def _of_area(whole: SetPoints, buses: np.ndarray, reactive_limits: bool) -> SetPoints:
-    wanted = SetPoints(*(values[buses] for values in vars(whole).values()))
-    if not (wanted.q_min < wanted.q_max).any():
-        # Some bus must hold the voltage. What it supplies is reported as a violation.
-        wanted.q_max[np.argmax(wanted.shares)] = np.inf
-    return wanted if reactive_limits else _unlimited(wanted)
+    for buses in grid.areas:
+        wanted = SetPoints(
+            power=schedule.power[hour][buses] / BASE_MVA,
+            shares=schedule.shares[hour][buses],
+            voltage=v_set[buses],
+            q_min=q_min[buses] / BASE_MVA,
+            q_max=q_max[buses] / BASE_MVA,
+            magnitudes=partial(magnitudes, buses),
+            angles=angles[buses],
+            idle_angles=grid.idle_angles[buses],
+        )
+        if not (wanted.q_min < wanted.q_max).any():
+            # Some bus must hold the voltage. What it supplies is reported as a violation.
+            wanted.q_max[np.argmax(wanted.shares)] = np.inf
+        yield wanted if reactive_limits else _unlimited(wanted)
 
 
 def _unlimited(wanted: SetPoints) -> SetPoints:
@@ -105,7 +116,8 @@ def _unlimited(wanted: SetPoints) -> SetPoints:
 
 
 def _cold(wanted: SetPoints) -> State:
-    return State(wanted.magnitudes * np.exp(1j * wanted.angles), np.zeros(len(wanted.angles), int))
+    voltage = wanted.magnitudes() * np.exp(1j * wanted.angles)
+    return State(voltage, np.zeros(len(voltage), int))
 
 
 def _solve_area(
@@ -133,9 +145,8 @@ def _within_limits(newton: Newton, wanted: SetPoints, state: State) -> State | N
     releases = np.zeros(len(voltage), int)
     for _ in range(_MAX_ROUNDS):
         regulated = able & (at_limit == 0)
-        limit = np.select([at_limit > 0, at_limit < 0], [wanted.q_max, wanted.q_min], 0.0)
-        magnitude = np.where(regulated, wanted.voltage, np.abs(voltage))
-        guess = magnitude * np.exp(1j * np.angle(voltage))
+        limit = np.where(at_limit == 0, 0.0, np.where(at_limit > 0, wanted.q_max, wanted.q_min))
+        guess = voltage * np.where(regulated, wanted.voltage / np.abs(voltage), 1.0)
         root = newton.solve(Equations(wanted.power + 1j * limit, wanted.shares, regulated, guess))
         if root is None or np.abs(root).min() < COLLAPSED_VOLTAGE:
             return None

@@ -84,6 +84,8 @@ class Nodes:
 
     def set_points(self, v_set: np.ndarray, width: np.ndarray) -> np.ndarray:
         """Return by snapshot and node the set-point of the bus with the widest reactive range."""
+        if not len(self.couplers):
+            return v_set
         return np.array([v[self.leaders(w)] for v, w in zip(v_set, width, strict=True)])
 
     def share_out(self, amounts: np.ndarray, *weights: np.ndarray) -> np.ndarray:
@@ -91,6 +93,8 @@ class Nodes:
 
         The first `weights` that are not all zero in a node count, or else its first bus gets all.
         """
+        if not len(self.couplers):
+            return amounts
         shares = np.zeros(amounts.shape)
         shares[:, self.first] = 1.0
         for weight in reversed(weights):
