@@ -15,6 +15,15 @@ if TYPE_CHECKING:
     from pypsa_zonal.studies.comparison import Comparison
 
 _PANEL = "AC check"
+ACEngine = Annotated[
+    str | None,
+    typer.Option(
+        "--ac-engine",
+        help="Check in AC with pandapower, lightsim2grid (the fastest) or pypsa.",
+        metavar="NAME",
+        rich_help_panel=_PANEL,
+    ),
+]
 
 
 @dataclass
@@ -32,16 +41,24 @@ class ACOptions:
             rich_help_panel=_PANEL,
         ),
     ] = False
+    ac_engine: ACEngine = None
+
+    def __post_init__(self) -> None:
+        # A misspelt or missing engine is named before the markets are cleared, not after.
+        if self.ac_engine is not None:
+            from pypsa_zonal.ac.load_flow.engines import choose_engine
+
+            choose_engine(self.ac_engine)
 
     def run(self, comparison: "Comparison") -> dict[str, "ACCheck"]:
         """Check each design after its redispatch, if it has one, and print the findings."""
-        if not (self.ac or self.ac_secure):
+        if not (self.ac or self.ac_secure or self.ac_engine):
             return {}
         checks = {}
         for label, final in {**comparison.results, **comparison.redispatches}.items():
             # Securing starts from a redispatch, so it cannot help where that has failed.
             secure = self.ac_secure and label not in comparison.errors
-            checks[label] = pz.check_ac(final, secure=secure)
+            checks[label] = pz.check_ac(final, secure=secure, engine=self.ac_engine)
         _print(checks, comparison)
         return checks
 

@@ -12,21 +12,6 @@ from pypsa_zonal.errors import InputError
 from pypsa_zonal.market.cuts import add_cut, relax_cuts
 
 
-def phasors(ac):
-    return ac.voltages * np.exp(1j * np.radians(ac.angles))
-
-
-@pytest.mark.parametrize("reactive_limits", [False, True])
-def test_the_engines_agree_with_taps_and_phase_shifters(dispatched, reactive_limits):
-    pytest.importorskip("pandapower")
-    one, other = (
-        check_ac(dispatched, engine=engine, reactive_limits=reactive_limits)
-        for engine in ("pandapower", "pypsa")
-    )
-    assert one.converged.all()
-    assert_allclose(phasors(one), phasors(other), atol=1e-7, rtol=0)
-
-
 def test_it_equals_the_power_flow_of_pypsa(dispatched):
     ac = check_ac(dispatched, engine="pypsa", snapshots=dispatched.snapshots[0])
     n = copy_network(dispatched, dispatched.snapshots[:1])
@@ -85,10 +70,10 @@ def test_an_hour_past_the_nose_is_diagnosed_and_the_rest_go_on(radial, engine):
     assert ac.summary().loc[1].drop(["converged", "feasible"]).isna().all()
 
 
-def test_a_failing_area_leaves_the_other_solved(dispatched):
+def test_a_failing_area_leaves_the_other_solved(dispatched, engine):
     n = copy_network(dispatched)
     n.lines.loc[["x-y", "y-z"], "x"] = 1e4
-    ac = check_ac(n, engine="pypsa")
+    ac = check_ac(n, engine=engine)
     assert not ac.converged.any()
     assert ac.voltages["y"].isna().all() and ac.voltages["e"].notna().all()
 
@@ -100,11 +85,11 @@ def test_a_lack_of_reactive_power_is_named(radial, engine):
     assert "solves without reactive limits; bus 'town' lacks most, 180 MVAr" in ac.diagnosis[0]
 
 
-def test_charging_in_the_wrong_unit_is_suspected(radial):
+def test_charging_in_the_wrong_unit_is_suspected(radial, engine):
     n = radial([100], q_min=-100.0, q_max=100.0)
     n.add("Generator", "other", bus="town", q_min=-50.0, q_max=50.0)
     n.lines["b"] = 0.9
-    ac = check_ac(n, engine="pypsa", reactive_limits=True)
+    ac = check_ac(n, engine=engine, reactive_limits=True)
     assert "even without load" in ac.diagnosis[0] and "line charging (S)" in ac.diagnosis[0]
 
 

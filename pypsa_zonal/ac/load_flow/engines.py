@@ -50,7 +50,7 @@ def choose_engine(engine: str | None) -> str:
     """Return the engine asked for, or pandapower where it is installed and else PyPSA."""
     if engine is None:
         return "pandapower" if find_spec("pandapower") else "pypsa"
-    require_known([engine], ENGINES, "engine", "The AC check")
+    require_known([engine], ENGINES, "engine", "The AC load flow")
     require(engine, f"The engine {engine!r}")
     return engine
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InfeasibleError
+from pypsa_zonal.progress import counting
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.redispatching.run import redispatch, settings_like
 from pypsa_zonal.redispatching.solving import solve
@@ -27,22 +28,26 @@ def secure_dispatch(result: Any, check: Callable[[Redispatch], ACCheck]) -> ACCh
     require_result(result, "secure=True redispatches a market, so it", Schedule)
     first = current = result if isinstance(result, Redispatch) else redispatch(result, "system")
     problem, settings = Problem(first.market, Terms.of(first)), settings_like(first.market, None)
-    ac, limits, rounds, note = check(first), first.flows.iloc[:, :0], 0, ""
-    while len(overloads := ac.violations.query("kind in ['loading', 'cut', 'angle']")):
-        if rounds == MAX_ROUNDS:
-            note = f"{len(overloads)} overloads remain after {MAX_ROUNDS} rounds."
-            break
-        tighter = _tighter_limits(current, ac, overloads)
-        if tighter.empty:
-            note = "The remaining overloads are reactive power, which a redispatch cannot move."
-            break
-        tighter = tighter.combine_first(limits).reindex(first.snapshots)
-        try:
-            current = solve(replace(problem, limits=tighter.astype(float).fillna(np.inf)), settings)
-        except InfeasibleError as error:
-            note = f"Overloads remain, as no redispatch meets tighter limits. {error}"
-            break
-        ac, limits, rounds = check(current), tighter, rounds + 1
+    # How many rounds it takes is not known, so the time left is the most that it can be.
+    with counting(f"AC security, at most {MAX_ROUNDS} rounds", MAX_ROUNDS) as advance:
+        ac, limits, rounds, note = check(first), first.flows.iloc[:, :0], 0, ""
+        while len(overloads := ac.violations.query("kind in ['loading', 'cut', 'angle']")):
+            if rounds == MAX_ROUNDS:
+                note = f"{len(overloads)} overloads remain after {MAX_ROUNDS} rounds."
+                break
+            tighter = _tighter_limits(current, ac, overloads)
+            if tighter.empty:
+                note = "The remaining overloads are reactive power, which a redispatch cannot move."
+                break
+            tighter = tighter.combine_first(limits).reindex(first.snapshots)
+            tightened = replace(problem, limits=tighter.astype(float).fillna(np.inf))
+            try:
+                current = solve(tightened, settings)
+            except InfeasibleError as error:
+                note = f"Overloads remain, as no redispatch meets tighter limits. {error}"
+                break
+            ac, limits, rounds = check(current), tighter, rounds + 1
+            advance(1)
     if rounds and not first.volume.any(axis=None):
         # A market that needed no redispatch was left alone, while the tighter one moves what pays.
         first = solve(replace(problem, always=True), settings)

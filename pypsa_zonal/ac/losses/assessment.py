@@ -20,6 +20,7 @@ from pypsa_zonal.errors import InfeasibleError, InputError, require_known
 from pypsa_zonal.inputs.terminals import terminals
 from pypsa_zonal.market.buses import electric_buses, feeders
 from pypsa_zonal.market.store import finite_number
+from pypsa_zonal.progress import counted
 from pypsa_zonal.results.result import Result
 
 
@@ -158,7 +159,7 @@ def _adjustment(factors: Any, symmetric: bool) -> LossAdjustment:
 def _compare(ac: Result, design: Design, adjustments: list[LossAdjustment]) -> Assessment:
     first, samples, gaps = None, {}, {}
     share = ac.weights / ac.weights.sum()
-    for number, adjustment in enumerate(adjustments):
+    for number, adjustment in enumerate(counted(adjustments, "Loss factors", len(adjustments))):
         try:
             dc = clear(ac.inputs, replace(design, losses=adjustment))
         except InfeasibleError as error:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_zonal.ac.load_flow.engines import choose_engine
 from pypsa_zonal.ac.load_flow.grid import BASE_MVA, ACGrid, bus_power
 from pypsa_zonal.ac.load_flow.hours import load_flows
 from pypsa_zonal.ac.load_flow.schedule import Schedule, solved_network
@@ -137,6 +138,7 @@ def loss_factors(
     hub: str | Iterable[str] | Mapping[str, float] | pd.Series | None = None,
     swing: str | Iterable[str] | None = None,
     snapshots: Any = None,
+    engine: str = "pypsa",
 ) -> LossFactors:
     """Compute marginal loss factors from the Jacobian of each hour's AC load flow.
 
@@ -159,6 +161,8 @@ def loss_factors(
         default the running plants share them in proportion to their output.
     snapshots : optional
         One snapshot, a list or a slice; all by default.
+    engine : {"pypsa", "lightsim2grid", "pandapower"}
+        What solves the load flows, as for `check_ac`.
 
     Returns
     -------
@@ -167,7 +171,7 @@ def loss_factors(
     require_known([method], METHODS, "method", "loss_factors")
     if hub is not None and method != "symmetric":
         raise InputError("The pre-1998 factors have their own market places. Leave out hub.")
-    n = solved_network(result, snapshots)
+    engine, n = choose_engine(engine), solved_network(result, snapshots)
     schedule = Schedule.of(n)
     nodes, merged, buses = schedule.nodes, schedule.merged, schedule.grid
     grid, references = merged.grid, nodes.of_bus[reference_buses(nodes, schedule.terminals, swing)]
@@ -179,7 +183,7 @@ def loss_factors(
         return np.divide(weighted, total, out=otherwise.copy(), where=total > 1e-9)
 
     rows = []
-    for hour, flow in enumerate(load_flows(merged, "pypsa", True)):
+    for hour, flow in enumerate(load_flows(merged, engine, True)):
         if flow.diagnosis:
             raise SolverError(f"No loss factors exist for {n.snapshots[hour]}. {flow.diagnosis}")
         delivery = Adjoint(flow.grid, flow.voltage, flow.regulated, references).delivery_factors()

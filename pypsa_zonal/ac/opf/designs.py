@@ -25,6 +25,7 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import InfeasibleError, InputError, listing, require_known
 from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.progress import counted
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
 
@@ -77,7 +78,8 @@ class ACNodal(Design):
         schedule = linear_schedule(inputs, settings)
         opf = OptimalPowerFlow(inputs, schedule, options)
         references = reference_buses(opf.nodes, opf.terminals, self.reference)
-        result = assemble(inputs, self, opf, list(self._hours(inputs, opf, references)), schedule)
+        hours = counted(self._hours(inputs, opf, references), self.name, len(inputs.snapshots))
+        result = assemble(inputs, self, opf, list(hours), schedule)
         about = {"solver": "ipopt", "optimum": "local"}
         named = opf.grid.buses[references[opf.grid.electric[references]]]
         return replace(result, info=about | {"reference": list(named)})
