@@ -2,7 +2,7 @@
 
     python benchmarks/ac_check.py FOLDER [--only runpp|lightsim2grid]
 
-FOLDER holds scigrid-de/ and pglib/, as for speed.py. Times are CPU seconds, without imports.
+FOLDER holds scigrid-de/ and pglib/, as for speed.py. Times are CPU seconds.
 """
 
 import argparse
@@ -55,7 +55,6 @@ def beside_lightsim2grid(data: Path) -> None:
         "bare loop": bare_loop(Schedule.of(solved_network(result))),
         "lightsim2grid": checking(result, "lightsim2grid", False),
     }
-    pz.check_ac(result, engine="lightsim2grid", snapshots=result.snapshots[0])  # imports it
     compare("PGLib's 1,354 buses, 168 hours, no reactive limits", sides, 5)
 
 

@@ -28,8 +28,8 @@ class Equipment:
 
 def grid_model(equipment: Equipment) -> Any:
     """Return an `LSGrid` without loads and generators, set to its fastest Newton solver."""
-    from lightsim2grid.algorithm import AlgorithmType
-    from lightsim2grid.network import LSGrid
+    # `lightsim2grid.network` has the same LSGrid, but imports all of pandapower with it.
+    from lightsim2grid.lightsim2grid_cpp import AlgorithmType, LSGrid
 
     model, buses, branches = LSGrid(), len(equipment.shunt), len(equipment.start)
     model.set_sn_mva(_BASE)
