@@ -157,7 +157,8 @@ def storage_year(data: Path) -> None:
     for label, work in works.items():
         run = in_fresh_process(germany(8760, True), work, data)
         print(
-            f"| {label} | 8760 | {run.seconds:.0f} s | {run.seconds / 365:.2f} s | {run.gigabytes:.2f} GB |",
+            f"| {label} | 8760 | {run.seconds:.0f} s | {run.seconds / 365:.2f} s "
+            f"| {run.gigabytes:.2f} GB |",
             flush=True,
         )
 
@@ -167,7 +168,8 @@ def elastic_storage(data: Path) -> None:
     makers = germany(168, True), partial(elastic, hours=168, storage=True)
     firm, bidding = (in_fresh_process(make, work, data).seconds for make in makers)
     print(
-        f"\nA week with storage takes {firm:.1f} s with firm load, and {bidding / firm:.1f}× that with elastic demand."
+        f"\nA week with storage takes {firm:.1f} s with firm load, "
+        f"and {bidding / firm:.1f}× that with elastic demand."
     )
 
 

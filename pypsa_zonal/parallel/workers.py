@@ -178,7 +178,8 @@ class _Process:
                 [sys.executable, "-P", "-c", _WORKER],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={**_ONE_THREAD, **os.environ, "PYTHONPATH": path},
+                # On a dumb terminal a worker draws no progress bars over its parent's.
+                env={**_ONE_THREAD, **os.environ, "PYTHONPATH": path, "TERM": "dumb"},
                 # Ctrl-C is for the parent, which ends its workers.
                 start_new_session=True,
             )

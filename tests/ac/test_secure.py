@@ -28,7 +28,7 @@ def test_what_a_redispatch_cannot_mend_stays_infeasible(radial):
     r = pz.clear(n, pz.Nodal())
     ac = pz.check_ac(r, secure=True, engine="pypsa")
     assert not ac.feasible.any() and "no redispatch meets tighter limits" in ac.note
-    with pytest.raises(pz.InputError, match="needs a result of clear or redispatch"):
+    with pytest.raises(pz.InputError, match="takes a result of clear or redispatch"):
         pz.check_ac(r.network, secure=True)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import pypsa_zonal as pz
+from pypsa_zonal.cli.ac_options import ACEngine
 from pypsa_zonal.cli.market_options import (
     DesignList,
     RedispatchOptions,
@@ -44,6 +45,7 @@ def command(
     design: DesignList = None,
     synthetic: SyntheticHours = None,
     ac: Annotated[bool, typer.Option("--ac", help="Run the AC check on each result.")] = False,
+    ac_engine: ACEngine = None,
     hourly: Annotated[
         str,
         typer.Option(
@@ -71,7 +73,7 @@ def command(
         n,
         choose_designs(n, design),
         redispatch=redispatching.arguments(),
-        ac=ac,
+        ac=ac_engine or ac,
         hourly=[name.strip() for name in hourly.split(",") if name.strip() != "none"],
         out=out,
         **running.arguments(),

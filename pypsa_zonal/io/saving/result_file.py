@@ -23,7 +23,8 @@ FORMAT = "pypsa-zonal result"
 FORMAT_VERSION = 1
 _LIBRARIES = (
     *("pypsa", "linopy", "highspy", "clarabel", "numpy", "scipy", "pandas"),
-    *("pandapower", "casadi", "pyscipopt", "gurobipy", "cplex", "xpress", "mosek"),
+    *("pandapower", "lightsim2grid", "casadi"),
+    *("pyscipopt", "gurobipy", "cplex", "xpress", "mosek"),
 )
 # A result that is opened and saved again keeps the versions that made it.
 _OPENED: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()

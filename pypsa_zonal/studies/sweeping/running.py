@@ -57,7 +57,7 @@ def sweep(
     redispatch : bool, str or mapping
         Whether to redispatch, with countertrade; or the scope; or ``scope``, ``shed_cost``,
         ``curtail_cost`` and ``security`` as for `redispatch`.
-    ac : bool or {"pandapower", "pypsa"}
+    ac : bool or {"pandapower", "lightsim2grid", "pypsa"}
         Whether to put the final dispatch through `check_ac`, or with which engine.
     hourly : list of str
         The tables to keep for each snapshot: ``price``, ``bus_price``, ``cost``, ``net_position``,
