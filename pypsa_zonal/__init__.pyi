@@ -19,6 +19,7 @@ from .designs.ntc_zonal import NTCZonal as NTCZonal
 from .designs.optimal_zonal.design import OptimalZonal as OptimalZonal
 from .designs.unconstrained import Unconstrained as Unconstrained
 from .errors import (
+    BreachWarning as BreachWarning,
     InfeasibleError as InfeasibleError,
     InputError as InputError,
     MarketWarning as MarketWarning,

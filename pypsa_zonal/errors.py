@@ -24,6 +24,10 @@ class MarketWarning(UserWarning):
     """An assumption stands in for data that is missing."""
 
 
+class BreachWarning(MarketWarning):
+    """Limits after outages are broken at a penalty."""
+
+
 def listing(names: Iterable[object], most: int = 5) -> str:
     """Quote the first few names and count the rest."""
     quoted = [repr(str(name)) for name in names]

@@ -1,39 +1,69 @@
 """N-1 security by solving again with the contingencies that the last solution violates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
-from pypsa_zonal.grid.outages import Outages
+from pypsa_zonal.clearing.scouting import CLOSE
+from pypsa_zonal.errors import InfeasibleError
+from pypsa_zonal.grid.outage_factors import distinct, unknown, worst_of
+from pypsa_zonal.grid.outages import Outages, Security
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
+from pypsa_zonal.solve.faces import NO_ROOM
 
 Outcome = TypeVar("Outcome", Result, Redispatch)
 CONTINGENCIES = "contingencies"
 
 
 def solve_securely(
-    outages: Outages, solve: Callable[[pd.DataFrame], Outcome], enforced: pd.DataFrame
-) -> tuple[Outcome, pd.DataFrame]:
-    """Return an outcome that survives every outage, and the contingencies that this took.
+    outages: Outages, solve: Callable[[pd.DataFrame], Outcome], held: np.ndarray
+) -> tuple[Outcome, np.ndarray]:
+    """Return the best outcome under all outages, and the pairs of branch and outage that it took.
 
-    `solve` holds the contingencies that it is given, at first `enforced`. Its optimum under some of
-    them, once it violates none of the others, is the optimum under all.
+    `solve` holds the contingencies that it is given, at first those of `held`. Its optimum under
+    some of them, once it violates none of the others, is the optimum under all.
     """
-    for rounds in count(1):  # noqa: B007
-        outcome = solve(enforced)
-        violated = outages.worst(outcome.flows, slack=OVERLOAD_TOLERANCE / 10)
-        if (new := violated.drop(enforced.index, errors="ignore")).empty:
+    for rounds in count(1):
+        with naming_the_penalty(outages.security if len(held) else None):
+            outcome = solve(outages.table(held))
+        # A limit that is just met moves no MW, but it widens the choice among valid prices.
+        slack = -NO_ROOM if isinstance(outcome, Result) else OVERLOAD_TOLERANCE / 10
+        if not len(new := _missing(outages, outcome.flows, slack, held, 4**rounds)):
             break
-        enforced = pd.concat([enforced, new]) if len(enforced) else new
+        close = [worst_of(pairs, 2) for pairs in outages.beyond(outcome.flows, loading=CLOSE)]
+        held = distinct(np.concatenate([held, new, *close]))
     figures = {
         "outages": len(outages.lost),
         "skipped_outages": len(outages.skipped),
-        "contingencies": len(enforced),
+        "contingencies": len(held),
         "security_rounds": rounds,
     }
-    return replace(outcome, info=outcome.info | figures), enforced
+    return replace(outcome, info=outcome.info | figures), held
+
+
+def _missing(
+    outages: Outages, flows: pd.DataFrame, slack: float, held: np.ndarray, most: int
+) -> np.ndarray:
+    found = (worst_of(unknown(pairs, held), most) for pairs in outages.beyond(flows, slack))
+    return np.concatenate(list(found))
+
+
+@contextmanager
+def naming_the_penalty(security: Security | None) -> Iterator[None]:
+    """Add the remedy to an infeasibility under limits after outages that may not be broken."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if security is None or security.penalty is not None:
+            raise
+        raise InfeasibleError(
+            f"{error} To let limits after outages be broken at a price, give Security(penalty=…); "
+            "in a command, penalty=… in the design or --breach-penalty."
+        ) from None

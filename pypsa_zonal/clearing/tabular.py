@@ -6,6 +6,7 @@ from numbers import Real
 import pandas as pd
 
 from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.grid.outages import Security
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,8 @@ def _same(one: object, other: object) -> bool:
 
 
 def _label(parameter: str, value: object) -> str:
-    if parameter == "security":
-        return "N-1"
+    if isinstance(value, Security):
+        return value.label
     if isinstance(value, Design):
         value = value.name
     elif isinstance(value, tuple):

@@ -25,6 +25,7 @@ _SECTIONS = {
         "overloaded_cuts": "Overloaded cuts",
         "unserved": "Load lost, MWh",
     },
+    "After outages": {"breach": "Limits broken, MWh"},
     "Redispatch": {
         "redispatch_cost": "Cost, without penalties",
         "redispatch_volume": "Up and down, MWh",

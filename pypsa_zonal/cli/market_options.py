@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 DESIGN_HELP = (
     "unconstrained, nodal, ntc, hybrid:PL+CZ, optimal-zonal, area-flow, flow-based, ac-nodal or "
-    "ac-zonal, with parameters as in hybrid:PL,ntc=net, nodal:security=true or "
-    "flow-based:min_ram=0.7."
+    "ac-zonal, with parameters as in hybrid:PL,ntc=net, nodal:security=true,penalty=1000 "
+    "or flow-based:min_ram=0.7."
 )
 DesignList = Annotated[
     list[str] | None, typer.Option("--design", "-d", help=f"{DESIGN_HELP} Repeat for more.")
@@ -73,10 +73,17 @@ class RedispatchOptions:
         bool | None,
         _option("Redispatch", "Survive any one outage (N-1). The default is as in the market."),
     ] = None
+    breach_penalty: Annotated[
+        float | None,
+        _option("Redispatch", "Like --security, but limits may be broken at this price per MWh."),
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments of `compare`."""
+        from pypsa_zonal.grid.outages import penalised
+
         require_known([self.scope], ["countertrade", "zone", "system", "none"], "scope", "--scope")
         scope = None if self.scope == "none" else self.scope
         terms = {"scope": scope, "shed_cost": self.shed_cost, "curtail_cost": self.curtail_cost}
-        return terms if self.security is None else terms | {"security": self.security}
+        security = penalised(self.security, self.breach_penalty)
+        return terms if security is None else terms | {"security": security}

@@ -8,11 +8,14 @@ from pypsa import Network
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.outcome import with_shadow_prices
 from pypsa_zonal.clearing.pipeline import solve_market
+from pypsa_zonal.clearing.scouting import likely_pairs
 from pypsa_zonal.clearing.securing import CONTINGENCIES, solve_securely
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints import define_cuts, define_grid
 from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT, define_contingencies
+from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
+from pypsa_zonal.results.breaches import warn_of_breaches
 from pypsa_zonal.results.result import Result
 
 
@@ -26,7 +29,8 @@ class Nodal(Design):
     ----------
     security : bool, list of branches or Security
         Whether the grid must also survive any one outage, or any one of those listed. The result's
-        ``details`` then hold the ``contingencies`` that were added and the ``skipped_outages``.
+        ``details`` then hold the ``contingencies`` that were added and the ``skipped_outages``,
+        and under a penalty the ``breaches``.
     """
 
     security: Secured = False
@@ -38,7 +42,8 @@ class Nodal(Design):
 
     @property
     def name(self) -> str:
-        return super().name + "(N-1)" * bool(self.security)
+        security = as_security(self.security)
+        return super().name + (f"({security.label})" if security else "")
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_grid(n, snapshots)
@@ -64,6 +69,17 @@ class Nodal(Design):
             result = self.read(inputs, solution, settings)
             return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
 
-        result, enforced = solve_securely(outages, solve, outages.heaviest(0))
-        tables = {CONTINGENCIES: enforced, "skipped_outages": outages.skipped.to_frame(index=False)}
+        def market(n: Network, snapshots: pd.Index) -> None:
+            define_load_shedding(n, snapshots)
+            intact.define(n, snapshots)
+
+        likely = likely_pairs(inputs, market, outages, settings.solver)
+        result, held = solve_securely(outages, solve, likely)
+        tables = {
+            CONTINGENCIES: outages.table(held),
+            "skipped_outages": outages.skipped.to_frame(index=False),
+        }
+        if security.penalty is not None:
+            tables["breaches"] = result.breaches
+            warn_of_breaches(result, result.breaches, self.name, "breaches")
         return replace(result, details=result.details | tables)

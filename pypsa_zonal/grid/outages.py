@@ -1,7 +1,7 @@
 """Single outages, and what they do to the flows on the branches that remain."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,15 @@ from pypsa import Network
 from scipy import sparse
 
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.grid.physics import incidence, whole_grid
+from pypsa_zonal.grid.outage_factors import OutageFactors, distinct, worst_of
+from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.inputs.branches import branches, ratings
 from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import PASSIVE, active, is_link
+from pypsa_zonal.market.reading import once
 from pypsa_zonal.market.store import finite_number
 
 Branch = str | tuple[str, str]
-_HOURS_AT_ONCE = 48
-_NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,36 @@ class Security:
         The limit after an outage, as a multiple of the normal one.
     all_circuits : bool
         Whether an outage takes all of a branch's ``num_parallel`` circuits, as in PyPSA, or one.
+    penalty : float, optional
+        Lets each limit after an outage be broken at this many currency per MWh. It steers the
+        solve and is no cost. The outcome's ``breaches`` list what was broken. By default no limit
+        may be.
     """
 
     outages: Sequence[Branch] | None = None
     rating: float = 1.0
     all_circuits: bool = False
+    penalty: float | None = None
 
     def __post_init__(self) -> None:
         if finite_number(self.rating, "The rating after an outage") < 1:
             raise InputError(f"The rating after an outage is {self.rating}. Give 1 or more.")
+        if self.penalty is not None and finite_number(self.penalty, "The penalty on a breach") <= 0:
+            raise InputError(
+                f"The penalty on a breach is {self.penalty}. Give a positive price per MWh, or "
+                "none for limits that may not be broken."
+            )
+        if not isinstance(self.all_circuits, bool | np.bool_ | int):
+            raise InputError(f"all_circuits is {self.all_circuits!r}. Give True or False.")
         if self.outages is not None:
             given = [self.outages] if isinstance(self.outages, str) else self.outages
             keys = (tuple(map(str, k)) if pd.api.types.is_list_like(k) else str(k) for k in given)
             object.__setattr__(self, "outages", tuple(dict.fromkeys(keys)))
+
+    @property
+    def label(self) -> str:
+        """The criterion in a design's name."""
+        return "N-1" if self.penalty is None else f"N-1, penalty={self.penalty:g}"
 
 
 Secured = bool | Sequence[str] | Security
@@ -63,114 +80,94 @@ def as_security(security: Secured | None) -> Security | None:
     raise InputError(f"security is {security!r}. Give True, a list of branches or a Security.")
 
 
+def penalised(security: Secured | None, penalty: float | None) -> Secured | None:
+    """Return a criterion with a penalty that a command or a study file gives beside it."""
+    if penalty is None:
+        return security
+    if (criterion := as_security(True if security is None else security)) is None:
+        raise InputError("There is a penalty on breaches, but security is off. Drop one of them.")
+    return replace(criterion, penalty=penalty)
+
+
 class Outages:
-    """The outage distribution factors of a network whose dependent values are calculated.
+    """The outages of a criterion, on a network whose dependent values are calculated.
 
     Its methods return *contingencies*: tables with a row for each limit of the form
-    ``direction·(flow of branch + factor·flow of outage) ≤ rating``.
+    ``direction·(flow of branch + factor·flow of outage) ≤ rating``. Under a criterion with a
+    ``penalty``, that is a column too.
 
     Attributes
     ----------
-    factors : ndarray
-        By line or transformer and by outage, the share of the lost branch's flow that it takes on.
-        The circuits that a branch keeps are scaled up to its full rating.
-    skipped : MultiIndex
-        The branches whose loss would split the grid.
+    limits : DataFrame
+        MW after an outage, by snapshot and by line or transformer.
+    lost, skipped : MultiIndex
+        The branches whose loss is studied, and those whose loss would split the grid.
     """
 
     def __init__(self, n: Network, security: Security) -> None:
-        grid, ends = whole_grid(n), branches(n)
-        self.branches, self.security = ends.index, security
-        self.limits = ratings(n)[1][grid.branches] * security.rating
-        nominal = [active(n, c)["s_nom"] for c in PASSIVE]
-        links = n.c.links.static["p_nom"][transmission_links(n)]
-        self._sizes = np.concatenate([*nominal, links])
-        lost = _positions(ends.index, security.outages)
-        sent = incidence(grid.buses, ends.iloc[lost]).toarray().T
-        transfer = grid.flows(sent).T
-        passive = np.flatnonzero(lost < len(grid.branches))
-        share = np.ones(len(lost))
-        if not security.all_circuits:
-            circuits = np.concatenate([active(n, c)["num_parallel"] for c in PASSIVE])
-            share[passive] = 1 / np.floor(circuits[lost[passive]] + _NEGLIGIBLE).clip(min=1)
-        # What the rest of the grid carries of a transfer between the ends of the lost circuit.
-        detour = np.where(sent @ grid.island == 0, 1.0, 0.0)
-        detour[passive] = 1 - share[passive] * transfer[lost[passive], passive]
-        usable = np.abs(detour) > _NEGLIGIBLE
-        self.skipped = ends.index[lost[~usable]]
+        self.branches, self.security = branches(n).index, security
+        self.limits = ratings(n)[1][whole_grid(n).branches] * security.rating
+        self.factors = _factors(n, security.outages, security.all_circuits)
+        self.lost, self.skipped = (
+            self.branches[at] for at in (self.factors.lost, self.factors.skipped)
+        )
         if security.outages is not None and len(self.skipped):
             raise InputError(
                 f"The loss of {listing(labels(self.skipped))} splits the grid or moves power "
                 "between synchronous areas, which no load flow describes. Leave it out."
             )
-        factors = transfer * share / np.where(usable, detour, 1.0)
-        whole = passive[share[passive] == 1]
-        factors[lost[whole], whole] = -1.0
-        factors[np.abs(factors) < _NEGLIGIBLE] = 0.0
-        self.lost, self.factors = lost[usable], factors[:, usable]
+        nominal = [active(n, c)["s_nom"] for c in PASSIVE]
+        sizes = np.concatenate([*nominal, n.c.links.static["p_nom"][transmission_links(n)]])
+        of_lost = sizes[self.factors.lost]
+        self._sizes = sizes.clip(max=of_lost[np.isfinite(of_lost)].max(initial=1))
 
     def heaviest(self, count: int | None = None) -> pd.DataFrame:
         """Return both directions of each branch after the `count` outages that can load it most."""
-        affected = self._affected()
-        if count is not None:
-            size = self._sizes[self.lost]
-            size = size.clip(max=size[np.isfinite(size)].max(initial=1))
-            order = np.argsort(-np.abs(self.factors) * size * affected, axis=1, kind="stable")
-            np.put_along_axis(affected, order[:, count:], False, axis=1)
-        branch, outage = (np.repeat(at, 2) for at in np.nonzero(affected))
-        return self._table(branch, outage, np.resize([1, -1], len(branch)))
+        pairs = self.factors.heaviest(self._sizes, count).repeat(2)
+        pairs["flow"] = np.resize([1, -1], len(pairs))
+        return self.table(pairs)
 
-    def worst(self, flows: pd.DataFrame, loading: float = 1.0, slack: float = 0.0) -> pd.DataFrame:
+    def worst(self, flows: pd.DataFrame, loading: float = 1.0) -> pd.DataFrame:
         """Return the worst outage of each branch in each hour, if it loads it beyond `loading`."""
-        found = []
-        for _, branch, outage, flow in self._beyond(flows, loading, slack):
-            order = np.argsort(-np.abs(flow), kind="stable")
-            first = order[np.unique(branch[order], return_index=True)[1]]
-            found.append([branch[first], outage[first], np.where(flow[first] < 0, -1, 1)])
-        return self._table(*np.unique(np.hstack(found), axis=1))
+        found = [worst_of(pairs, 1) for pairs in self.beyond(flows, loading=loading)]
+        return self.table(distinct(np.concatenate(found)))
 
     def overloads(self, flows: pd.DataFrame, slack: float) -> pd.DataFrame:
         """Return a row for each snapshot, branch and outage with an overload above `slack` MW."""
-        parts = zip(*self._beyond(flows, 1.0, slack), strict=True)
-        hour, branch, outage, flow = map(np.concatenate, parts)
-        limit = np.copysign(self.limits.loc[flows.index].to_numpy()[hour, branch], flow)
-        return pd.DataFrame(
-            {
-                "snapshot": flows.index[hour],
-                **self._names(branch, outage),
-                "flow": flow,
-                "limit": limit,
-                "overload": np.abs(flow - limit),
-            }
-        )
+        found = [distinct(pairs) for pairs in self.beyond(flows, slack)]
+        hour, pairs = np.repeat(np.arange(len(found)), [*map(len, found)]), np.concatenate(found)
+        flow = pairs["flow"]
+        limit = np.copysign(self.limits.loc[flows.index].to_numpy()[hour, pairs["branch"]], flow)
+        figures = {"flow": flow, "limit": limit, "overload": np.abs(flow - limit)}
+        return pd.DataFrame({"snapshot": flows.index[hour], **self._names(pairs), **figures})
 
     def insecure(self, flows: pd.DataFrame, slack: float) -> pd.Series:
         """Tell by snapshot whether any outage causes an overload above `slack` MW."""
-        found = [len(hours) > 0 for hours, *_ in self._beyond(flows, 1.0, slack)]
-        return pd.Series(found, flows.index)
+        return pd.Series([len(pairs) > 0 for pairs in self.beyond(flows, slack)], flows.index)
 
-    def _beyond(self, flows: pd.DataFrame, loading: float, slack: float) -> Iterator[tuple]:
-        """Yield, hour by hour, the hours, branches, outages and flows beyond the limits."""
-        values = flows[self.branches].to_numpy()
+    def beyond(
+        self, flows: pd.DataFrame, slack: float = 0.0, loading: float = 1.0
+    ) -> Iterator[np.ndarray]:
+        """Yield, hour by hour, the pairs with a flow above ``loading·limit + slack``."""
         limits = self.limits.loc[flows.index].to_numpy() * loading + slack
-        affected, size = self._affected(), np.abs(self.factors)
-        for start in range(0, len(flows), _HOURS_AT_ONCE):
-            flow, limit = (part[start : start + _HOURS_AT_ONCE] for part in (values, limits))
-            # Few pairs can be overloaded even if the extremes of these hours coincide.
-            room = (limit - np.abs(flow[:, : limit.shape[1]])).min(axis=0)
-            reach = size * np.abs(flow[:, self.lost]).max(axis=0)
-            branch, outage = np.nonzero((reach > room[:, None]) & affected)
-            for hour, (before, allowed) in enumerate(zip(flow, limit, strict=True), start):
-                after = before[branch] + self.factors[branch, outage] * before[self.lost[outage]]
-                over = np.abs(after) > allowed[branch]
-                yield np.full(over.sum(), hour), branch[over], outage[over], after[over]
+        return self.factors.beyond(flows[self.branches].to_numpy(), limits)
 
-    def _affected(self) -> np.ndarray:
-        gone = (np.arange(len(self.factors))[:, None] == self.lost) & (self.factors == -1)
-        return (self.factors != 0) & ~gone
+    def table(self, pairs: np.ndarray) -> pd.DataFrame:
+        """Return pairs as contingencies, each in the direction of its flow."""
+        direction, label = np.where(pairs["flow"] < 0, -1, 1), labels(self.branches)
+        names = [
+            f"{label[branch]} after {'one of its circuits' if lost == branch else label[lost]}, "
+            + ("forward" if sign > 0 else "backward")
+            for branch, lost, sign in zip(pairs["branch"], pairs["outage"], direction, strict=True)
+        ]
+        terms = {"direction": direction, "factor": pairs["factor"], "rating": self.security.rating}
+        if self.security.penalty is not None:
+            terms["penalty"] = self.security.penalty
+        index = pd.Index(names, name="contingency", dtype=object)
+        return pd.DataFrame(self._names(pairs) | terms, index)
 
-    def _names(self, branch: np.ndarray, outage: np.ndarray) -> dict[str, pd.Index]:
-        watched, lost = self.branches[branch], self.branches[self.lost[outage]]
+    def _names(self, pairs: np.ndarray) -> dict[str, pd.Index]:
+        watched, lost = self.branches[pairs["branch"]], self.branches[pairs["outage"]]
         return {
             "component": watched.get_level_values(0),
             "name": watched.get_level_values(1),
@@ -178,26 +175,10 @@ class Outages:
             "outage": lost.get_level_values(1),
         }
 
-    def _table(self, branch: np.ndarray, outage: np.ndarray, direction: np.ndarray) -> pd.DataFrame:
-        names = [
-            f"{watched} after {'one of its circuits' if lost == watched else lost}, "
-            + ("forward" if sign > 0 else "backward")
-            for watched, lost, sign in zip(
-                labels(self.branches[branch]),
-                labels(self.branches[self.lost[outage]]),
-                direction,
-                strict=True,
-            )
-        ]
-        return pd.DataFrame(
-            self._names(branch, outage)
-            | {
-                "direction": direction,
-                "factor": self.factors[branch, outage],
-                "rating": self.security.rating,
-            },
-            pd.Index(names, name="contingency", dtype=object),
-        )
+
+@once
+def _factors(n: Network, chosen: Sequence[Branch] | None, all_circuits: bool) -> OutageFactors:
+    return OutageFactors(n, _positions(branches(n).index, chosen), all_circuits)
 
 
 def contingency_weights(contingencies: pd.DataFrame, index: pd.MultiIndex) -> sparse.csr_array:
@@ -231,9 +212,10 @@ def _positions(index: pd.MultiIndex, chosen: Sequence[Branch] | None) -> np.ndar
         return np.flatnonzero(~is_link(index))
     names = index.get_level_values(1)
     require_known(chosen, [*names, *index], "branch in service", "The list of outages")
-    if shared := [key for key in chosen if key in set(names[names.duplicated()])]:
+    twice, wanted = set(names[names.duplicated()]), set(chosen)
+    if shared := [key for key in chosen if key in twice]:
         raise InputError(
             f"Several branches are named {listing(shared)}. Write ('Line', {shared[0]!r}) or so."
         )
     plain = names.isin([key for key in chosen if isinstance(key, str)])
-    return np.flatnonzero(plain | [branch in chosen for branch in index])
+    return np.flatnonzero(plain | [branch in wanted for branch in index])

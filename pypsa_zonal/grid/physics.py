@@ -164,6 +164,19 @@ class Grid:
         return angles
 
     @cached_property
+    def meshed(self) -> np.ndarray:
+        """Whether each branch is part of a loop."""
+        return np.bincount(self.loops.indices, minlength=len(self.branches)) > 0
+
+    def ptdf_rows(self, positions: np.ndarray) -> np.ndarray:
+        """Return `ptdf` for some branches only, which on a large grid is all that fits."""
+        unit = np.zeros((len(self.branches), len(positions)), order="F")
+        unit[positions, np.arange(len(positions))] = 1.0
+        rows = np.zeros((len(self.buses), len(positions)))
+        rows[self._not_slack] = self._factor.solve(unit, "T")[: self._not_slack.sum()]
+        return rows.T
+
+    @cached_property
     def ptdf(self) -> pd.DataFrame:
         """The flow on each branch for 1 MW from each bus to the slack of its area."""
         return pd.DataFrame(self.flows(np.eye(len(self.buses))).T, self.branches, self.buses)

@@ -61,8 +61,9 @@ class Problem:
         Tighter limits on branches and cuts.
     markups : Markups, optional
         With them demand takes part like supply; without, it is firm.
-    insecure, contingencies : optional
-        Under N-1: the snapshots in which the market fails it, and the limits to hold.
+    insecure, contingencies, excess : optional
+        Under N-1: the snapshots in which the market fails it, the limits to hold, and the MW by
+        which they may be broken.
     most_lost : Series, optional
         MW of lost load by snapshot, to be exceeded only if nothing else helps.
     always : bool
@@ -78,6 +79,7 @@ class Problem:
     most_lost: pd.Series | None = None
     losses_penalised: bool = False
     always: bool = False
+    excess: pd.DataFrame | None = None
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots, self.terms.shed_cost)
@@ -86,7 +88,7 @@ class Problem:
         if self.limits is not None:
             define_tighter_limits(n, snapshots, self.limits)
         if self.contingencies is not None:
-            define_contingencies(n, snapshots, self.contingencies)
+            define_contingencies(n, snapshots, self.contingencies, self.excess)
         if self.terms.scope != "system":
             define_net_positions(
                 n, snapshots, self.market.flows, self.terms.scope == "countertrade"

@@ -8,19 +8,18 @@ import pandas as pd
 
 from pypsa_zonal.clearing.outcome import read_flows, read_operation
 from pypsa_zonal.clearing.pipeline import solve_network
-from pypsa_zonal.clearing.securing import solve_securely
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.burning import burns_more
 from pypsa_zonal.errors import InfeasibleError, InputError
-from pypsa_zonal.grid.outages import Outages, as_security
+from pypsa_zonal.grid.outages import as_security
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.redispatching.problem import Problem
+from pypsa_zonal.redispatching.securing import redispatch_securely
 from pypsa_zonal.redispatching.terms import Scope
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
-from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 
 _NOTHING = 1e-5  # MW
 
@@ -29,14 +28,7 @@ def solve(problem: Problem, settings: Settings) -> Redispatch:
     """Return the redispatch, under the N-1 criterion if the terms name one."""
     if (security := as_security(problem.terms.security)) is None:
         return _serving_load(problem, settings)
-    outages, flows = Outages(problem.market.inputs, security), problem.market.flows
-    problem = replace(problem, insecure=outages.insecure(flows, OVERLOAD_TOLERANCE))
-
-    def holding(enforced: pd.DataFrame) -> Redispatch:
-        return _serving_load(replace(problem, contingencies=enforced), settings)
-
-    # What the market violates or only just holds is what the redispatch is likely to need.
-    return solve_securely(outages, holding, outages.worst(flows, slack=-OVERLOAD_TOLERANCE))[0]
+    return redispatch_securely(problem, security, settings, _serving_load)
 
 
 def _serving_load(problem: Problem, settings: Settings) -> Redispatch:

@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.grid.outages import Secured, Security, as_security
+from pypsa_zonal.results.breaches import breached_mw, penalty_of
 from pypsa_zonal.results.display import number
+from pypsa_zonal.results.redispatch import Redispatch
+from pypsa_zonal.results.result import Result
 
 PLAIN = "is held to the intact, lossless grid"
+_SAME_BREACH = 0.01  # MWh
 
 
 def terms_of(design: Any, security: Secured | None = None) -> str:
@@ -38,7 +42,8 @@ def rank(totals: pd.DataFrame, terms: Mapping[str, str], rolled: bool) -> pd.Dat
     Parameters
     ----------
     totals : DataFrame
-        By design: ``final_welfare``, ``cost``, ``stored_energy`` and ``mean_price``.
+        By design: ``final_welfare``, ``cost``, ``stored_energy`` and ``mean_price``; and, if
+        limits may be broken, the columns of `breach_rates`.
     terms : mapping
         From `terms_of`, by design.
     rolled : bool
@@ -60,11 +65,36 @@ def rank(totals: pd.DataFrame, terms: Mapping[str, str], rolled: bool) -> pd.Dat
                 f"ends with another level of storage: {label} keeps {number(mwh)} MWh more than "
                 f"{welfare[rivals].idxmax()}, whose worth of some {number(worth)} would decide"
             )
+    if "breach" in totals:
+        for label, (rival, mwh) in _ahead_by_breaches(totals[reasons == ""]).items():
+            reasons[label] = (
+                f"keeps up with {rival} only by breaking limits after outages, "
+                f"by {number(mwh)} MWh more"
+            )
     ranked = welfare.where(reasons == "")
     behind = (ranked.max() - ranked).mask(lambda gap: gap <= noise(totals), 0.0)
     better = ranked.to_numpy() > ranked.to_numpy()[:, None] + noise(totals)
     places = pd.Series(1.0 + better.sum(axis=1), totals.index).where(ranked.notna())
     return pd.DataFrame({"behind_best": behind, "rank": places, "reason": reasons})
+
+
+def breach_rates(final: Result | Redispatch) -> dict[str, pd.Series]:
+    """Return by snapshot the MW of ``breach`` after outages, and the ``breach_penalty`` on them."""
+    mw = breached_mw(final, final.breaches)
+    return {"breach": mw, "breach_penalty": mw * (penalty_of(final.security) or 0.0)}
+
+
+def _ahead_by_breaches(totals: pd.DataFrame) -> dict[str, tuple[str, float]]:
+    """Return the designs that would fall behind a rival if penalties were paid, with the MWh."""
+    found = {}
+    welfare, mwh = totals["final_welfare"], totals["breach"]
+    charged = welfare - totals["breach_penalty"]
+    for label in totals.index:
+        matched = welfare <= welfare[label] + noise(totals)
+        fewer = mwh < mwh[label] - _SAME_BREACH
+        if len(rivals := charged[matched & fewer & (charged > charged[label] + noise(totals))]):
+            found[label] = rivals.idxmax(), mwh[label] - mwh[rivals.idxmax()]
+    return found
 
 
 def stored_beyond(totals: pd.DataFrame) -> pd.DataFrame:

@@ -8,10 +8,12 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.grid.operation import at_buses, sum_by, terminal_power
+from pypsa_zonal.grid.outages import Security
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.inputs.terminals import supply_terminals
 from pypsa_zonal.results import display
+from pypsa_zonal.results.breaches import breaches_under
 from pypsa_zonal.results.fuel import with_fuel
 from pypsa_zonal.results.ledger import Ledger
 from pypsa_zonal.results.result import Result
@@ -86,6 +88,16 @@ class Redispatch(Schedule):
             for side, sign in {"up": 1, "down": -1}.items()
         }
         return pd.concat(sides, axis=1, names=["direction", "zone"])
+
+    @property
+    def security(self) -> Security | None:
+        """The N-1 criterion of the redispatch, or else that of the market."""
+        return self.info.get("security") or self.market.security
+
+    @cached_property
+    def breaches(self) -> pd.DataFrame:
+        """The overloads after outages, as in `check_security`, if `security` has a penalty."""
+        return breaches_under(self, self.security)
 
     @cached_property
     def ledger(self) -> Ledger:

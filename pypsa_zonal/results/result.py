@@ -9,8 +9,10 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError
+from pypsa_zonal.grid.outages import Security, as_security
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results import display
+from pypsa_zonal.results.breaches import breaches_under
 from pypsa_zonal.results.display import count, number
 from pypsa_zonal.results.ledger import Ledger
 from pypsa_zonal.results.schedule import Schedule
@@ -79,6 +81,17 @@ class Result(Priced):
         """Net physical less net commercial MW by directed border."""
         gap = self.physical_exchanges - self.exchanges
         return gap - gap[[border[::-1] for border in gap.columns]].to_numpy()
+
+    @property
+    def security(self) -> Security | None:
+        """The N-1 criterion of the design, if it has one."""
+        return as_security(getattr(self.design, "security", None))
+
+    @cached_property
+    def breaches(self) -> pd.DataFrame:
+        """The overloads after outages, as in `check_security`, if `security` has a penalty."""
+        known = self.details.get("breaches")
+        return breaches_under(self, self.security) if known is None else known
 
     @cached_property
     def ledger(self) -> Ledger:

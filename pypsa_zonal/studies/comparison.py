@@ -18,6 +18,7 @@ from pypsa_zonal.grid.outages import Secured
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.redispatching.terms import Scope, Terms, same_terms
+from pypsa_zonal.results.breaches import penalty_of
 from pypsa_zonal.results.display import BOTTOM_LINE_NAMES, comparison_html
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
@@ -177,7 +178,7 @@ class Comparison:
             if label in self.redispatches:
                 row |= redispatch_figures(self.redispatches[label])
         table = pd.DataFrame(list(rows.values()), pd.Index(self.labels, name="design"))
-        table = pd.concat([self.ranking[list(BOTTOM_LINE_NAMES)], table], axis=1)
+        table = pd.concat([self.ranking.filter([*BOTTOM_LINE_NAMES, "breach"]), table], axis=1)
         table["error"] = [str(self.errors.get(label, "")) for label in self.labels]
         table.attrs["notes"] = self.notes
         return table
@@ -185,6 +186,7 @@ class Comparison:
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return `table` as ``summary``, and the main tables of all designs stacked by label."""
         final = {**self.results, **self.redispatches}
+        soft = {label: last for label, last in self.finals.items() if penalty_of(last.security)}
 
         def stacked(
             items: Mapping[str, Any], pick: Callable[[Any], pd.DataFrame]
@@ -204,6 +206,7 @@ class Comparison:
             "accounts": stacked(final, lambda r: r.accounts),
             "borders": stacked(self.results, border_table),
             "violations": stacked(self.results, lambda r: r.violations.set_index("snapshot")),
+            "breaches": stacked(soft, lambda r: r.breaches.set_index("snapshot")),
             "binding_limits": stacked(self.results, binding_limits),
             "redispatch": stacked(self.redispatches, lambda rd: rd.totals),
         }

@@ -1,14 +1,15 @@
 """Designs written as text, such as ``hybrid:PL,ntc=net``."""
 
 from collections.abc import Sequence
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 from pypsa import Network
 
 import pypsa_zonal as pz
 from pypsa_zonal.clearing.design import Design
-from pypsa_zonal.errors import InputError, require_known
+from pypsa_zonal.errors import InputError, listing, require_known
+from pypsa_zonal.grid.outages import Security, as_security
 from pypsa_zonal.market.zones import bus_zones, has_zones
 
 DESIGNS = {
@@ -36,6 +37,9 @@ def parse_design(text: str) -> Design:
         require_known([name], DESIGNS, "design", f"The design {text!r}")
     design = getattr(pz, spellings[name.lower()])
     known = {field.name: field for field in fields(design) if field.name != "losses"}
+    # The parameters of the criterion are written beside the design's own.
+    criterion = {field.name: field for field in fields(Security)[1:] if "security" in known}
+    known |= criterion
     given = {}
     for position, item in enumerate(rest.split(",") if rest else []):
         key, equals, value = item.partition("=")
@@ -49,6 +53,10 @@ def parse_design(text: str) -> Design:
     for key, field in known.items():
         if key not in given and field.default is MISSING and field.default_factory is MISSING:
             raise InputError(f"The design {text!r} needs {key!r}. Write {name}:{key}=….")
+    if own := {key: given.pop(key) for key in criterion if key in given}:
+        if (security := as_security(given.get("security", True))) is None:
+            raise InputError(f"The design {text!r} has {listing(own)} but no security. Drop one.")
+        given["security"] = replace(security, **own)
     try:
         return design(**given)
     except TypeError as error:

@@ -62,6 +62,8 @@ def add_security_cuts(
     criterion = _required(security)
     if not 0 <= store.finite_number(loading, "loading") <= 1:
         raise InputError(f"loading is {loading:g}. Give a share from 0 to 1.")
+    if criterion.penalty is not None:
+        raise InputError("A cut cannot be broken at a penalty. Give a Security without one.")
     secure = clear(n, Nodal(criterion), snapshots)
     needed = secure.details[CONTINGENCIES]
     close = Outages(secure.inputs, criterion).worst(secure.flows, loading)

@@ -14,6 +14,7 @@ from pypsa_zonal.datasets.loading import load
 from pypsa_zonal.designs.hybrid import Hybrid
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.errors import InputError, require_known
+from pypsa_zonal.grid.outages import penalised
 from pypsa_zonal.inputs.borders import interface_limits, interfaces, ties
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.inputs.selection import cut_to
@@ -186,7 +187,9 @@ def _options(settings: Settings, faults: Faults) -> dict[str, Any]:
         require_known([scope], [*SCOPES, "none"], "scope", "It")
         options["scope"] = None if scope == "none" else scope
     with faults.collecting(f"{file}, [redispatch]"):
-        Terms(**settings.get("redispatch", {}) | {"scope": "zone"})
+        if "breach_penalty" in options:
+            options["security"] = penalised(options.get("security"), options.pop("breach_penalty"))
+        Terms(**{key: options[key] for key in vars(Terms()) if key in options} | {"scope": "zone"})
     return options
 
 

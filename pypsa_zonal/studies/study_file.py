@@ -46,6 +46,7 @@ _KEYS: dict[str, Any] = {
         "shed_cost": _NUMBER,
         "curtail_cost": _NUMBER,
         "security": _TRUTH,
+        "breach_penalty": _NUMBER,
     },
 }
 _SECTION_OF = {key: name for name, keys in _KEYS.items() if isinstance(keys, dict) for key in keys}

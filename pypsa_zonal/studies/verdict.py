@@ -1,17 +1,19 @@
 """The ranking of a comparison, and what must be said beside it."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
 
-from pypsa_zonal.errors import InfeasibleError, SolverError
+from pypsa_zonal.errors import BreachWarning, InfeasibleError, SolverError
 from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.redispatching.terms import Terms
+from pypsa_zonal.results.breaches import penalty_of
 from pypsa_zonal.results.display import in_words, number
-from pypsa_zonal.results.ranking import noise, rank, stored_beyond, terms_of
+from pypsa_zonal.results.ranking import breach_rates, noise, rank, stored_beyond, terms_of
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
@@ -37,9 +39,12 @@ def ranking_of(finals: Finals, labels: list[str]) -> pd.DataFrame:
             "stored_energy": final.ledger.stored_energy,
             "mean_price": market.mean_price,
         }
+        rows[label] |= {name: final.total(rate) for name, rate in breach_rates(final).items()}
         terms[label] = terms_of(market.design, final.info.get("security"))
     index = pd.Index(labels, name="design")
-    totals = pd.DataFrame([rows.get(label, {}) for label in labels], index, _RANKED_BY, float)
+    soft = any(penalty_of(final.security) for final in finals.values())
+    columns = _RANKED_BY + ["breach", "breach_penalty"] * soft
+    totals = pd.DataFrame([rows.get(label, {}) for label in labels], index, columns, float)
     return totals.join(rank(totals, terms, any(_market(f).rolled for f in finals.values())))
 
 
@@ -55,12 +60,14 @@ def unranked_notes(ranking: pd.DataFrame) -> list[str]:
 
 def unlike_notes(finals: Finals, ranking: pd.DataFrame) -> list[str]:
     """Return what a reader of the table alone would miss: terms that differ, or were made alike."""
-    return [*_secured(finals), *unranked_notes(ranking.dropna(subset="final_welfare"))]
+    unranked = unranked_notes(ranking.dropna(subset="final_welfare"))
+    return [*_secured(finals), *_breached(ranking), *unranked]
 
 
 def terms_remarks(finals: Finals, ranking: pd.DataFrame, solver: Solver) -> Iterator[str]:
     """Say where the terms of the comparison, rather than the designs, decide its result."""
     yield from _secured(finals)
+    yield from _breached(ranking)
     ranked = ranking.dropna(subset="rank")
     if len(ranked) < 2:
         return
@@ -102,13 +109,20 @@ def _secured(finals: Finals) -> Iterator[str]:
         yield f"For equal terms, the redispatch of {in_words(raised)} also withstands outages."
 
 
+def _breached(ranking: pd.DataFrame) -> Iterator[str]:
+    if "breach" in ranking and len(mwh := ranking["breach"].dropna()) > 1 and mwh.any():
+        each = in_words([f"{number(own)} MWh under {label}" for label, own in mwh.items()])
+        yield f"Limits after outages are broken at no cost to the welfare: by {each}."
+
+
 def _closes_gap(rd: Redispatch, best: Result | Redispatch, within: float, solver: Solver) -> bool:
     """Tell whether a redispatch would be as good as the best outcome but for its penalty."""
     # Net positions that are held elsewhere than the best's are another cause, and spare a solve.
     apart = (rd.net_positions - best.net_positions).abs().max(axis=None) > 1e-3
     if not len(weather_driven(rd.inputs)) or (apart and rd.info["scope"] != "system"):
         return False
-    with suppress(InfeasibleError, SolverError):
+    with suppress(InfeasibleError, SolverError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", BreachWarning)
         plain = redispatch(
             rd.market, **vars(replace(Terms.of(rd), curtail_cost=0.0)), solver=solver
         )

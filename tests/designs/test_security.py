@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import pypsa_zonal as pz
 from pypsa_zonal import compat
+from pypsa_zonal.grid.outage_factors import PAIR
 from pypsa_zonal.grid.outages import Outages
 from pypsa_zonal.grid.physics import Grid
 from pypsa_zonal.inputs.preparation import prepare
@@ -82,21 +83,23 @@ def test_factors_give_the_load_flow_without_the_circuit(circuits):
     injections = np.random.default_rng(0).normal(0, 100, (1, len(grid.buses)))
     before = grid.flows(injections, grid.phase_shifts(n))[0]
     assert list(outages.skipped) == [("Line", "island")] * (circuits == 1)
-    for lost, factors in zip(outages.lost, outages.factors.T, strict=True):
+    every = outages.factors.rows(np.arange(len(grid.branches)))
+    for lost in outages.factors.lost:
         kept = 1 - 1 / circuits if grid.branches[lost][0] == "Line" else 0
         weaker = Grid(n, None if kept else grid.branches.delete(lost))
         if kept:
             weaker.impedance[lost] /= kept
         after = pd.Series(weaker.flows(injections, weaker.phase_shifts(n))[0], weaker.branches)
-        predicted = before + factors * before[lost]
-        predicted[lost] *= kept or 1
+        predicted = before + every[:, lost] * before[lost]
+        predicted[lost] *= kept
         assert_allclose(predicted, after.reindex(grid.branches, fill_value=0), atol=1e-8)
 
 
 def test_a_lost_link_hands_its_flow_to_the_lines():
     n = two_zones()
     n.add("Link", "cable", bus0="n", bus1="s", p_nom=70.0)
-    assert Outages(prepare(n), pz.Security(["cable"])).factors.tolist() == [[1.0]]
+    found = Outages(prepare(n), pz.Security(["cable"])).heaviest()
+    assert found[["name", "outage", "factor"]].to_numpy().tolist() == [["tie", "cable", 1.0]] * 2
 
 
 @pytest.mark.parametrize(
@@ -114,3 +117,53 @@ def test_refusals(security, message):
     n.add("Link", "l1", bus0="b0", bus1="b1")
     with pytest.raises(pz.InputError, match=message):
         pz.clear(n, pz.Nodal(security))
+
+
+def test_small_factors_are_found_where_they_overload():
+    n = random_network(2, hours=2, buses=60)
+    r = pz.clear(n, pz.Nodal())
+    grid, found = Grid(r.inputs), pz.check_security(r)
+    expected = {}
+    for lost in grid.branches:
+        weaker = Grid(r.inputs, grid.branches.drop(lost))
+        names = weaker.branches.get_level_values(1)
+        excess = np.abs(weaker.flows(r.injections.to_numpy())) - n.lines.s_nom[names].to_numpy()
+        for hour, at in np.argwhere(excess > 1e-4):
+            expected[n.snapshots[hour], names[at], lost[1]] = excess[hour, at]
+    overloads = found.set_index(["snapshot", "name", "outage"])["overload"]
+    assert overloads.to_dict() == pytest.approx(expected)
+    lost_flow = r.flows["Line"].stack()[list(zip(found["snapshot"], found["outage"], strict=True))]
+    assert (overloads.to_numpy() < 1e-3 * lost_flow.abs().to_numpy()).any()
+
+
+@pytest.mark.parametrize("features", [["sloped", "hvdc"], ["commitment", "ramps", "gas"]])
+def test_the_rounds_reach_the_optimum_under_every_pair(features):
+    n = random_network(3, features=features)
+    r = pz.clear(n, pz.Nodal(security=True))
+
+    def every_pair(n, snapshots):
+        pz.constraints.define_contingencies(n, snapshots, pz.Security())
+
+    written_out = pz.clear(n, pz.Nodal(), extra_functionality=every_pair)
+    assert_allclose(r.dispatch, written_out.dispatch, atol=1e-3)
+    assert_allclose(r.prices, written_out.prices, atol=1e-4)
+
+
+@pytest.mark.parametrize("guess", [True, False])
+def test_a_limit_that_is_just_met_has_its_say_in_the_prices(guess, monkeypatch):
+    if not guess:
+        monkeypatch.setattr("pypsa_zonal.designs.nodal.likely_pairs", lambda *_: np.empty(0, PAIR))
+    n = two_zones()
+    n.add("Line", "second", bus0="n", bus1="s", x=10.0, s_nom=80.0)
+    n.generators.loc["cheap", "p_nom"] = 80.0
+    r = pz.clear(n, pz.Nodal(security=True), price_range=True)
+    # Any price between the two bids is valid in the north, and the least rent is at the higher.
+    ends = r.details["price_range"].xs("n", axis=1, level="bus").iloc[0]
+    assert ends.to_list() == pytest.approx(n.generators.marginal_cost.to_list())
+    assert r.prices.iloc[0].to_list() == pytest.approx([ends["high"]] * 2)
+
+
+def test_independent_hours_take_one_round():
+    r = pz.clear(random_network(4, hours=6, buses=20), pz.Nodal(security=True))
+    assert r.info["security_rounds"] == 1
+    assert r.shadow_prices["Contingency"].max(axis=None) > 1

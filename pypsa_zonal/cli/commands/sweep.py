@@ -19,7 +19,7 @@ SOME_FAILED = 5
 _MOST_ROWS = 40
 _MOST_ERRORS = 5
 _SHOWN = [
-    *("final_welfare", "behind_best", "lost_load", "unused_renewables"),
+    *("final_welfare", "behind_best", "lost_load", "unused_renewables", "breach"),
     *("cost", "congestion_rent", "overloaded_branches", "redispatch_cost", "ac_feasible_hours"),
 ]
 

@@ -1,5 +1,6 @@
 """Flow-based market coupling."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,19 +12,20 @@ from pypsa import Network
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.outcome import with_shadow_prices
 from pypsa_zonal.clearing.pipeline import solve_market
+from pypsa_zonal.clearing.securing import naming_the_penalty
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.clearing.tabular import TabularDesign
-from pypsa_zonal.constraints import (
-    define_interfaces,
-)
+from pypsa_zonal.constraints import define_interfaces
 from pypsa_zonal.constraints.domain import DOMAIN_LIMIT, POSITION, define_domain
+from pypsa_zonal.constraints.security import define_breaches
 from pypsa_zonal.constraints.transport import define_market_grid
+from pypsa_zonal.designs.flow_based.breaches import after_outages, domain_breaches
 from pypsa_zonal.designs.flow_based.capacity_calculation import Linearisation
 from pypsa_zonal.designs.flow_based.critical_elements import candidate_elements
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.designs.unconstrained import Unconstrained
-from pypsa_zonal.errors import InfeasibleError, InputError, require_known
+from pypsa_zonal.errors import BreachWarning, InfeasibleError, InputError, require_known
 from pypsa_zonal.grid.areas import pool_areas, warn_of_parts
 from pypsa_zonal.grid.domain import Domain, Margins, published_domain
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
@@ -32,6 +34,7 @@ from pypsa_zonal.grid.shift_keys import ShiftKeys, check_shift_keys, shift_keys
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones, require_zones
+from pypsa_zonal.results.breaches import penalty_of, warn_of_breaches
 from pypsa_zonal.results.result import Result
 
 
@@ -53,7 +56,8 @@ class FlowBased(TabularDesign):
     min_ram : float or None
         The share of each limit that the market gets in any case. None allows a negative RAM.
     security : bool, list of branches or Security
-        The outages after which branches are watched too.
+        The outages after which branches are watched too. With a penalty, ``details`` list the
+        ``base_breaches`` of the base case and the ``domain_breaches`` of the market.
     outages_per_branch : int or None
         How many of them each branch is paired with, the heaviest first. None is all.
     base_case : {"nodal", "ntc", "unconstrained"} or Design
@@ -99,6 +103,8 @@ class FlowBased(TabularDesign):
         pooling = self.pooling(n)
         define_market_grid(n, snapshots, pooling)
         define_domain(n, snapshots, pooling, domain)
+        if penalty := penalty_of(self.security):
+            define_breaches(n, snapshots, DOMAIN_LIMIT, pd.Series(penalty, after_outages(domain)))
         routes = pooling.routes[["zone0", "zone1"]]
         outside = ~routes.isin(self.zones(n)).all(axis=1) & (routes["zone0"] != routes["zone1"])
         if outside.any():
@@ -114,15 +120,16 @@ class FlowBased(TabularDesign):
 
     def clear(self, inputs: Network, settings: Settings) -> Result:
         domain = self.domain(inputs, settings)
-
         define = partial(self._define, domain=domain)
-
-        solution = solve_market(inputs, define, settings, recorded=not domain.is_hourly)
+        with naming_the_penalty(as_security(self.security) if len(after_outages(domain)) else None):
+            solution = solve_market(inputs, define, settings, recorded=not domain.is_hourly)
         result = self.read(inputs, solution, settings)
         positions = solution.primal[POSITION].set_axis(inputs.snapshots) + 0.0
-        result = replace(
-            result, details=result.details | domain.tables() | {"positions": positions}
-        )
+        tables = domain.tables() | {"positions": positions}
+        if penalty_of(self.security) and self.ptdf is None:
+            tables["domain_breaches"] = domain_breaches(domain, solution)
+            warn_of_breaches(result, tables["domain_breaches"], self.name, "domain_breaches")
+        result = replace(result, details=result.details | tables)
         return with_shadow_prices(result, solution, "Domain", DOMAIN_LIMIT)
 
     def zones(self, n: Network) -> list[str]:
@@ -146,16 +153,24 @@ class FlowBased(TabularDesign):
         base = self._base(inputs, settings)
         keys = shift_keys(inputs, pooling.pools, self.shift_keys, base.operation)
         linear = Linearisation(base, pooling, elements, keys)
-        return linear.domain(self.threshold, self.reliability_margin, self.min_ram)
+        domain = linear.domain(self.threshold, self.reliability_margin, self.min_ram)
+        if (breaches := base.details.get("breaches")) is None:
+            return domain
+        warn_of_breaches(base, breaches, f"The base case of {self.name}", "base_breaches")
+        return replace(domain, details=domain.details | {"base_breaches": breaches})
 
     def _base(self, inputs: Network, settings: Settings) -> Result:
         named = {"nodal": Nodal(self.security), "ntc": NTCZonal(), "unconstrained": Unconstrained()}
         design = named[self.base_case] if isinstance(self.base_case, str) else self.base_case
         try:
-            return design.clear(inputs, replace(settings, extra_functionality=None))
+            with warnings.catch_warnings():
+                # `domain` reports them as those of the base case.
+                warnings.simplefilter("ignore", BreachWarning)
+                return design.clear(inputs, replace(settings, extra_functionality=None))
         except InfeasibleError as error:
             raise InfeasibleError(
-                f"FlowBased has no base case under {design.name}. {error} Or choose another."
+                f"FlowBased has no base case under {design.name}. {error} "
+                "Or choose another base_case."
             ) from None
 
 

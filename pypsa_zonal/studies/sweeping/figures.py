@@ -39,6 +39,10 @@ LEDGER = {
     "final_producers": Variable("final welfare of producers and storage", MONEY, "zone"),
     "final_operator": Variable("rent less redispatch", MONEY, "zone"),
 }
+BREACH = {
+    "breach": Variable("overloads after outages in the final outcome", "MWh"),
+    "breach_penalty": Variable("penalty on them, which is no cost", MONEY),
+}
 MARKET = {
     "cost": Variable("production cost", MONEY),
     "producers": Variable("producer surplus", MONEY),
@@ -103,7 +107,12 @@ DERIVED = {
     "overloaded_cuts": Variable("cuts overloaded in any snapshot", "1"),
 }
 VARIABLES = (
-    LEDGER | MARKET | REDISPATCH | AC | {f"hourly_{k}": kept[0] for k, kept in HOURLY.items()}
+    LEDGER
+    | BREACH
+    | MARKET
+    | REDISPATCH
+    | AC
+    | {f"hourly_{k}": kept[0] for k, kept in HOURLY.items()}
 )
 RESERVED_NAMES = {
     "design",

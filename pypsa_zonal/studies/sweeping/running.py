@@ -221,5 +221,10 @@ def _warn(ds: xr.Dataset, blocks: list[Block]) -> None:
     if terms.nunique() > 1:
         held = "; ".join(f"{design} {words}" for design, words in terms.items())
         notes.append(f"Only designs on the same terms are ranked against each other: {held}.")
+    if "breach" in ds and (broken := int((ds["breach"] > 0).sum())):
+        notes.append(
+            f"{broken} of {ds['breach'].size} runs break limits after outages, at no cost to the "
+            "welfare; 'breach' has the MWh."
+        )
     for note in notes:
         warnings.warn(note, MarketWarning, stacklevel=3)

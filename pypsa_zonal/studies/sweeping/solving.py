@@ -14,6 +14,7 @@ from pypsa_zonal.errors import InfeasibleError, MarketWarning, ZonalError
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.market.reading import seal
 from pypsa_zonal.redispatching.run import redispatch
+from pypsa_zonal.results.ranking import breach_rates
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.sweeping import figures
@@ -32,6 +33,7 @@ def solve_part(study: Study, part: Part) -> list[Block]:
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MarketWarning)
         blocks = list(_blocks(study, part))
+    # Breaches would be told part by part, so the sweep warns of them once, from its totals.
     notes = [str(warning.message) for warning in caught if warning.category is MarketWarning]
     blocks[0].warnings = list(dict.fromkeys(notes))
     return blocks
@@ -91,6 +93,8 @@ def _stages(study: Study, label: str, n: Network) -> Iterator[figures.Rates]:
         final = redispatch(market, **vars(terms[label]), solver=settings.solver)
         yield figures.redispatch_rates(final)
     yield figures.ledger_rates(final)
+    if "breach" in study.variables:
+        yield breach_rates(final)
     if study.ac_engine:
         yield figures.ac_rates(check_ac(final, engine=study.ac_engine))
 

@@ -14,6 +14,7 @@ from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.redispatching.terms import Terms, same_terms
+from pypsa_zonal.results.breaches import penalty_of
 from pypsa_zonal.studies.sweeping import figures
 from pypsa_zonal.studies.sweeping.axes import Axis
 from pypsa_zonal.studies.sweeping.stacking import clears_by_the_hour
@@ -73,8 +74,11 @@ class Study:
 
     @property
     def variables(self) -> list[str]:
+        criteria = [getattr(design, "security", None) for design in self.designs.values()]
+        soft = any(map(penalty_of, [*criteria, (self.redispatch or {}).get("security")]))
         return [
             *figures.LEDGER,
+            *(figures.BREACH if soft else ()),
             *figures.MARKET,
             *(figures.REDISPATCH if self.redispatch else ()),
             *(figures.AC if self.ac_engine else ()),
