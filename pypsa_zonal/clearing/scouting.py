@@ -82,7 +82,9 @@ def _single_hour(arrays: ModelArrays) -> Template:
 
 
 def _programs(inputs: Network, sample: Network, template: Template) -> Iterator[Program]:
-    bounds = BoundRows(template.program)
+    bounds, record = BoundRows(template.program), sample.builder_record
+    # What ties hours together has its data for the sample only.
+    record.rhs = {name: rhs for name, rhs in record.rhs.items() if name in template.rows}
     for start in range(0, len(inputs.snapshots), _HOURS_AT_ONCE):
         part = part_of(inputs, inputs.snapshots[start : start + _HOURS_AT_ONCE])
         for program in template.programs(step_data(part, sample)):

@@ -37,8 +37,7 @@ def solve_securely(
         slack = -NO_ROOM if isinstance(outcome, Result) else OVERLOAD_TOLERANCE / 10
         if not len(new := _missing(outages, outcome.flows, slack, held, 4**rounds)):
             break
-        close = [worst_of(pairs, 2) for pairs in outages.beyond(outcome.flows, loading=CLOSE)]
-        held = distinct(np.concatenate([held, new, *close]))
+        held = distinct(np.concatenate([held, new, outages.worst(outcome.flows, CLOSE, 2)]))
     figures = {
         "outages": len(outages.lost),
         "skipped_outages": len(outages.skipped),
@@ -64,6 +63,6 @@ def naming_the_penalty(security: Security | None) -> Iterator[None]:
         if security is None or security.penalty is not None:
             raise
         raise InfeasibleError(
-            f"{error} To let limits after outages be broken at a price, give Security(penalty=…); "
-            "in a command, penalty=… in the design or --breach-penalty."
+            f"{error} If some outages are hopeless, let their limits be broken at a price with "
+            "Security(penalty=…); in a command, with penalty=… in the design or --breach-penalty."
         ) from None

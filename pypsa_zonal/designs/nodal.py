@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
@@ -58,28 +59,37 @@ class Nodal(Design):
     def clear(self, inputs: Network, settings: Settings) -> Result:
         if (security := as_security(self.security)) is None:
             return super().clear(inputs, settings)
-        intact, outages = replace(self, security=False), Outages(inputs, security)
+        outages = Outages(inputs, security)
 
-        def solve(enforced: pd.DataFrame) -> Result:
-            def define(n: Network, snapshots: pd.Index) -> None:
-                intact.define(n, snapshots)
-                define_contingencies(n, snapshots, enforced)
-
-            solution = solve_market(inputs, define, settings, self.records_hourly_data)
-            result = self.read(inputs, solution, settings)
-            return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
-
-        def market(n: Network, snapshots: pd.Index) -> None:
+        def intact(n: Network, snapshots: pd.Index) -> None:
             define_load_shedding(n, snapshots)
-            intact.define(n, snapshots)
+            replace(self, security=False).define(n, snapshots)
 
-        likely = likely_pairs(inputs, market, outages, settings.solver)
-        result, held = solve_securely(outages, solve, likely)
-        tables = {
-            CONTINGENCIES: outages.table(held),
-            "skipped_outages": outages.skipped.to_frame(index=False),
-        }
-        if security.penalty is not None:
-            tables["breaches"] = result.breaches
-            warn_of_breaches(result, result.breaches, self.name, "breaches")
-        return replace(result, details=result.details | tables)
+        likely = likely_pairs(inputs, intact, outages, settings.solver)
+        return clear_securely(self, inputs, settings, outages, likely)
+
+
+def clear_securely(
+    design: Nodal, inputs: Network, settings: Settings, outages: Outages, first: np.ndarray
+) -> Result:
+    """Clear under all outages, beginning with the limits of the `first` pairs."""
+    intact = replace(design, security=False)
+
+    def solve(enforced: pd.DataFrame) -> Result:
+        def define(n: Network, snapshots: pd.Index) -> None:
+            intact.define(n, snapshots)
+            define_contingencies(n, snapshots, enforced)
+
+        solution = solve_market(inputs, define, settings, design.records_hourly_data)
+        result = design.read(inputs, solution, settings)
+        return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
+
+    result, held = solve_securely(outages, solve, first)
+    tables = {
+        CONTINGENCIES: outages.table(held),
+        "skipped_outages": outages.skipped.to_frame(index=False),
+    }
+    if outages.security.penalty is not None:
+        tables["breaches"] = result.breaches
+        warn_of_breaches(result, result.breaches, design.name, "breaches")
+    return replace(result, details=result.details | tables)

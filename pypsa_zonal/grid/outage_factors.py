@@ -50,7 +50,7 @@ class OutageFactors:
         self.lost, self.skipped = chosen[usable], chosen[~usable]
         # What is in no loop feels no outage, but that of its own circuits or of a link beside it.
         self._exposed = grid.meshed.copy()
-        self._exposed[self._large["branch"]] = True
+        self._exposed[np.r_[self._large["branch"], self.lost[self.lost < passive]]] = True
 
     def _large_of(self, lost: np.ndarray) -> np.ndarray:
         """Return the large factors of some outages, and note their scale."""

@@ -92,9 +92,9 @@ def penalised(security: Secured | None, penalty: float | None) -> Secured | None
 class Outages:
     """The outages of a criterion, on a network whose dependent values are calculated.
 
-    Its methods return *contingencies*: tables with a row for each limit of the form
-    ``direction·(flow of branch + factor·flow of outage) ≤ rating``. Under a criterion with a
-    ``penalty``, that is a column too.
+    *Pairs* of branch and outage are arrays of `outage_factors.PAIR`. *Contingencies* are tables
+    with a row for each limit ``direction·(flow of branch + factor·flow of outage) ≤ rating``, and
+    with the ``penalty`` if the criterion has one.
 
     Attributes
     ----------
@@ -127,10 +127,10 @@ class Outages:
         pairs["flow"] = np.resize([1, -1], len(pairs))
         return self.table(pairs)
 
-    def worst(self, flows: pd.DataFrame, loading: float = 1.0) -> pd.DataFrame:
-        """Return the worst outage of each branch in each hour, if it loads it beyond `loading`."""
-        found = [worst_of(pairs, 1) for pairs in self.beyond(flows, loading=loading)]
-        return self.table(distinct(np.concatenate(found)))
+    def worst(self, flows: pd.DataFrame, loading: float, count: int) -> np.ndarray:
+        """Return the `count` worst pairs of each branch and hour, if they exceed `loading`."""
+        found = [worst_of(pairs, count) for pairs in self.beyond(flows, loading=loading)]
+        return distinct(np.concatenate(found))
 
     def overloads(self, flows: pd.DataFrame, slack: float) -> pd.DataFrame:
         """Return a row for each snapshot, branch and outage with an overload above `slack` MW."""

@@ -9,7 +9,7 @@ import pandas as pd
 from pypsa_zonal.clearing.scouting import likely_pairs
 from pypsa_zonal.clearing.securing import solve_securely
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.grid.outage_factors import distinct, worst_of
+from pypsa_zonal.grid.outage_factors import distinct
 from pypsa_zonal.grid.outages import Outages, Security, contingency_limits, contingency_weights
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.results.breaches import warn_of_breaches
@@ -17,6 +17,7 @@ from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 
 Solve = Callable[[Problem, Settings], Redispatch]
+_FULL = 1 - 1e-6
 
 
 def redispatch_securely(
@@ -39,8 +40,7 @@ def redispatch_securely(
         )
 
     # What the market violates or only just holds is what the redispatch is likely to need.
-    limiting = outages.beyond(market.flows, -OVERLOAD_TOLERANCE)
-    held = distinct(np.concatenate([worst_of(pairs, 1) for pairs in limiting]))
+    held = outages.worst(market.flows, _FULL, 1)
     if security.penalty is not None and problem.terms.scope == "countertrade":
         # Net positions come before any cost, and so before a penalty. Lest a limit be broken only
         # to keep them, a redispatch of the whole system says which breaches are worth their price.

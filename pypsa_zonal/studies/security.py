@@ -3,13 +3,16 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.run import clear
 from pypsa_zonal.clearing.securing import CONTINGENCIES
-from pypsa_zonal.designs.nodal import Nodal
+from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.designs.nodal import Nodal, clear_securely
 from pypsa_zonal.errors import InputError
+from pypsa_zonal.grid.outage_factors import distinct
 from pypsa_zonal.grid.outages import Outages, Secured, Security, as_security, contingency_limits
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market import store
@@ -64,10 +67,14 @@ def add_security_cuts(
         raise InputError(f"loading is {loading:g}. Give a share from 0 to 1.")
     if criterion.penalty is not None:
         raise InputError("A cut cannot be broken at a penalty. Give a Security without one.")
-    secure = clear(n, Nodal(criterion), snapshots)
-    needed = secure.details[CONTINGENCIES]
-    close = Outages(secure.inputs, criterion).worst(secure.flows, loading)
-    table = pd.concat([needed, close.drop(needed.index, errors="ignore")]).rename_axis("cut")
+    design = Nodal(criterion)
+    secure = clear(n, design, snapshots)
+    # That solve held many limits on a guess. Another, from the chosen ones, adds what they lack.
+    outages = Outages(secure.inputs, criterion)
+    met = outages.beyond(secure.flows, -OVERLOAD_TOLERANCE)
+    chosen = distinct(np.concatenate([*met, outages.worst(secure.flows, loading, 1)]))
+    again = clear_securely(design, secure.inputs, Settings(), outages, chosen)
+    table = again.details[CONTINGENCIES].rename_axis("cut")
     limits, cuts = contingency_limits(prepare(n), table), []
     for name, row in table.iterrows():
         weights = {row["component"]: {row["name"]: float(row["direction"])}}

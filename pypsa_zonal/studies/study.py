@@ -189,7 +189,7 @@ def _options(settings: Settings, faults: Faults) -> dict[str, Any]:
     with faults.collecting(f"{file}, [redispatch]"):
         if "breach_penalty" in options:
             options["security"] = penalised(options.get("security"), options.pop("breach_penalty"))
-        Terms(**{key: options[key] for key in vars(Terms()) if key in options} | {"scope": "zone"})
+        Terms(**{key: options[key] for key in vars(Terms()) if key in options and key != "scope"})
     return options
 
 

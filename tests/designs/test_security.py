@@ -167,3 +167,19 @@ def test_independent_hours_take_one_round():
     r = pz.clear(random_network(4, hours=6, buses=20), pz.Nodal(security=True))
     assert r.info["security_rounds"] == 1
     assert r.shadow_prices["Contingency"].max(axis=None) > 1
+
+
+@pytest.mark.parametrize("window", [None, 2])
+def test_a_redispatch_with_storage_is_secure(window):
+    market = pz.clear(random_network(4, hours=4, features=["storage"]), pz.Nodal(), window=window)
+    assert len(pz.check_security(market))
+    assert pz.check_security(pz.redispatch(market, "countertrade", security=True)).empty
+
+
+def test_cuts_at_full_loading_are_only_those_that_bind():
+    n = random_network(4)
+    secure = pz.clear(n, pz.Nodal(security=True))
+    cuts = pz.add_security_cuts(n, loading=1.0)
+    r = pz.clear(n, pz.Nodal())
+    assert len(cuts) < len(secure.details["contingencies"])
+    assert_allclose(r.dispatch, secure.dispatch, atol=1e-6)
