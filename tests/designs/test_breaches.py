@@ -53,10 +53,11 @@ def optimum_by_load_flows(n, hour, penalty):
     )
 
 
-@pytest.mark.parametrize(("seed", "penalty"), [(1, 5.0), (4, 20.0)])
-def test_nodal_equals_a_program_with_a_load_flow_for_each_outage(seed, penalty):
+# Under a named solver no limits are guessed, so the rounds have to find them all.
+@pytest.mark.parametrize(("seed", "penalty", "solver"), [(1, 5.0, "auto"), (4, 20.0, "highs")])
+def test_nodal_equals_a_program_with_a_load_flow_for_each_outage(seed, penalty, solver):
     n = random_network(seed)
-    r = pz.clear(n, pz.Nodal(pz.Security(penalty=penalty)))
+    r = pz.clear(n, pz.Nodal(pz.Security(penalty=penalty)), solver=solver)
     best = [optimum_by_load_flows(n, hour, penalty) for hour in n.snapshots]
     count = len(n.generators)
     assert_allclose(r.dispatch, [found.x[:count] for found in best], atol=1e-5)
