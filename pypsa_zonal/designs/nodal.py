@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.outcome import with_shadow_prices
 from pypsa_zonal.clearing.pipeline import solve_market
+from pypsa_zonal.clearing.scouting import likely_pairs
 from pypsa_zonal.clearing.securing import CONTINGENCIES, solve_securely
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints import define_cuts, define_grid
 from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT, define_contingencies
+from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
+from pypsa_zonal.results.breaches import warn_of_breaches
 from pypsa_zonal.results.result import Result
 
 
@@ -26,7 +30,8 @@ class Nodal(Design):
     ----------
     security : bool, list of branches or Security
         Whether the grid must also survive any one outage, or any one of those listed. The result's
-        ``details`` then hold the ``contingencies`` that were added and the ``skipped_outages``.
+        ``details`` then hold the ``contingencies`` that were added and the ``skipped_outages``,
+        and under a penalty the ``breaches``.
     """
 
     security: Secured = False
@@ -38,7 +43,8 @@ class Nodal(Design):
 
     @property
     def name(self) -> str:
-        return super().name + "(N-1)" * bool(self.security)
+        security = as_security(self.security)
+        return super().name + (f"({security.label})" if security else "")
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_grid(n, snapshots)
@@ -53,17 +59,37 @@ class Nodal(Design):
     def clear(self, inputs: Network, settings: Settings) -> Result:
         if (security := as_security(self.security)) is None:
             return super().clear(inputs, settings)
-        intact, outages = replace(self, security=False), Outages(inputs, security)
+        outages = Outages(inputs, security)
 
-        def solve(enforced: pd.DataFrame) -> Result:
-            def define(n: Network, snapshots: pd.Index) -> None:
-                intact.define(n, snapshots)
-                define_contingencies(n, snapshots, enforced)
+        def intact(n: Network, snapshots: pd.Index) -> None:
+            define_load_shedding(n, snapshots)
+            replace(self, security=False).define(n, snapshots)
 
-            solution = solve_market(inputs, define, settings, self.records_hourly_data)
-            result = self.read(inputs, solution, settings)
-            return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
+        likely = likely_pairs(inputs, intact, outages, settings.solver)
+        return clear_securely(self, inputs, settings, outages, likely)
 
-        result, enforced = solve_securely(outages, solve, outages.heaviest(0))
-        tables = {CONTINGENCIES: enforced, "skipped_outages": outages.skipped.to_frame(index=False)}
-        return replace(result, details=result.details | tables)
+
+def clear_securely(
+    design: Nodal, inputs: Network, settings: Settings, outages: Outages, first: np.ndarray
+) -> Result:
+    """Clear under all outages, beginning with the limits of the `first` pairs."""
+    intact = replace(design, security=False)
+
+    def solve(enforced: pd.DataFrame) -> Result:
+        def define(n: Network, snapshots: pd.Index) -> None:
+            intact.define(n, snapshots)
+            define_contingencies(n, snapshots, enforced)
+
+        solution = solve_market(inputs, define, settings, design.records_hourly_data)
+        result = design.read(inputs, solution, settings)
+        return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
+
+    result, held = solve_securely(outages, solve, first)
+    tables = {
+        CONTINGENCIES: outages.table(held),
+        "skipped_outages": outages.skipped.to_frame(index=False),
+    }
+    if outages.security.penalty is not None:
+        tables["breaches"] = result.breaches
+        warn_of_breaches(result, result.breaches, design.name, "breaches")
+    return replace(result, details=result.details | tables)

@@ -4,13 +4,12 @@ import numpy as np
 
 from pypsa_zonal.errors import SolverError
 from pypsa_zonal.solve.extension import curvature_of, with_columns, with_units
-from pypsa_zonal.solve.highs import Status, WarmHighs
+from pypsa_zonal.solve.highs import DEVEX, Status, WarmHighs
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Program
 
 _FAR = 1e5  # Stands in for an infinite bound as a point of tangency.
 _HOPELESS = (Status.kInfeasible, Status.kObjectiveBound)
-_DEVEX = 1
 
 
 class TangentHighs(WarmHighs):
@@ -43,8 +42,7 @@ class TangentHighs(WarmHighs):
         self.highs.setOptionValue("small_matrix_value", 1e-12)
         scaled = with_units(program, self._unit)
         self._pass(with_columns(scaled, np.zeros(count), np.full(count, np.inf), np.ones(count)))
-        # Steepest-edge weights would be computed anew after every tangent.
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        self.highs.setOptionValue(*DEVEX)
         ends = np.nan_to_num([self.lower, self.upper], posinf=_FAR, neginf=-_FAR)
         for point in np.linspace(ends[0], ends[1], 3):
             self.touch(point, np.flatnonzero(point[self.curved]))

@@ -70,4 +70,6 @@ def result_tables(result: Any) -> dict[str, pd.DataFrame]:
 
 def _picked(result: Any, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
     tables = {name: pd.DataFrame(getattr(result, name)) for name in names}
+    if len(breaches := getattr(result, "breaches", ())):
+        tables["breaches"] = pd.DataFrame(breaches).set_index("snapshot")
     return tables | {"violations": result.violations.set_index("snapshot")}
