@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pypsa_zonal.grid.outage_factors import PAIR
 from pypsa_zonal.grid.outages import Outages
 
 _BRANCHES_AT_ONCE = 128
@@ -19,20 +20,27 @@ class OutagesUnderOptions(Outages):
         `firm` is MW by branch, and `options` by option and branch. An option counts only where it
         adds to the flow after the outage. The table also has that ``flow`` and its ``limit``.
         """
-        limit, affected = self.limits.to_numpy()[hour], self._affected()
-        outage, flow = np.zeros((2, len(limit)), int), np.full((2, len(limit)), -np.inf)
-        rated = np.flatnonzero(np.isfinite(limit) & affected.any(axis=1))
+        limit, lost = self.limits.to_numpy()[hour], self.factors.lost
+        worst = np.zeros((2, len(limit)), PAIR)
+        flow, rated = (
+            np.full(worst.shape, -np.inf),
+            np.flatnonzero(np.isfinite(limit) & (len(lost) > 0)),
+        )
         for start in range(0, len(rated), _BRANCHES_AT_ONCE):
             rows = rated[start : start + _BRANCHES_AT_ONCE]
-            factors = self.factors[rows]
-            forward = firm[rows, None] + factors * firm[self.lost]
+            factors = self.factors.rows(rows)[:, lost]
+            forward = firm[rows, None] + factors * firm[lost]
             backward = -forward
             for option in options:
-                added = option[rows, None] + factors * option[self.lost]
+                added = option[rows, None] + factors * option[lost]
                 forward += added.clip(min=0)
                 backward -= added.clip(max=0)
-            after = np.where(affected[rows], [forward, backward], -np.inf)
-            outage[:, rows], flow[:, rows] = after.argmax(axis=2), after.max(axis=2)
+            after = np.where(factors != 0, [forward, backward], -np.inf)
+            at, flow[:, rows] = after.argmax(axis=2), after.max(axis=2)
+            worst["outage"][:, rows] = lost[at]
+            worst["factor"][:, rows] = factors[np.arange(len(rows)), at]
         side, branch = np.nonzero(flow > limit + slack)
-        table = self._table(branch, outage[side, branch], 1 - 2 * side)
+        pairs = worst[side, branch]
+        pairs["branch"], pairs["flow"] = branch, 1 - 2 * side
+        table = self.table(pairs)
         return table.assign(flow=flow[side, branch], limit=limit[branch])

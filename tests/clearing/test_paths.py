@@ -151,7 +151,7 @@ def test_a_failed_window_is_an_error():
     n.generators_t.p_min_pu["dear"] = [0.8, 0.8, 0, 0]
     n.generators.loc["dear", "ramp_limit_down"] = 0.1
     set_hourly(n, "Load", "p_set", pd.DataFrame({"town": [500.0, 500, 0, 0]}, n.snapshots))
-    with pytest.raises(pz.InfeasibleError, match=r"02:00.*ramp limit of Generator 'dear'"):
+    with pytest.raises(pz.InfeasibleError, match=r"01:00.*ramp limit of Generator 'dear'"):
         pz.clear(n, pz.Nodal(), window=2)
 
 

@@ -22,7 +22,7 @@ def scarce(seed):
     """A random network without its peak plants in half of the buses, so that load is lost."""
     n = random_network(seed, hours=3, buses=6, features=FEATURES[seed])
     n.generators.loc[n.generators.index.str.startswith("peak"), "p_nom"] *= [0, 0.1, 0, 0, 0.2, 0]
-    n.generators.loc[n.generators.index.str.startswith("base"), "p_nom"] *= 0.5
+    n.generators.loc[n.generators.index.str.startswith("base"), "p_nom"] *= 0.2
     return n
 
 

@@ -72,7 +72,10 @@ def _sensitivities(nodal: Result) -> np.ndarray:
     binding = nodal.total(1.0 * (nodal.shadow_prices > 1e-6)) / nodal.weights.sum()
     binding = binding[binding > 0]
     limited = binding.index.intersection(grid.branches)
-    rows = [grid.ptdf.loc[limited].to_numpy() * np.sqrt(binding[limited].to_numpy())[:, None]]
+    rows = [
+        grid.ptdf_rows(grid.branches.get_indexer(limited))
+        * np.sqrt(binding[limited].to_numpy())[:, None]
+    ]
     if cuts := [cut for cut in all_cuts(n) if ("Cut", cut.name) in binding.index]:
         share = np.array([[binding["Cut", cut.name]] for cut in cuts])
         rows.append(flow_weights(cuts, grid.branches) @ grid.ptdf.to_numpy() * np.sqrt(share))
