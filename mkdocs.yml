@@ -35,6 +35,7 @@ nav:
       - index.md
       - tutorial.md
       - your-network.md
+      - pypsa-eur.md
   - Data:
       - market-data.md
       - input-formats.md
@@ -52,6 +53,7 @@ nav:
   - After the market:
       - results.md
       - redispatch.md
+      - comparing.md
       - security.md
       - ac-check.md
       - losses.md
@@ -59,6 +61,7 @@ nav:
       - solvers.md
       - saving.md
   - Studies:
+      - storage.md
       - sweeps.md
       - zone-search.md
       - studies.md

@@ -48,6 +48,7 @@ _KEYS: dict[str, Any] = {
         "shed_cost": _NUMBER,
         "curtail_cost": _NUMBER,
         "security": _TRUTH,
+        "breach_penalty": _NUMBER,
     },
 }
 _MOST_BYTES = 1_000_000

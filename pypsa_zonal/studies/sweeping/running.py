@@ -59,7 +59,7 @@ def sweep(
     redispatch : bool, str or mapping
         Whether to redispatch, with countertrade; or the scope; or ``scope``, ``shed_cost``,
         ``curtail_cost`` and ``security`` as for `redispatch`.
-    ac : bool or {"pandapower", "pypsa"}
+    ac : bool or {"pandapower", "lightsim2grid", "pypsa"}
         Whether to put the final dispatch through `check_ac`, or with which engine.
     hourly : list of str
         The tables to keep for each snapshot: ``price``, ``bus_price``, ``cost``, ``net_position``,
@@ -183,5 +183,10 @@ def _warn(ds: xr.Dataset, blocks: list[Block]) -> None:
     if terms.nunique() > 1:
         held = "; ".join(f"{design} {words}" for design, words in terms.items())
         notes.append(f"Only designs on the same terms are ranked against each other: {held}.")
+    if "breach" in ds and (broken := int((ds["breach"] > 0).sum())):
+        notes.append(
+            f"{broken} of {ds['breach'].size} runs break limits after outages, at no cost to the "
+            "welfare; 'breach' has the MWh."
+        )
     for note in notes:
         warnings.warn(note, MarketWarning, stacklevel=3)
