@@ -18,6 +18,7 @@ from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
 from pypsa_zonal.results.breaches import warn_of_breaches
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.solve.deadline import one_problem
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Nodal(Design):
         if security := as_security(self.security):
             Outages(inputs, security)
 
+    @one_problem()
     def clear(self, inputs: Network, settings: Settings) -> Result:
         if (security := as_security(self.security)) is None:
             return super().clear(inputs, settings)
