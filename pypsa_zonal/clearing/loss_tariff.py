@@ -21,6 +21,8 @@ from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.roles import shedders, with_role
 from pypsa_zonal.market.buses import consumer_buses, electric_buses, feeders
 from pypsa_zonal.market.components import active, by_component, hourly, set_hourly
+from pypsa_zonal.market.names import respelled_columns
+from pypsa_zonal.market.times import by_snapshot, from_mapping
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import LOSS_CHARGES
 
@@ -135,9 +137,13 @@ def _by_bus(n: Network, factors: Factors) -> pd.DataFrame:
             "the adjustment() of LossFactors as losses."
         )
     if not isinstance(factors, pd.DataFrame):
-        factors = pd.DataFrame(dict(factors), n.snapshots)
-    buses, factors = n.c.buses.static.index, factors.rename(columns=str)
-    require_known(factors.columns, buses, "bus", "The table of loss factors")
+        factors = from_mapping(n, factors, "The table of loss factors")
+    buses, owner = n.c.buses.static.index, "The table of loss factors"
+    factors = respelled_columns(by_snapshot(n, factors, owner), buses, owner)
+    require_known(factors.columns, buses, "bus", owner)
+    if factors.index.has_duplicates:
+        twice = listing(factors.index[factors.index.duplicated()])
+        raise InputError(f"{owner} has two rows for the snapshot {twice}. Keep one.")
     table = factors.reindex(index=n.snapshots, columns=electric_buses(n))
     table = table.apply(pd.to_numeric, errors="coerce").astype(float)
     if (gaps := ~np.isfinite(table).all()).any():

@@ -10,10 +10,12 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.grid.shift_keys import rows_for
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.market.components import hourly, is_link
 from pypsa_zonal.market.cuts import Cut
+from pypsa_zonal.market.names import respelled_columns
+from pypsa_zonal.market.published import domain_table
+from pypsa_zonal.market.times import from_mapping, rows_for
 
 Margins: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame
 
@@ -79,16 +81,12 @@ def published_domain(
     n: Network, pooling: Pooling, ptdf: pd.DataFrame, ram: Margins | None
 ) -> Domain:
     """Return a user's tables as a domain; see `FlowBased` for their layout."""
-    table, hubs = ptdf.rename(columns=str), all_hubs(n, pooling)
+    hubs = all_hubs(n, pooling)
+    table = domain_table(n, ptdf, hubs.index)
     if table.index.has_duplicates:
         twice = listing(table.index[table.index.duplicated()])
         raise InputError(f"The table of PTDFs has the row {twice} twice. Name each element once.")
     by_hour = table.index.nlevels == 2
-    table = table.rename(index=str, level=1 if by_hour else None)
-    if by_hour:
-        listed = table.index.unique(0)
-        rows_for(n, pd.DataFrame(index=listed), "The table of PTDFs")
-        table = table[table.index.get_level_values(0).isin(n.snapshots)]
     elements = pd.Index(table.index.unique(-1), name="element")
     if ram is None:
         own = _numbers(table[["ram"]], "The table of PTDFs")["ram"]
@@ -115,8 +113,8 @@ def _margins(n: Network, ram: Margins, elements: pd.Index) -> pd.DataFrame:
     if isinstance(ram, pd.DataFrame):
         table = rows_for(n, ram, "The table of RAMs")
     else:
-        table = pd.DataFrame(dict(ram), n.snapshots)
-    table = table.rename(columns=str)
+        table = from_mapping(n, ram, "The table of RAMs")
+    table = respelled_columns(table, elements, "The table of RAMs")
     if len(missing := elements.difference(table.columns)):
         raise InputError(f"The element {listing(missing)} has PTDFs but no RAM. Give it one.")
     return _numbers(table[elements], "The table of RAMs").set_axis(elements, axis=1)

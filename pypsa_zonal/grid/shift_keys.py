@@ -11,6 +11,8 @@ from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.operation import Operation, sum_by, terminal_power
 from pypsa_zonal.inputs.terminals import installed, supply_terminals, terminals
 from pypsa_zonal.market.buses import feeders
+from pypsa_zonal.market.names import respelled_columns
+from pypsa_zonal.market.times import rows_for
 
 ShiftKeys: TypeAlias = str | Mapping[str, float] | pd.Series | pd.DataFrame
 
@@ -53,16 +55,6 @@ def shift_keys(
     return shares[:1] if (shares == shares[0]).all() else shares
 
 
-def rows_for(n: Network, table: pd.DataFrame, owner: str) -> pd.DataFrame:
-    """Return the rows of a user's table for the snapshots of `n`, which it must hold once each."""
-    if table.index.has_duplicates:
-        twice = listing(table.index[table.index.duplicated()])
-        raise InputError(f"{owner} has two rows for the snapshot {twice}. Keep one.")
-    if len(missing := n.snapshots[~n.snapshots.isin(table.index)]):
-        raise InputError(f"{owner} lacks the snapshot {listing(missing)}. Give a row for each.")
-    return table.reindex(n.snapshots)
-
-
 def _capacity(n: Network) -> pd.Series:
     """Return the MW by bus that can be dispatched: wind and solar do not follow the market."""
     table = terminals(n)
@@ -74,7 +66,8 @@ def _given(n: Network, pools: pd.Series, keys: ShiftKeys) -> pd.DataFrame:
         table = rows_for(n, keys, "The table of shift keys")
     else:
         table = pd.Series(keys).to_frame().T
-    table = table.rename(columns=str).apply(pd.to_numeric, errors="coerce").astype(float)
+    table = respelled_columns(table, pools.index, "The table of shift keys")
+    table = table.apply(pd.to_numeric, errors="coerce").astype(float)
     require_known(table.columns, pools.index, "electric bus", "The table of shift keys")
     if (faulty := ~(np.isfinite(table) & (table >= 0)).all()).any():
         raise InputError(

@@ -13,6 +13,8 @@ from pypsa_zonal.inputs.global_limits import scale_budgets
 from pypsa_zonal.inputs.notes import note
 from pypsa_zonal.market import store
 from pypsa_zonal.market.components import CAPACITIES
+from pypsa_zonal.market.names import respelled
+from pypsa_zonal.market.times import as_snapshots
 
 
 def cut_to(n: Network, snapshots: Any = None) -> Network:
@@ -33,16 +35,32 @@ def select_snapshots(n: Network, snapshots: Any) -> pd.Index:
     if snapshots is None:
         return n.snapshots
     if isinstance(snapshots, slice):
-        chosen = n.snapshots.to_series()[snapshots].index
+        ends = [snapshots.start, snapshots.stop]
+        if isinstance(n.snapshots, pd.DatetimeIndex):
+            # Text without a zone stays text, since "2024-01" ends a slice with the whole month.
+            zoned = [time if getattr(time := _as_time(end), "tz", None) else end for end in ends]
+            ends = _on_clock(n, zoned)
+        else:
+            ends = respelled(ends, n.snapshots)
+        chosen = n.snapshots.to_series()[slice(*ends, snapshots.step)].index
     else:
         wanted = list(snapshots) if pd.api.types.is_list_like(snapshots) else [snapshots]
         if isinstance(n.snapshots, pd.DatetimeIndex):
-            wanted = [_as_time(snapshot) for snapshot in wanted]
+            wanted = _on_clock(n, [_as_time(snapshot) for snapshot in wanted])
+        else:
+            wanted = respelled(wanted, n.snapshots)
         require_known(wanted, n.snapshots, "snapshot", "The selection")
         chosen = n.snapshots[n.snapshots.isin(wanted)]
     if chosen.empty:
         raise InputError("The selection holds no snapshot.")
     return chosen
+
+
+def _on_clock(n: Network, times: list[Any]) -> list[Any]:
+    """Return times as the snapshots are written. One that cannot be stays as it is."""
+    zoned = pd.Index([time for time in times if getattr(time, "tz", None)], dtype=object)
+    found = dict(zip(zoned, as_snapshots(n, zoned, "The selection"), strict=True))
+    return [time if found.get(time, pd.NaT) is pd.NaT else found[time] for time in times]
 
 
 def _as_time(snapshot: Any) -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing, require_known
+from pypsa_zonal.market.names import name_key, one_spelling, respelled
 from pypsa_zonal.market.store import finite_number
 
 Curve = Sequence[tuple[float, float]]
@@ -30,7 +31,9 @@ def add_bid(n: Network, name: str, bus: str, side: str, curve: Curve, carrier: s
         curve is flat up to its first point. Supply must not fall, and demand must not rise.
     carrier : str, optional
     """
-    _add(n, list(_segments(str(name), str(bus), side, curve, carrier)))
+    [bus] = respelled([str(bus)], n.c.buses.static.index)
+    [carrier] = respelled([carrier], _carriers(n))
+    _add(n, list(_segments(str(name), bus, side, curve, carrier)))
 
 
 def add_bids(n: Network, table: pd.DataFrame) -> None:
@@ -49,18 +52,28 @@ def add_bids(n: Network, table: pd.DataFrame) -> None:
         raise InputError(
             f"The bid in row {listing(table.index[table['name'].isna()])} has no name."
         )
-    carriers = table["carrier"].fillna("") if "carrier" in table else ""
+    carriers = table["carrier"].fillna("") if "carrier" in table else [""] * len(table)
+    table = table.assign(
+        name=one_spelling(map(str, table["name"])),
+        bus=respelled(map(str, table["bus"]), n.c.buses.static.index),
+        side=respelled(table["side"], SIDES),
+        carrier=respelled(one_spelling(map(str, carriers)), _carriers(n)),
+    )
     curves: dict[str, list[Any]] = {}
-    for point in table.assign(carrier=carriers).itertuples():
-        curves.setdefault(str(point.name), []).append(point)
+    for point in table.itertuples():
+        curves.setdefault(point.name, []).append(point)
     segments: list[dict[str, Any]] = []
     for name, points in curves.items():
-        owners = {(str(point.bus), point.side, point.carrier) for point in points}
+        owners = {(point.bus, point.side, point.carrier) for point in points}
         if len(owners) > 1:
             raise InputError(f"The points of the bid {name!r} differ in bus, side or carrier.")
         bus, side, carrier = owners.pop()
         segments += _segments(name, bus, side, [(p.mw, p.price) for p in points], carrier)
     _add(n, segments)
+
+
+def _carriers(n: Network) -> list[str]:
+    return [*n.c.carriers.static.index, *n.c.generators.static["carrier"]]
 
 
 def _segments(
@@ -120,6 +133,11 @@ def _add(n: Network, segments: list[dict[str, Any]]) -> None:
         ~table["bus"].isin(n.c.buses.static.index), ["bid", "bus"]
     ].to_numpy():
         require_known([bus], n.c.buses.static.index, "bus", f"The bid {bid!r}")
+    generators = n.c.generators.static
+    # A bid that only looks like one that is there would silently add to its volume.
+    earlier = {name_key(name): name for name in generators.get("bid", ()) if isinstance(name, str)}
+    table["bid"] = [earlier.get(name_key(name), name) for name in table["bid"]]
+    table.index = pd.Index(respelled(table.index, generators.index), name="name")
     add_generators(n, table)
 
 

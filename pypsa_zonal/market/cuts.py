@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.errors import InputError, require_known
+from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.market import store
 from pypsa_zonal.market.components import BRANCHES, find_branch
+from pypsa_zonal.market.names import respelled
 
 
 @dataclass(frozen=True)
@@ -51,21 +53,25 @@ def add_cut(
         β and γ by bus. Discharging storage is generation; charging and demand bids are load.
     """
     owner = f"The cut {name!r}"
-    by_component: dict[str, dict[str, float]] = {}
-    for key, weight in _weights(flows, owner).items():
-        component, branch = key if isinstance(key, tuple) else find_branch(n, key, owner)
-        by_component.setdefault(component, {})[str(branch)] = weight
+    earlier, buses = store.read(n, "cuts", []), n.c.buses.static.index
+    branches = [branch for kind in BRANCHES for branch in n.components[kind].static.index]
+    terms: dict[str, list[tuple[Any, float]]] = {}
+    for key, weight in _weights(flows, owner):
+        if not isinstance(key, tuple):
+            key = find_branch(n, respelled([key], branches)[0], owner)
+        terms.setdefault(key[0], []).append((key[1], weight))
+    require_known(terms, BRANCHES, "branch component", owner)
     cut = Cut(
-        str(name),
+        respelled([str(name)], [entry["name"] for entry in earlier])[0],
         store.pack_limit(n, limit, f"The limit of the cut {name!r}"),
-        by_component,
-        {str(bus): weight for bus, weight in _weights(generation, owner).items()},
-        {str(bus): weight for bus, weight in _weights(load, owner).items()},
+        {c: _by_name(own, n.components[c].static.index, owner) for c, own in terms.items()},
+        _by_name(_weights(generation, owner), buses, owner),
+        _by_name(_weights(load, owner), buses, owner),
     )
     if not (cut.flows or cut.generation or cut.load):
         raise InputError(f"{owner} is empty. Give it weights on flows, generation or load.")
     _check(n, cut)
-    kept = [entry for entry in store.read(n, "cuts", []) if entry["name"] != cut.name]
+    kept = [entry for entry in earlier if entry["name"] != cut.name]
     store.write(n, "cuts", [*kept, asdict(cut)])
 
 
@@ -80,6 +86,7 @@ def relax_cuts(n: Network, names: str | Iterable[str], relaxed: bool = True) -> 
         False enforces them again.
     """
     chosen, cuts = [names] if isinstance(names, str) else list(names), stated_cuts(n)
+    chosen = respelled(chosen, [cut.name for cut in cuts])
     require_known(chosen, [cut.name for cut in cuts], "cut", "The list of cuts to relax")
     changed = [replace(cut, relaxed=relaxed) if cut.name in chosen else cut for cut in cuts]
     store.write(n, "cuts", [asdict(cut) for cut in changed])
@@ -123,13 +130,20 @@ def flow_variable(component: str) -> str:
     return "Link-p" if component == "Link" else f"{component}-s"
 
 
-def _weights(weights: Mapping | None, owner: str) -> dict:
+def _weights(weights: Mapping | None, owner: str) -> list[tuple[Any, float]]:
     if weights is not None and not isinstance(weights, Mapping | pd.Series):
         raise InputError(f"{owner} needs weights as a mapping, such as {{'name': 1.0}}.")
-    return {
-        key: store.finite_number(weight, f"{owner}: the weight of {key!r}")
+    return [
+        (key, store.finite_number(weight, f"{owner}: the weight of {key!r}"))
         for key, weight in ({} if weights is None else weights).items()
-    }
+    ]
+
+
+def _by_name(terms: list[tuple[Any, float]], known: pd.Index, owner: str) -> dict[str, float]:
+    names = pd.Index(respelled([str(name) for name, _ in terms], known))
+    if names.has_duplicates:
+        raise InputError(f"{owner} weighs {listing(names[names.duplicated()])} twice. Keep one.")
+    return {name: weight for name, (_, weight) in zip(names, terms, strict=True)}
 
 
 def _check(n: Network, cut: Cut) -> None:

@@ -9,6 +9,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.market import store
+from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.zones import bus_zones, require_zones
 
 Border = tuple[str, str]
@@ -54,6 +55,7 @@ def add_ntc(
     one, other = _side(from_zone), _side(to_zone)
     owner = f"The NTC {Interface(one, other, None).name}"
     require_zones(n, owner)
+    one, other = (_side(respelled(side, bus_zones(n))) for side in (one, other))
     require_known(one + other, bus_zones(n), "zone", owner)
     if not one or not other or set(one) & set(other):
         raise InputError(f"{owner} needs different zones on its two sides.")

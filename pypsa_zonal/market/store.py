@@ -1,42 +1,24 @@
-"""Market data in ``n.meta``: plain JSON with a format version."""
+"""Market data in ``n.meta``: the price cap, and limits that may vary by the hour."""
 
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.market.meta import KEY as KEY, read as read, write as write
+from pypsa_zonal.market.times import by_snapshot
 
-KEY = "pypsa_zonal"
-FORMAT_VERSION = 1
 DEFAULT_PRICE_CAP = 4000.0
 LIMIT_KEYS = {"ntcs": ("forward", "backward"), "cuts": ("limit",)}
 """Where the entries that may vary by the hour keep their limits."""
 
 Limit: TypeAlias = float | pd.Series
 StoredLimit: TypeAlias = float | dict[str, float]
-
-
-def read(n: Network, entry: str, default: Any) -> Any:
-    """Return one entry of the market data."""
-    data = n.meta.get(KEY, {"version": FORMAT_VERSION})
-    if data.get("version") != FORMAT_VERSION:
-        raise InputError(
-            f"The network's market data has format version {data.get('version')!r}, but this "
-            f"release reads version {FORMAT_VERSION}. Upgrade pypsa-zonal."
-        )
-    return data.get(entry, default)
-
-
-def write(n: Network, entry: str, value: Any) -> None:
-    """Replace one entry of the market data."""
-    read(n, entry, None)
-    # Fresh dictionaries, because n.copy(snapshots=...) shares meta with its original.
-    n.meta = {**n.meta, KEY: {**n.meta.get(KEY, {}), "version": FORMAT_VERSION, entry: value}}
 
 
 def set_price_cap(n: Network, cap: float) -> None:
@@ -69,6 +51,7 @@ def pack_limit(n: Network, limit: Limit, owner: str, lowest: float = -math.inf) 
     """Check a constant or hourly limit and turn it into JSON. Infinity means no limit."""
     packed: StoredLimit
     if isinstance(limit, pd.Series):
+        limit = by_snapshot(n, limit, owner)
         if limit.index.has_duplicates:
             repeated = limit.index[limit.index.duplicated()]
             raise InputError(f"{owner} has two values for {listing(repeated)}. Keep one.")

@@ -1,23 +1,21 @@
 """Bidding zones: the bus column ``zone``."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
-import shapely
 from pypsa import Network
 
-from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
+from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.market import store
 from pypsa_zonal.market.buses import electric_buses, grid_buses
+from pypsa_zonal.market.names import one_spelling, respelled, tidy
+from pypsa_zonal.market.polygons import as_polygons, locate
 from pypsa_zonal.market.reading import once
 
 WHOLE_SYSTEM = "system"
 NO_ZONE = "no zone"
-# Coastlines are coarse and substation coordinates schematic.
-SNAP_DISTANCE_KM = 30
 _READ_AS_MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None"}
 
 
@@ -35,12 +33,14 @@ def set_zones(n: Network, zones: Mapping | pd.Series | str | gpd.GeoDataFrame) -
     """
     buses = n.c.buses.static
     if isinstance(zones, str):
+        [zones] = respelled([zones], buses.columns)
         require_known([zones], buses.columns, "bus column", "set_zones")
         assigned = buses[zones]
-    elif (shapes := _as_polygons(zones)) is not None:
-        assigned = _locate(n, shapes)
+    elif (shapes := as_polygons(zones)) is not None:
+        places = buses.loc[electric_buses(n)]
+        assigned = locate(gpd.GeoSeries.from_xy(places["x"], places["y"], crs=n.crs), shapes)
     elif isinstance(zones, Mapping | pd.Series):
-        assigned = group_of_bus(zones, "zones")
+        assigned = group_of_bus(zones, "zones", buses.index)
         require_known(assigned.index, buses.index, "bus", "The zone mapping")
     else:
         raise InputError(
@@ -111,12 +111,12 @@ def _stated_zones(n: Network) -> pd.Series:
 def _as_text(values: pd.Series) -> pd.Series:
     def text(value: Any) -> str:
         if isinstance(value, str):
-            return value.strip()
+            return value.strip() if tidy(value) else ""
         if pd.isna(value):
             return ""
         return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
-    return pd.Series([text(value) for value in values], values.index, dtype=object)
+    return pd.Series(one_spelling(map(text, values)), values.index, dtype=object)
 
 
 def _require_complete(n: Network, names: pd.Series) -> None:
@@ -128,7 +128,7 @@ def _require_complete(n: Network, names: pd.Series) -> None:
         )
 
 
-def group_of_bus(zones: Mapping | pd.Series, kind: str) -> pd.Series:
+def group_of_bus(zones: Mapping | pd.Series, kind: str, buses: Iterable[str] = ()) -> pd.Series:
     """Return the group of each bus, from a group for each bus or from buses for each group."""
     pairs = []
     for key, value in zones.items():
@@ -136,58 +136,11 @@ def group_of_bus(zones: Mapping | pd.Series, kind: str) -> pd.Series:
             pairs += [(str(bus), key) for bus in value]
         else:
             pairs.append((str(key), value))
-    table = pd.DataFrame(pairs, columns=["bus", "zone"], dtype=object).drop_duplicates()
+    table = pd.DataFrame(pairs, columns=["bus", "zone"], dtype=object)
+    table["bus"] = respelled(table["bus"], buses)
+    if all(isinstance(group, str) for group in table["zone"]):
+        table["zone"] = one_spelling(table["zone"])
+    table = table.drop_duplicates()
     if (twice := table["bus"].duplicated()).any():
         raise InputError(f"The bus {listing(table['bus'][twice])} is in two {kind}. Choose one.")
     return table.set_index("bus")["zone"]
-
-
-def _as_polygons(zones: Any) -> gpd.GeoSeries | None:
-    if isinstance(zones, gpd.GeoDataFrame):
-        for column in ("zone", "name", "zoneName"):
-            if column in zones:
-                return zones.set_index(column).geometry
-        if isinstance(zones.index, pd.RangeIndex):
-            raise InputError("The polygons have no names. Add a column 'zone'.")
-        return zones.geometry
-    if isinstance(zones, gpd.GeoSeries):
-        return zones
-    values = list(zones.values()) if isinstance(zones, Mapping) else []
-    if values and all(isinstance(value, shapely.Geometry) for value in values):
-        return gpd.GeoSeries(values, index=list(zones))
-    return None
-
-
-def _locate(n: Network, shapes: gpd.GeoSeries) -> pd.Series:
-    buses = n.c.buses.static.loc[electric_buses(n)]
-    shapes = shapes.to_crs(n.crs) if shapes.crs else shapes.set_crs(n.crs)
-    points = gpd.GeoSeries.from_xy(buses["x"], buses["y"], crs=n.crs)
-    found, shape = shapes.sindex.query(points, predicate="within")
-    inside = pd.DataFrame(
-        {"bus": buses.index[found], "zone": shapes.index[shape]}
-    ).drop_duplicates()
-    if (twice := inside["bus"].duplicated()).any():
-        raise InputError(
-            f"The bus {listing(inside['bus'][twice])} lies in two zones. Remove the overlap."
-        )
-    located = inside.set_index("bus")["zone"]
-    outside = points.drop(located.index)
-    if outside.empty:
-        return located
-    metric = outside.estimate_utm_crs()
-    (found, shape), metres = shapes.to_crs(metric).sindex.nearest(
-        outside.to_crs(metric), return_all=False, return_distance=True
-    )
-    near = metres <= SNAP_DISTANCE_KM * 1000
-    snapped = pd.Series(shapes.index[shape[near]], outside.index[found[near]])
-    if len(far := outside.index.difference(snapped.index)):
-        raise InputError(
-            f"The bus {listing(far)} lies over {SNAP_DISTANCE_KM} km outside every zone. "
-            "Check its x and y, or extend the polygons."
-        )
-    warnings.warn(
-        f"The bus {listing(snapped.index)} lies in no polygon and joins the nearest zone.",
-        MarketWarning,
-        stacklevel=3,
-    )
-    return pd.concat([located, snapped])

@@ -23,13 +23,15 @@ from pypsa_zonal.designs.flow_based.critical_elements import candidate_elements
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.designs.unconstrained import Unconstrained
-from pypsa_zonal.errors import InfeasibleError, InputError, require_known
+from pypsa_zonal.errors import InfeasibleError, InputError, listing, require_known
 from pypsa_zonal.grid.areas import pool_areas, warn_of_parts
 from pypsa_zonal.grid.domain import Domain, Margins, published_domain
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.grid.shift_keys import ShiftKeys, check_shift_keys, shift_keys
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.market.names import respelled
+from pypsa_zonal.market.published import hub_columns, ram_column
 from pypsa_zonal.market.store import finite_number
 from pypsa_zonal.market.zones import bus_zones, require_zones
 from pypsa_zonal.results.result import Result
@@ -63,7 +65,8 @@ class FlowBased(TabularDesign):
         `ptdf`.
     ptdf : DataFrame, optional
         A published domain, used as it is: rows by element or by ``(snapshot, element)``, and a
-        column for each zone and each virtual hub, ``{link} at {bus}``.
+        column for each zone and each virtual hub, ``{link} at {bus}``. Or JAO's table as it is,
+        with its columns ``Ptdf_…``.
     ram : mapping, Series or DataFrame, optional
         Its MW by element, or by snapshot and element. The default is the column ``ram`` of `ptdf`.
     """
@@ -129,9 +132,13 @@ class FlowBased(TabularDesign):
         """Return the zones of the flow-based region."""
         zones = sorted(set(bus_zones(n)))
         if self.region is not None:
-            require_known(self.region, zones, "zone", "The flow-based region")
-            return list(self.region)
-        return zones if self.ptdf is None else [z for z in zones if z in self.ptdf.columns.map(str)]
+            region = respelled(self.region, zones)
+            require_known(region, zones, "zone", "The flow-based region")
+            return region
+        if self.ptdf is None:
+            return zones
+        hubs = hub_columns(self.ptdf, zones).values()
+        return [zone for zone in zones if zone in hubs]
 
     def domain(self, inputs: Network, settings: Settings) -> Domain:
         """Return the published domain, or else calculate one on a prepared network."""
@@ -176,12 +183,12 @@ def _check(design: FlowBased) -> None:
     if design.ptdf is None and design.ram is None:
         return
     has_ram = isinstance(design.ram, Mapping | pd.Series | pd.DataFrame)
-    if not isinstance(design.ptdf, pd.DataFrame) or not (
-        has_ram or (design.ram is None and "ram" in design.ptdf)
-    ):
+    table = design.ptdf if isinstance(design.ptdf, pd.DataFrame) else None
+    if table is None or not (has_ram or (design.ram is None and ram_column(table) is not None)):
+        seen = "" if table is None else f" The columns are {listing(table.columns, 8)}."
         raise InputError(
             "A published domain needs ptdf, a DataFrame of elements by hubs, and a RAM for each "
-            "element, either in its column 'ram' or as the table ram."
+            f"element, either in its column 'ram' or as the table ram.{seen}"
         )
     for name in ("shift_keys", "threshold", "reliability_margin", "min_ram", "base_case"):
         value, default = getattr(design, name), getattr(FlowBased, name)
