@@ -71,7 +71,8 @@ class NetworkOptions:
     series: Annotated[
         list[str] | None,
         _option(
-            "load, availability, cost, inflow, ntc-limit or cut-limit by time. Repeat for more.",
+            "load, availability, cost, inflow, ntc-limit or cut-limit by time. Repeat for more. "
+            "FILE#Actual chooses columns, and FILE#Actual=DE says what one is for.",
             "KIND=FILE",
         ),
     ] = None
@@ -112,6 +113,12 @@ class NetworkOptions:
     network_timezone: Annotated[
         str | None, _option("Of the snapshots; by default UTC.", "ZONE", _FORMAT)
     ] = None
+    alias: Annotated[
+        list[str] | None,
+        _option(
+            "The network's name for an area or heading. Repeat for more.", "THEIRS=OURS", _FORMAT
+        ),
+    ] = None
 
     def open(self) -> "Network":
         """Return the network with its market data, cut down to the chosen snapshots."""
@@ -141,6 +148,13 @@ class NetworkOptions:
             asset, _, role = text.rpartition("=")
             roles[asset or text] = role.strip()
         format = {key: given.pop(key) for key in _FORMAT_KEYS if key in given}
+        for text in given.pop("alias", ()):
+            theirs, _, ours = (part.strip() for part in text.rpartition("="))
+            if theirs and ours:
+                earlier = format.get("aliases", study.get("format", {}).get("aliases", {}))
+                format["aliases"] = earlier | {theirs: ours}
+            else:
+                faults.add(f"--alias {text}", "Give both names, as in --alias DKKF=DK2.")
         if "snapshot" in given:
             given["snapshots"] = given.pop("snapshot")
         sections = {"series": series, "format": format, "roles": roles}

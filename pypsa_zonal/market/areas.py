@@ -1,7 +1,7 @@
 """From areas and borders as publishers write them to the zones of a network."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
 from pypsa_zonal.market.names import Names, folded, name_key
@@ -94,14 +94,27 @@ class Areas:
         shaped = theirs.other_areas and re.fullmatch(theirs.other_areas, name_key(text))
         return bool(code or shaped or self.is_theirs(text))
 
-    def leads_elsewhere(self, text: str) -> bool:
-        """Tell whether a border has an area that `is_elsewhere`, and no unknown one."""
-        return any(self.are_elsewhere(halves) for halves in self._halves(text))
+    def border(self, texts: Sequence[str], near: bool = True) -> Direction | None:
+        """Return the sides of a border that is given as one text or as two."""
+        if len(texts) == 1:
+            return self.direction(texts[0], near)
+        one, other = (self.side(text, near) for text in texts)
+        return (one, other) if one and other else None
 
-    def are_elsewhere(self, texts: Iterable[str]) -> bool:
-        """Tell whether some of these areas are elsewhere, and the network has the rest."""
-        lacking = [text for text in texts if not self.side(text)]
-        return bool(lacking) and all(map(self.is_elsewhere, lacking))
+    def leads_elsewhere(self, texts: Sequence[str]) -> bool:
+        """Tell whether a border is a project, or has an area that is elsewhere and no slip."""
+        if (project := self._publisher.projects) and re.fullmatch(project, texts[0], re.I):
+            return True
+        for halves in self._halves(texts[0]) if len(texts) == 1 else [texts]:
+            lacking = [text for text in halves if not self.side(text)]
+            if lacking and all(map(self.is_elsewhere, lacking)):
+                return True
+        return False
+
+    def known_sides(self, texts: Sequence[str]) -> int:
+        """Count the sides of a border that the network has."""
+        options = self._halves(texts[0].split()[0]) if len(texts) == 1 else [texts]
+        return max((sum(bool(self.side(text)) for text in own) for own in options), default=0)
 
     def unknown(self, text: str) -> str:
         """Return the message for a side that is not known."""
@@ -111,9 +124,9 @@ class Areas:
     def unknown_direction(self, text: str) -> str:
         """Return the message for a direction that is not known."""
         for one, other in self._halves(text):
-            if lacking := [half for half in (one, other) if not self.side(half)]:
-                if len(lacking) == 1 or _ARROW.search(text):
-                    return self.unknown(lacking[0])
+            lacking = [half for half in (one, other) if not self.side(half)]
+            if len(lacking) == 1 or (lacking and _ARROW.search(text)):
+                return self.unknown(lacking[0])
         return f"{text!r} is no direction between two zones, such as NO1->SE3."
 
     def _halves(self, text: str) -> Iterator[tuple[str, str]]:

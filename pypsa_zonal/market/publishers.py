@@ -21,8 +21,8 @@ class Publisher:
     known_by: str = ""
     timezone: str | None = None
     """The zone of times that name none."""
-    local: bool = False
-    """Whether times that name no zone may be local, which is worth a warning."""
+    local: str = ""
+    """Finds the headings of times that may be local, which is worth a warning."""
     dates: str | None = None
     decimal: str | None = None
     headings: Sequence[str] = ()

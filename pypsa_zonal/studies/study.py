@@ -113,7 +113,7 @@ def _assemble(settings: Settings, faults: Faults) -> Network | None:
     _read_as_chosen(n, settings, faults)
     if is_ntc_rule(given.get("ntcs", "")):
         del given["ntcs"]
-    if given or "tables" in settings:
+    if given or "tables" in settings or "network_timezone" in format:
         tables = Tables(settings.get("tables"), format=TableFormat(**format), **given)
         n = Draft(n, tables, faults).network
     if "price_cap" in settings:

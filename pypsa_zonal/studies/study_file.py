@@ -37,7 +37,8 @@ _KEYS: dict[str, Any] = {
     "series": {},
     "format": dict.fromkeys(
         ("encoding", "decimal", "dates", "timezone", "network_timezone"), _TEXT
-    ),
+    )
+    | {"aliases": {}},
     "demand": {"elasticity": _NUMBER, "reference_price": _PRICES},
     "solving": {"solver": _TEXT, "time_limit": _NUMBER, "window": _WHOLE, "overlap": _WHOLE},
     "redispatch": {
@@ -99,7 +100,7 @@ class _Checker:
     def section(self, given: Settings, keys: dict[str, Any], name: str = "") -> Settings:
         valid = {}
         for key, value in given.items():
-            free = {"series": _TEXTS, "roles": _TEXT}.get(name)
+            free = {"series": _TEXTS, "roles": _TEXT, "aliases": _TEXT}.get(name)
             kind = free if free and key not in _KEYS else keys.get(key)
             if kind is None:
                 self._fault(key, name, f"The key {key!r} is unknown here.{_remedy(key, keys)}")

@@ -9,6 +9,12 @@ import pandas as pd
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.costs import yearly_prices
 from pypsa_zonal.errors import InputError, listing, require_known, suggestion
+from pypsa_zonal.io.tables.alignment import ends_of, hourly_means
+from pypsa_zonal.io.tables.units import MONEY, OTHER_UNIT, without_unit
+from pypsa_zonal.market.areas import Areas, area_code
+from pypsa_zonal.market.names import Names, tidy
+from pypsa_zonal.market.publishers import publisher_of
+from pypsa_zonal.market.times import HOUR, as_times, seconds
 
 ORDINARY_HOUR = "ordinary hour"
 #: Dispa-SET's technology codes, in which public tables of availability often come.
@@ -21,8 +27,9 @@ def checked(table: pd.DataFrame | None, what: str) -> pd.DataFrame | None:
         return None
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError(f"The {what} table must be a DataFrame with a row for each hour.")
-    names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c).strip() for c in table]
-    table = table.set_axis(names, axis=1)
+    names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table]
+    table = table.set_axis(list(map(tidy, names)), axis=1)
+    table = table.set_axis(as_times(table.index, f"The {what} table")[0])
     if getattr(table.index, "tz", None) is not None:
         table = table.tz_convert(None)
     for axis, kind in ((table.index, "hour"), (table.columns, "column")):
@@ -47,6 +54,7 @@ def zone_load(table: pd.DataFrame | None, hours: pd.Index, recipe: Recipe) -> pd
     if table is None:
         recipe.note("assumed", "The load is that of an ordinary hour, the mean of a year.")
         return pd.DataFrame(recipe.zone_load("ordinary").to_dict(), hours)
+    table = _by_place(table, recipe)
     used = table.columns.intersection([*recipe.zones.index, *recipe.countries.index])
     values = _numbers(table[used], hours, "load")
     if (values < 0).any(axis=None):
@@ -110,8 +118,7 @@ def hourly_prices(
         known = [*prices, "water", *(f"{place} water" for place in places)]
         require_known(table.columns, known, "column", "The price table")
         if isinstance(table.index, pd.DatetimeIndex) and isinstance(hours, pd.DatetimeIndex):
-            # A price holds until the next, so that monthly and daily tables work.
-            table = table.sort_index().reindex(hours, method="ffill")
+            table = _held(table.sort_index(), hours, recipe)
         table = _numbers(table, hours, "price")
     own = {} if table is None else dict(table.items())
     if yearly := [f"{name} {prices[name].iloc[0]:.1f}" for name in prices if name not in own]:
@@ -127,8 +134,50 @@ def hourly_prices(
     return prices.assign(**own)
 
 
+def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Name the columns of an export by their zone or country."""
+    theirs, places = publisher_of(table.columns), [*recipe.zones.index, *recipe.countries.index]
+    areas, names = Areas(Names("place", places), theirs), {}
+    for near in (False, True):
+        taken = set(names.values())
+        for column in table.columns.difference(list(names), sort=False):
+            if (
+                "load" in theirs.series
+                and not theirs.holds("load", column)
+                and column not in places
+            ):
+                continue
+            texts = (
+                [column] if area_code(column) else theirs.named(column) or [without_unit(column)]
+            )
+            if len(found := areas.side(texts[0], near)) == 1 and found[0] not in taken:
+                names[column] = found[0]
+                if near:
+                    recipe.note("assumed", f"The load of {found[0]} is that of {column!r}.")
+    if other := [c for c in names if MONEY.search(c) or OTHER_UNIT.search(c)]:
+        raise InputError(f"The load table's {listing(other)} is not in MW. Convert it.")
+    if twice := [column for column, name in names.items() if [*names.values()].count(name) > 1]:
+        raise InputError(
+            f"The load table's {listing(twice)} are for the same place. Keep one, or choose by a "
+            "part of the heading, as in load.csv#Actual."
+        )
+    return table.rename(columns=names)
+
+
+def _held(table: pd.DataFrame, hours: pd.DatetimeIndex, recipe: Recipe) -> pd.DataFrame:
+    """Hold each price until the next, so that monthly and daily tables work."""
+    if len(table) > 1 and seconds(hours).max() >= ends_of(table.index)[-1]:
+        recipe.note("assumed", f"The last prices, of {table.index[-1]}, hold to the end.")
+    if len(table) > 1 and np.diff(seconds(table.index)).min() < HOUR:
+        return table
+    return table.reindex(hours, method="ffill")
+
+
 def _numbers(table: pd.DataFrame, hours: pd.Index, what: str) -> pd.DataFrame:
-    values = table.apply(pd.to_numeric, errors="coerce").reindex(hours).astype(float)
+    values = table.apply(pd.to_numeric, errors="coerce").astype(float)
+    dated = all(isinstance(index, pd.DatetimeIndex) for index in (table.index, hours))
+    is_plain = not dated or table.index.sort_values().equals(hours.sort_values())
+    values = values.reindex(hours) if is_plain else hourly_means(values, hours)
     rows, columns = np.nonzero(~np.isfinite(values.to_numpy()))
     if len(rows):
         raise InputError(
@@ -140,9 +189,14 @@ def _numbers(table: pd.DataFrame, hours: pd.Index, what: str) -> pd.DataFrame:
 
 
 def _place_and_carrier(column: str, recipe: Recipe) -> tuple[str, str]:
+    places = Areas(Names("place", [*recipe.zones.index, *recipe.countries.index]))
     match = re.fullmatch(r"([A-Z]{2}\d?)[ |_](.+)", column)
     place, carrier = match.groups() if match else ("", column)
-    carrier = _CODES.get(carrier, carrier)
+    for mark in re.finditer("[ |_]", column):
+        if len(found := places.side(column[: mark.start()], near=False)) == 1:
+            place, carrier = found[0], column[mark.end() :]
+    carrier = _CODES.get(carrier.upper(), carrier)
+    carrier = Names("carrier", recipe.carriers.index).find(carrier) or carrier
     require_known([carrier], recipe.carriers.index, "carrier", f"The availability of {column!r}")
     return place, carrier
 

@@ -1,5 +1,6 @@
 """`add_tables`: all of a user's tables into a network, or none."""
 
+import gc
 import os
 import re
 import warnings
@@ -19,15 +20,17 @@ from pypsa_zonal.inputs.global_limits import scale_budgets
 from pypsa_zonal.io.tables import bids, cuts, hours, ntcs, zones
 from pypsa_zonal.io.tables.conventions import Reading, TableFormat
 from pypsa_zonal.io.tables.faults import Faults, assume
-from pypsa_zonal.io.tables.names import Names
 from pypsa_zonal.io.tables.series import Track, read_tracks
-from pypsa_zonal.io.tables.sheets import Source, plain, sheet_titles, split_source
+from pypsa_zonal.io.tables.sheets import Source, sheet_titles, split_source
 from pypsa_zonal.io.tables.targets import KINDS, find_kind, series_kinds
 from pypsa_zonal.market import store
 from pypsa_zonal.market.bids import add_bids
 from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.cuts import add_cut
+from pypsa_zonal.market.names import Names
 from pypsa_zonal.market.ntc import add_ntc
+from pypsa_zonal.market.publishers import plain
+from pypsa_zonal.market.times import CLOCK
 from pypsa_zonal.market.zones import bus_zones, has_zones, set_zones
 
 _TITLES = {"zones": zones.TITLES, "ntcs": ntcs.TITLES, "cuts": cuts.TITLES, "bids": bids.TITLES}
@@ -56,6 +59,8 @@ class Draft:
         self._changes: list[Callable[[Network], Any]] = []
         self._faults, self._reading = faults, Reading(tables.format, faults, _all_names(n))
         self._zones: Names | None = None
+        if clock := tables.format.network_timezone:
+            self._change(partial(store.write, entry=CLOCK, value=clock))
         if tables.workbook is not None:
             with faults.collecting():
                 tables = _with_sheets(tables, n)
@@ -75,7 +80,9 @@ class Draft:
             faults.add("", "The option retime needs a series to take the times from.")
 
     def repeat_on(self, n: Network) -> None:
-        """Make the same changes to the original."""
+        """Make the same changes to the original, and let go of the copy."""
+        del self.network
+        gc.collect()  # a network refers to itself, and would hold its series until later
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MarketWarning)
             for change in self._changes:
@@ -140,20 +147,21 @@ class Draft:
             self._change(partial(add_bids, table=table))
 
     def _add_series(self, series: Mapping[str, Any], retime: bool) -> None:
-        n, format, before = self.network, self._reading.format, len(self._faults)
+        n, before = self.network, len(self._faults)
         tracks = self._read_series(series, retime)
         first = next((track for own in tracks.values() for track in own if len(track.times)), None)
         undated = len(n.snapshots) == 1 and not isinstance(n.snapshots, pd.DatetimeIndex)
         stale, assets = {}, _assets(n)
         if first and (retime or (undated and isinstance(first.times, pd.DatetimeIndex))):
             before_retiming = n.snapshot_weightings["generators"].sum()
-            stale = self._change(partial(hours.retime, hours=hours.own_times(first, format)))
+            stale = self._change(partial(hours.retime, hours=hours.own_times(n, first)))
             if not undated:
                 self._change(partial(scale_budgets, hours=before_retiming))
+        del first
         for kind, own in tracks.items():
             if self._lacks_zones:  # only the columns that cannot mean a zone can be judged
                 own = [track for track in own if track.heading in assets]
-            values = hours.member_values(n, kind, own, self._zone_names(), format)
+            values = hours.member_values(n, kind, own, self._zone_names())
             self._change(partial(hours.put_values, kind=kind, values=values))
             if kind in stale:
                 stale[kind] = stale[kind].difference(list(values))

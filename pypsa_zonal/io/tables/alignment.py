@@ -7,12 +7,10 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing
-from pypsa_zonal.io.tables.conventions import TableFormat, time_zone
 from pypsa_zonal.io.tables.faults import assume
+from pypsa_zonal.io.tables.lengths import usual_lengths
 from pypsa_zonal.io.tables.series import Track
-
-HOUR = 3600  # seconds
-_EVEN = 1.15  # the longest month over the shortest, and a little more
+from pypsa_zonal.market.times import HOUR, on_clock, seconds, snapshot_clock, snapshot_spans
 
 
 class _Shares(NamedTuple):
@@ -21,13 +19,15 @@ class _Shares(NamedTuple):
     snapshots: np.ndarray
     rows: np.ndarray
     shares: np.ndarray
+    is_plain: bool = False
+    """Whether the rows are the snapshots, so that their values need no copy."""
 
 
 class Aligner:
     """Gives each snapshot the mean of a track over the time that the snapshot lasts."""
 
-    def __init__(self, n: Network, format: TableFormat) -> None:
-        self._n, self._format = n, format
+    def __init__(self, n: Network) -> None:
+        self._n = n
         self._known: dict[int, tuple[pd.Index, _Shares | None]] = {}
 
     def values(self, track: Track) -> np.ndarray | None:
@@ -38,12 +38,16 @@ class Aligner:
                 self._known[id(track.times)] = track.times, self._shares(track)
         if (found := self._known[id(track.times)][1]) is None:
             return None
-        used, table = np.unique(found.rows), track.table
-        if len(gaps := track.rows[used[np.isnan(track.values[used])]]):
-            new = [at for at in gaps.tolist() if not table.has_fault([at], track.column)]
-            table.faults(track.column, new, "A number is missing.")
+        table, values = track.table, track.values[found.rows]
+        if (missing := np.isnan(values)).any():
+            gaps = np.unique(track.rows[found.rows[missing]])
+            table.faults(
+                track.column, gaps[~table.faulty(track.column)[gaps]], "A number is missing."
+            )
             return None
-        return np.bincount(found.snapshots, found.shares * track.values[found.rows])
+        if found.is_plain:
+            return track.values
+        return np.bincount(found.snapshots, found.shares * values)
 
     def _shares(self, track: Track) -> _Shares | None:
         snapshots = self._n.snapshots
@@ -62,56 +66,48 @@ class Aligner:
         covered = np.bincount(found.snapshots, found.shares, len(snapshots)) > 1 - 1e-9
         if covered.all():
             return found
-        if not any(track.table.has_fault(range(len(track.table)), f) for f in ("time", "hour")):
+        if not any(track.table.faulty(f).any() for f in ("time", "hour")):
             raise InputError(_uncovered(track, snapshots[~covered], bool(covered.any())))
         return None
 
     def _by_time(self, track: Track) -> _Shares:
         snapshots, where = self._n.snapshots, track.table.sheet.where
-        spans = _spans(snapshots, self._n.snapshot_weightings["objective"].to_numpy())
         if track.times.tz is not None and snapshots.tz is None:
-            if track.local and self._format.network_timezone is None:
-                assume(
-                    where,
-                    "Its local times are converted to UTC, as PyPSA's snapshots are by custom. "
-                    "Give the option network_timezone to confirm or change that.",
-                )
-            clock, summer = (
-                time_zone(self._format.network_timezone or "UTC"),
-                np.ones(len(spans), bool),
-            )
-            snapshots = snapshots.tz_localize(clock, ambiguous=summer, nonexistent="shift_forward")
-        starts, times = _seconds(snapshots), _seconds(track.times)
+            snapshots = on_clock(snapshots, snapshot_clock(self._n, track.local, where))
+        starts, times = seconds(snapshots), seconds(track.times)
         if np.array_equal(starts, times):
-            return _Shares(np.arange(len(times)), np.arange(len(times)), np.ones(len(times)))
-        lengths = durations(track.times)
-        if lengths.min() > max(HOUR, spans.max()) and not np.isin(starts, times).all():
+            each = np.arange(len(times))
+            return _Shares(each, each, np.broadcast_to(1.0, len(times)), is_plain=True)
+        spans = snapshot_spans(self._n, snapshots)
+        found = _overlaps(starts, starts + spans, times, times + track.lengths)
+        longest = track.lengths[found.rows].max(initial=0)
+        if longest > max(HOUR, spans.max()) and not np.isin(starts, times).all():
             assume(
-                where, f"Each value is held for {lengths[0] / HOUR:g} hours, until the next row."
+                where,
+                f"A value is held for as long as its row lasts, up to {longest / HOUR:g} hours.",
             )
-        return _overlaps(starts, starts + spans, times, times + lengths)
+        return found
 
 
-def durations(times: pd.DatetimeIndex) -> np.ndarray:
-    """Return the seconds that each row lasts. Among uneven steps, a long one is a gap."""
-    if len(steps := np.diff(_seconds(times))) == 0:
-        return np.full(len(times), HOUR)
-    after, before = np.append(steps, steps[-1]), np.insert(steps, 0, steps[0])
-    if steps.max() <= _EVEN * steps.min():
-        return after
-    return np.minimum(np.minimum(before, after), HOUR)
+def hourly_means(table: pd.DataFrame, hours: pd.DatetimeIndex) -> pd.DataFrame:
+    """Return a table's mean in each hour or shorter step, with NaN where it has a gap."""
+    table, starts = table.sort_index(), seconds(ordered := hours.sort_values())
+    times = seconds(table.index)
+    spans = np.minimum(usual_lengths(starts, starts)[0], HOUR)
+    found = _overlaps(starts, starts + spans, times, ends_of(table.index))
+    sums = [
+        np.bincount(found.snapshots, found.shares * values[found.rows], len(starts))
+        for values in table.to_numpy(float).T
+    ]
+    means = pd.DataFrame(np.reshape(sums, (-1, len(starts))).T, ordered, table.columns)
+    return means[np.bincount(found.snapshots, found.shares, len(starts)) > 1 - 1e-9].reindex(hours)
 
 
-def _spans(snapshots: pd.DatetimeIndex, weights: np.ndarray) -> np.ndarray:
-    """A snapshot lasts until the next if its weight says so, and else an hour at most."""
-    order = np.argsort(snapshots)
-    steps, weighted = np.diff(_seconds(snapshots)[order]), np.round(weights[order] * HOUR)
-    spans = np.empty(len(snapshots), dtype=np.int64)
-    if len(steps) and np.array_equal(steps, weighted[:-1]):
-        spans[order] = weighted.clip(min=1)
-    else:
-        spans[order] = np.append(steps, steps[-1:] if len(steps) else HOUR).clip(1, HOUR)
-    return spans
+def ends_of(times: pd.DatetimeIndex) -> np.ndarray:
+    """Return the second at which each row of a sorted table ends."""
+    starts = seconds(times)
+    ends = starts + usual_lengths(starts, starts)[0]
+    return np.append(np.minimum(ends[:-1], starts[1:]), ends[-1:])
 
 
 def _overlaps(
@@ -124,10 +120,6 @@ def _overlaps(
     begin = np.maximum(starts[snapshots], row_starts[rows])
     end = np.minimum(ends[snapshots], row_ends[rows])
     return _Shares(snapshots, rows, (end - begin) / (ends - starts)[snapshots])
-
-
-def _seconds(times: pd.DatetimeIndex) -> np.ndarray:
-    return times.as_unit("s").asi8
 
 
 def _uncovered(track: Track, missing: pd.Index, partly: bool) -> str:

@@ -8,10 +8,10 @@ from pypsa import Network
 
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.headers import read_table
-from pypsa_zonal.io.tables.names import Names
 from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.table import Table
 from pypsa_zonal.io.tables.zones import BUS
+from pypsa_zonal.market.names import Names, name_key
 
 TITLES = ("bids", "bid", "bidcurves")
 _REQUIRED = {
@@ -33,13 +33,16 @@ def bid_table(source: Source, reading: Reading, n: Network) -> pd.DataFrame:
     owners = {
         "bus": table.names("bus", Names("bus", n.c.buses.static.index), required=False),
         "side": [_SIDES.get(side, "") for side in sides],
-        "carrier": table.texts("carrier", required=False),
+        "carrier": table.new_names("carrier", required=False),
     }
     mw, price = table.numbers("mw"), table.numbers("price")
     generators = n.c.generators.static
-    taken, points = {*generators.index, *generators.get("bid", ())}, []
+    taken, points = (
+        {name_key(str(name)) for name in (*generators.index, *generators.get("bid", ()))},
+        [],
+    )
     for name, rows in table.groups("name").items():
-        if name in taken:
+        if name_key(name) in taken:
             table.fault(rows[0], "name", f"{name!r} is taken by a generator or a bid. Rename it.")
         owner = {field: _one(table, field, rows, values) for field, values in owners.items()}
         _check_curve(table, rows, owner["side"], mw, price)
@@ -51,11 +54,11 @@ def _one(table: Table, field: str, rows: list[int], values: list[str]) -> str:
     """Return what the rows of a bid give once, or alike."""
     given = [at for at in rows if values[at]]
     if not given:
-        if field in _REQUIRED and not table.has_fault(rows, field):
+        if field in _REQUIRED and not table.faulty(field)[rows].any():
             table.fault(rows[0], field, f"The bid has no {field}.")
         return ""
     first = values[given[0]]
-    cause = f"The bid has the {field} {first!r} in row {table.rows[given[0]][0]}. Keep one."
+    cause = f"The bid has the {field} {first!r} in row {table.rows.numbers[given[0]]}. Keep one."
     table.faults(field, [at for at in given if values[at] != first], cause)
     return first
 

@@ -1,18 +1,12 @@
 """What a user can say about files that do not say it themselves."""
 
 import codecs
-import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, available_timezones
 
-from pypsa_zonal.errors import InputError, require_known, suggestion
+from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.io.tables.faults import Faults
-
-# The exchanges write CET for the clock on the wall, summer time included.
-_CLOCKS = {"CE": "Europe/Brussels", "EE": "Europe/Helsinki", "WE": "Europe/Lisbon"}
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*(?:([+-])([01]?\d):?([0-5]\d)?)?|Z")
+from pypsa_zonal.market.times import time_zone
 
 
 @dataclass(frozen=True)
@@ -31,7 +25,10 @@ class TableFormat:
         The zone of times that name none, such as ``"Europe/Oslo"``, ``"CET"`` or ``"UTC+1"``.
         Without it they are taken as they stand.
     network_timezone : str, optional
-        The zone of the network's snapshots. The default is UTC.
+        The zone of the network's snapshots. The default is UTC. The network keeps it, and later
+        times with a zone are converted to it too, in Python as in files.
+    aliases : mapping, optional
+        The network's name for a heading or an area of the files, as in ``{"DKKF": "DK2"}``.
     """
 
     encoding: str | None = None
@@ -39,6 +36,7 @@ class TableFormat:
     dates: str | None = None
     timezone: str | None = None
     network_timezone: str | None = None
+    aliases: Mapping[str, str] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -47,6 +45,12 @@ class TableFormat:
             require_known([self.dates], ["day-first", "month-first"], "order", "The option dates")
         for zone in filter(None, (self.timezone, self.network_timezone)):
             time_zone(zone)
+        pairs = self.aliases.items() if isinstance(self.aliases, Mapping) else [[None]]
+        if self.aliases is not None and not all(isinstance(t, str) and t for p in pairs for t in p):
+            raise InputError(
+                f"The aliases are {self.aliases!r}. Give the network's name for each of the "
+                "files', as in DKKF=DK2."
+            )
         try:
             codecs.lookup(self.encoding or "utf-8")
             "".encode(self.encoding or "utf-8")
@@ -64,18 +68,3 @@ class Reading:
     faults: Faults = field(default_factory=Faults)
     names: Collection[str] = ()
     """The network's names, which tell one code page from another."""
-
-
-def time_zone(name: str) -> tzinfo:
-    """Return the zone for a name such as ``Europe/Oslo``, ``CET/CEST``, ``UTC`` or ``+01:00``."""
-    text = name.strip().upper()
-    if clock := re.fullmatch(r"([CEW]E)S?T(/\1ST)?", text):
-        return ZoneInfo(_CLOCKS[clock[1]])
-    if text and (offset := _OFFSET.fullmatch(text)):
-        shift = timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
-        return timezone(-shift if offset[1] == "-" else shift)
-    try:
-        return ZoneInfo(name.strip())
-    except (KeyError, ValueError, OSError):
-        remedy = suggestion(name, available_timezones()) or " Give one such as Europe/Oslo or UTC."
-        raise InputError(f"The time zone {name!r} is unknown.{remedy}") from None

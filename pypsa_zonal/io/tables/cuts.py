@@ -8,10 +8,10 @@ from pypsa import Network
 
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.headers import read_table
-from pypsa_zonal.io.tables.names import Names
 from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.table import Table
 from pypsa_zonal.market.components import BRANCHES
+from pypsa_zonal.market.names import Names
 
 TITLES = ("cuts", "cut")
 _REQUIRED = {
@@ -45,11 +45,13 @@ def cut_table(source: Source, reading: Reading, n: Network) -> dict[str, dict[st
 def _limit(table: Table, name: str, rows: list[int], limits: np.ndarray) -> Any:
     given = [at for at in rows if not np.isnan(limits[at])]
     if not given:
-        if not table.has_fault(rows, "limit"):
+        if not table.faulty("limit")[rows].any():
             table.fault(rows[0], "limit", f"The cut {name!r} has no limit.")
         return np.nan
     first = limits[given[0]]
-    cause = f"The cut {name!r} has the limit {first:g} in row {table.rows[given[0]][0]}. Keep one."
+    cause = (
+        f"The cut {name!r} has the limit {first:g} in row {table.rows.numbers[given[0]]}. Keep one."
+    )
     table.faults("limit", [at for at in given if limits[at] != first], cause)
     return first
 

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.faults import assume
-from pypsa_zonal.io.tables.sheets import Sheet, Source, plain, read_sheets
-from pypsa_zonal.io.tables.table import Table
+from pypsa_zonal.io.tables.sheets import Sheet, Source, read_sheets
+from pypsa_zonal.io.tables.table import MOST_NAMED_ROWS, Table
+from pypsa_zonal.market.publishers import plain
 
 Fields = Mapping[str, Sequence[str]]
 """For each column, its other spellings as `plain` gives them, the likeliest first."""
@@ -37,13 +38,14 @@ def read_table(
         lambda sheet: find_table(sheet, reading, required, optional),
         f"the columns {listing(required)}",
     )
+    table.require_rows(MOST_NAMED_ROWS)
     check_headings(table, optional)
     return table
 
 
 def find_table(sheet: Sheet, reading: Reading, required: Fields, optional: Fields) -> Table | None:
     """Return the table under the first row that has the required headings."""
-    for header, (_, cells) in enumerate(sheet.rows[:HEADER_WITHIN]):
+    for header, cells in enumerate(sheet.rows.head(HEADER_WITHIN)):
         if len(_match(cells, required)) == len(required):
             table = Table(sheet, header, reading)
             table.fields = _match(cells, {**required, **optional})
@@ -61,15 +63,14 @@ def choose(sheets: list[Sheet], find: Callable[[Sheet], Found | None], needs: st
             f"Write {file}#{next(iter(found))}."
         )
     if not found:
-        number, widest = max(sheets[0].rows[:10] or [(1, [])], key=lambda row: len(row[1]))
+        number, widest = max(sheets[0].rows[:10], key=lambda row: len(row[1]), default=(1, []))
         seen = f" Row {number} has {listing(widest, 8) or 'nothing'}." * (len(sheets) == 1)
-        raise InputError(f"{file}: No header has {needs}.{seen}")
+        raise InputError(f"{file}: No header has {needs}.{seen} Add or mend the header.")
     return next(iter(found.values()))
 
 
 def check_headings(table: Table, optional: Fields) -> None:
     """Note doubled headings, and tell of the columns that are left out where one may be meant."""
-    table.require_rows()
     used = {plain(table.headings[at]) for at in table.fields.values()} - {""}
     absent = {
         spelling: field

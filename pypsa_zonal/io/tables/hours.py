@@ -1,7 +1,5 @@
 """Putting series into a network, and giving it their times."""
 
-import re
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,39 +8,36 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.io.tables.alignment import HOUR, Aligner, durations
-from pypsa_zonal.io.tables.conventions import TableFormat, time_zone
+from pypsa_zonal.io.tables.alignment import Aligner
 from pypsa_zonal.io.tables.faults import assume
-from pypsa_zonal.io.tables.names import Names
+from pypsa_zonal.io.tables.matching import matches
 from pypsa_zonal.io.tables.ntcs import label
 from pypsa_zonal.io.tables.series import Track
 from pypsa_zonal.io.tables.targets import CUT, KINDS, NTC, Targets, spread
+from pypsa_zonal.io.tables.units import MONEY
 from pypsa_zonal.market import store
 from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.elastic import BID_SUFFIX, bid_for_loads, elastic_loads
+from pypsa_zonal.market.names import Names
 from pypsa_zonal.market.ntc import add_ntc, stated_interfaces
+from pypsa_zonal.market.times import HOUR, snapshot_clock
 
 Kind = tuple[str, str]
 _RANGES = {KINDS["availability"]: (-1.0, 1.0 + 1e-6), NTC: (0.0, np.inf)}
 
 
-def member_values(
-    n: Network, kind: Kind, tracks: Iterable[Track], zones: Names, format: TableFormat
-) -> dict[Any, np.ndarray]:
-    """Return the values by snapshot of each asset, cut or direction that the tracks cover."""
-    targets, aligner = Targets.of(n, kind, zones), Aligner(n, format)
+def member_values(n: Network, kind: Kind, tracks: list[Track], zones: Names) -> pd.DataFrame:
+    """Return the values by snapshot of each asset, cut or direction that the tracks cover.
+
+    The list is emptied on the way, so that a large table is not held twice.
+    """
+    aligner, used = Aligner(n), list(matches(tracks, Targets(n, kind, zones)))[::-1]
+    tracks.clear()
     found: dict[Any, np.ndarray] = {}
-    givers: dict[Any, Track] = {}
-    for track in tracks:
-        if not (track.numeric or targets.knows(track)):
-            continue
+    while used:
+        track, members = used.pop()
         try:
-            members = targets.find(track)
-            if not track.numeric:
-                raise ValueError("The column has no numbers. Fill it in, or take it out.")
-            _claim(givers, members, track)
-            _check_values(track, kind)
-            if (values := aligner.values(track)) is None:
+            if (values := aligner.values(_checked(track, kind))) is None:
                 continue
             if kind == KINDS["load"]:
                 found |= dict(zip(members, spread(n, members, values).T, strict=True))
@@ -50,12 +45,13 @@ def member_values(
                 found |= dict.fromkeys(members, values)
         except ValueError as error:
             track.table.fault(None, track.column, str(error))
-    return found
+    table = np.reshape(list(found.values()), (len(found), len(n.snapshots)))
+    return pd.DataFrame(table.T, n.snapshots, pd.Index(found, tupleize_cols=False), copy=False)
 
 
-def put_values(n: Network, kind: Kind, values: Mapping[Any, np.ndarray]) -> None:
+def put_values(n: Network, kind: Kind, values: pd.DataFrame) -> None:
     """Write what `member_values` returned into the network."""
-    series = {member: pd.Series(own, n.snapshots) for member, own in values.items()}
+    series = dict(values.items()) if kind in (NTC, CUT) else {}
     if kind == NTC:
         _put_ntcs(n, series)
     elif kind == CUT:
@@ -64,25 +60,25 @@ def put_values(n: Network, kind: Kind, values: Mapping[Any, np.ndarray]) -> None
             name: store.pack_limit(n, own, f"The cut {name!r}") for name, own in series.items()
         }
         store.write(n, "cuts", [c | {"limit": limits.get(c["name"], c["limit"])} for c in cuts])
-    elif series:
-        set_hourly(n, *kind, pd.DataFrame(series))
+    elif values.shape[1]:
+        set_hourly(n, *kind, values)
         if kind == KINDS["load"] and len(elastic := elastic_loads(n)):
             with compat.quiet():
                 bid_for_loads(n, elastic)
 
 
-def own_times(track: Track, format: TableFormat) -> pd.Series:
+def own_times(n: Network, track: Track) -> pd.Series:
     """Return the hours that each row lasts, by its time on the network's clock."""
     times = track.times
     if not isinstance(times, pd.DatetimeIndex):
         raise InputError(f"{track.table.sheet.where}: The rows need dates to become snapshots.")
-    hours = durations(times) / HOUR
+    hours, clock = track.lengths / HOUR, snapshot_clock(n, False, "")
     if times.tz is not None:
-        times = times.tz_convert(time_zone(format.network_timezone or "UTC")).tz_localize(None)
+        times = times.tz_convert(clock).tz_localize(None)
     if times.has_duplicates:
         raise InputError(
             f"{track.table.sheet.where}: {times[times.duplicated()][0]} comes twice in "
-            f"{format.network_timezone}, and snapshots must differ. Leave the network in UTC."
+            f"{clock}, and snapshots must differ. Leave the network in UTC."
         )
     return pd.Series(hours, times.rename("snapshot"))
 
@@ -110,35 +106,28 @@ def retime(n: Network, hours: pd.Series) -> dict[Kind, pd.Index]:
     return stale
 
 
-def _claim(givers: dict[Any, Track], members: list[Any], track: Track) -> None:
-    for member in members:
-        if (first := givers.setdefault(member, track)) is not track:
-            name = label(member) if isinstance(member, tuple) else member
-            where = first.table.place(None, first.column).removeprefix(
-                f"{track.table.sheet.where}, "
-            )
-            raise ValueError(
-                f"{name!r} also gets values from {where}. Keep one, or choose columns by a part "
-                "of their heading, as in load.csv#Actual."
-            )
-
-
-def _check_values(track: Track, kind: Kind) -> None:
-    table, values = track.table, track.values
+def _checked(track: Track, kind: Kind) -> Track:
+    """Return a track in the network's units, and note impossible values. Raises ValueError."""
+    table, theirs = track.table, track.table.publisher
     if track.heading not in table.reading.names:
         table.require_units(track.column)
-    energy = re.search(r"[(\[]MWh[)\]]", track.heading) and isinstance(
-        track.times, pd.DatetimeIndex
-    )
-    if energy and (durations(track.times) != HOUR).any():
+    money = MONEY.search(track.heading) or (theirs.name and table.above(MONEY.pattern))
+    if money and kind in (KINDS["load"], NTC, CUT):
+        raise ValueError(f"The unit is {money[0]}, that of a price. Give MW.")
+    if (unit := table.above(theirs.unit)) and kind != KINDS["availability"]:
+        raise ValueError(f"The unit is {unit[1]}. Give MW, or use the file as availability.")
+    if track.is_energy and not theirs.energy:
         raise ValueError("MWh in steps other than an hour are not MW. Give MW.")
+    track = track.converted()
+    values = track.values
     low, high = _RANGES.get(kind, (-np.inf, np.inf))
     unlimited = np.isinf(values) & (kind not in (NTC, CUT))
     outside = np.flatnonzero((values < low) | (values > high) | unlimited)
-    shown = dict(zip(track.rows[outside].tolist(), values[outside], strict=True))
+    rows, shown = track.rows[outside], values[outside]
     wanted = {KINDS["availability"]: "a share of capacity, up to 1", NTC: "0 or more"}
     remedy = f"Give {wanted.get(kind, 'a finite number')}."
-    table.faults(track.column, list(shown), lambda at: f"The value is {shown[at]:g}. {remedy}")
+    table.faults(track.column, rows, lambda at: f"The value is {shown[rows == at][0]:g}. {remedy}")
+    return track
 
 
 def _put_ntcs(n: Network, series: dict[Any, pd.Series]) -> None:

@@ -1,6 +1,5 @@
 """NTCs as a list of borders, or as a matrix from the zones in its rows to those in its columns."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,27 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from pypsa_zonal.errors import listing
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.faults import assume
-from pypsa_zonal.io.tables.headers import HEADER_WITHIN, check_headings, choose, find_table
-from pypsa_zonal.io.tables.names import Names, as_text
-from pypsa_zonal.io.tables.numbers import MISSING, is_number
-from pypsa_zonal.io.tables.sheets import Sheet, Source, plain, read_sheets
-from pypsa_zonal.io.tables.table import Table
+from pypsa_zonal.io.tables.headers import HEADER_WITHIN, choose
+from pypsa_zonal.io.tables.names import as_text
+from pypsa_zonal.io.tables.ntc_lists import Entry, areas_of, find_list, listed
+from pypsa_zonal.io.tables.numbers import is_number
+from pypsa_zonal.io.tables.rows import require_within
+from pypsa_zonal.io.tables.sheets import Sheet, Source, read_sheets
+from pypsa_zonal.io.tables.table import MOST_NAMED_ROWS, Table
+from pypsa_zonal.io.tables.units import without_unit
+from pypsa_zonal.market.areas import Areas, Direction, area_code
+from pypsa_zonal.market.names import Names
+from pypsa_zonal.market.publishers import all_spellings, plain
 
 TITLES = ("ntcs", "ntc", "capacities", "borders")
-FROM = ("fromzone", "zonefrom", "fromarea", "outarea", "exporter", "zone0")
-TO = ("tozone", "zoneto", "toarea", "inarea", "importer", "zone1")
-_REQUIRED = {
-    "from": FROM,
-    "to": TO,
-    "forward": ("forwardmw", "ntcforward", "ntc", "ntcmw", "mw", "capacity", "limit", "mw0to1"),
-}
-_OPTIONAL = {"backward": ("backwardmw", "ntcbackward", "reverse", "back", "mw1to0")}
 _NEEDS = "the columns 'from', 'to' and 'forward', or zones as the headings of a matrix"
-
-Side = tuple[str, ...]
-Direction = tuple[Side, Side]
 
 
 @dataclass(frozen=True)
@@ -43,13 +38,13 @@ def ntc_table(source: Source, reading: Reading, zones: Names) -> dict[Direction,
     """Return the capacities by direction; both directions of each border are among them."""
 
     def find(sheet: Sheet) -> Table | None:
-        listed = find_table(sheet, reading, _REQUIRED, _OPTIONAL)
-        return _find_matrix(sheet, reading, zones) if listed is None else listed
+        table = find_list(sheet, reading, zones)
+        return _find_matrix(sheet, reading, zones) if table is None else table
 
     table = choose(read_sheets(source, reading, TITLES), find, _NEEDS)
     found: dict[Direction, Capacity] = {}
-    is_list, before = "forward" in table.fields, len(reading.faults)
-    for direction, mw, at, column in (_listed if is_list else _matrix)(table, zones):
+    is_list, before = _is_list(table), len(reading.faults)
+    for direction, mw, at, column in (listed if is_list else _matrix)(table, zones):
         if not all(direction) or np.isnan(mw):
             continue
         if set(direction[0]) & set(direction[1]):
@@ -64,15 +59,9 @@ def ntc_table(source: Source, reading: Reading, zones: Names) -> dict[Direction,
     # A table that gives no border both ways is symmetric. A cell at fault leaves a false gap.
     if len(lone) < len(found) and len(reading.faults) == before:
         _note_one_way(lone, table)
+    elif lone and len(lone) == len(found) and _names_one_way(table):
+        assume(table.sheet.where, "Each border is given one way only, and gets the same the other.")
     return found | {(other, one): capacity for (one, other), capacity in lone.items()}
-
-
-def side(text: str, zones: Names) -> Side:
-    """Return the zones in a name such as ``DE+CZ+SK``; none if any is unknown."""
-    if (whole := zones.find(text)) is not None:
-        return (whole,)
-    parts = [zones.find(part) for part in _parts(text)]
-    return tuple(sorted({part for part in parts if part})) if all(parts) else ()
 
 
 def label(direction: Direction) -> str:
@@ -80,71 +69,61 @@ def label(direction: Direction) -> str:
     return "->".join("+".join(zones) for zones in direction)
 
 
-def _parts(text: str) -> list[str]:
-    return [part.strip().removeprefix("BZN|") for part in re.split(r"[+,]", text)]
+def _is_list(table: Table) -> bool:
+    return "forward" in table.fields or "backward" in table.fields
 
 
-def _unknown(text: str, zones: Names) -> str:
-    return zones.unknown(next(part for part in _parts(text) if zones.find(part) is None))
-
-
-def _sides(table: Table, column: int | str, zones: Names) -> list[Side]:
-    texts = table.texts(column)
-    sides = [side(text, zones) for text in texts]
-    unknown = [at for at, text in enumerate(texts) if text and not sides[at]]
-    table.faults(column, unknown, lambda at: _unknown(texts[at], zones))
-    return sides
-
-
-def _listed(table: Table, zones: Names) -> Iterator[tuple[Direction, float, int, Any]]:
-    check_headings(table, _OPTIONAL)
-    table.expect_numbers(["forward", "backward"])
-    borders = zip(_sides(table, "from", zones), _sides(table, "to", zones), strict=True)
-    forward = table.numbers("forward", infinite=True)
-    backward = table.numbers("backward", gaps=True, infinite=True)
-    cells = table.cells("backward")
-    vague = [at for at, cell in enumerate(cells) if cell != "" and str(cell).casefold() in MISSING]
-    table.faults(
-        "backward", vague, "A number is missing. Leave it empty to repeat the other way's."
+def _names_one_way(table: Table) -> bool:
+    return any(
+        plain(table.headings[at]) in all_spellings("one_way") for at in table.fields.values()
     )
-    for at, (one, other) in enumerate(borders):
-        yield (one, other), forward[at], at, "forward"
-        yield (other, one), backward[at], at, "backward"
 
 
 def _find_matrix(sheet: Sheet, reading: Reading, zones: Names) -> Table | None:
-    def zones_in(cells: list[Any]) -> list[int]:
-        return [at for at, cell in enumerate(cells) if cell != "" and side(as_text(cell), zones)]
+    areas = Areas(zones, None, reading.format.aliases)
 
-    rows = [cells for _, cells in sheet.rows[:HEADER_WITHIN]]
-    for header, cells in enumerate(rows):
-        across = zones_in(cells)
-        below = rows[header + 1 :] if across else []
-        down = Counter(at for row in below for at in zones_in(row) if at not in across)
-        if down:
+    def zones_in(cells: list[Any]) -> list[int]:
+        return [at for at, cell in enumerate(cells) if cell != "" and areas.side(as_text(cell))]
+
+    rows = sheet.rows.head(HEADER_WITHIN)
+    named = list(map(zones_in, rows))
+    for header, across in enumerate(named):
+        after = range(min(across, default=len(rows[header])), len(rows[header]))
+        # Zones with a number after them are a row of a list.
+        if not across or any(at not in across and is_number(rows[header][at]) for at in after):
+            continue
+        if down := Counter(at for own in named[header + 1 :] for at in own if at not in across):
             table = Table(sheet, header, reading)
             table.fields = {"from": max(sorted(down), key=down.__getitem__)}
             return table
     return None
 
 
-def _matrix(table: Table, zones: Names) -> Iterator[tuple[Direction, float, int, Any]]:
+def _matrix(table: Table, zones: Names) -> Iterator[Entry]:
     table.require_rows()
-    first, columns = table.fields["from"], {}
+    require_within(len(table) * len(table.headings), MOST_NAMED_ROWS, "cells", table.sheet.where)
+    areas, first, columns, near = areas_of(table, zones), table.fields["from"], {}, []
     for column, heading in enumerate(table.headings):
         table.require_units(column)
-        name = heading if side(heading, zones) else re.sub(r"\s*\([^()]*\)$", "", heading)
+        name = heading if areas.side(heading) or area_code(heading) else without_unit(heading)
         if column == first or plain(name) in ("total", "sum") or not (name or column > first):
             continue
-        if found := side(name, zones):
+        if found := areas.side(name):
             columns[column] = found
-        elif any(map(is_number, table.cells(column))):
-            table.fault(None, column, _unknown(name, zones))
+            near += [name] * (found != areas.side(name, near=False))
+        elif table.has_numbers(column):
+            table.fault(None, column, areas.unknown(name))
     table.expect_numbers(columns)
     corner = plain(table.headings[first])
-    step = -1 if corner in ("to", "tofrom", *TO) else 1
+    step = -1 if corner in ("to", "tofrom", *all_spellings("to")) else 1
     mw = {column: table.numbers(column, gaps=True, infinite=True) for column in columns}
-    for at, down in enumerate(_sides(table, first, zones)):
+    texts = table.texts(first)
+    sides = list(map(areas.side, texts))
+    unknown = [at for at, text in enumerate(texts) if text and not sides[at]]
+    table.faults(first, unknown, lambda at: areas.unknown(texts[at]))
+    if near := near + [text for text in texts if areas.side(text) != areas.side(text, False)]:
+        assume(table.sheet.where, f"Much the same zones stand for {listing(dict.fromkeys(near))}.")
+    for at, down in enumerate(sides):
         for column, across in columns.items():
             one, other = (down, across)[::step]
             yield (one, other), mw[column][at], at, column
@@ -153,7 +132,7 @@ def _matrix(table: Table, zones: Names) -> Iterator[tuple[Direction, float, int,
 def _note_one_way(lone: dict[Direction, Capacity], table: Table) -> None:
     for (one, other), capacity in lone.items():
         back = label((other, one))
-        if "forward" in table.fields:
+        if _is_list(table):
             assume(capacity.place, f"{back} is not given, so it also gets {capacity.mw:g} MW.")
         elif capacity.mw:
             table.reading.faults.add(

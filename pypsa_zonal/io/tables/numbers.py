@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -24,6 +23,7 @@ def _grammar(mark: str, thousands: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_OPEN = re.compile(r"(?:-?[1-9]\d{0,2}\.\d{3}\n)++")
 _SIMPLE = {mark: re.compile(rf"[0-9eE+\-\n{mark}]*") for mark in ".,"}
 
 
@@ -32,43 +32,61 @@ def is_number(cell: Any) -> bool:
     return bool(_readings(cell)) if isinstance(cell, str) else isinstance(cell, Real)
 
 
-def decimal_mark(columns: Iterable[Sequence[Any]], separator: str | None) -> str | None:
-    """Return the mark that the cells show, or None if they do not tell."""
-    marked = (
-        cell
-        for column in columns
-        for cell in column
-        if isinstance(cell, str) and ("." in cell or "," in cell)
-    )
+def decimal_mark(
+    pieces: Iterable[Sequence[Any]], separator: str | None, usual: str | None = None
+) -> str | None:
+    """Return the mark that the cells show, or else the `usual` one, or None if nothing tells."""
+    votes: Counter[str] = Counter()
     doubts: set[str] = set()
-
-    def vote(cell: str) -> str | None:
-        if len(readings := _readings(cell)) == 2:
-            doubts.add("," if "," in cell else ".")
-        return next(iter(readings)) if len(readings) == 1 else None
-
-    votes = Counter(islice(filter(None, map(vote, marked)), _VOTES))
+    for cells in pieces:
+        with suppress(TypeError):
+            if _says_nothing("\n".join(cells) + "\n", doubts):
+                continue
+        for cell in cells:
+            if isinstance(cell, str) and ("." in cell or "," in cell):
+                if len(readings := _readings(cell)) == 2:
+                    doubts.add("," if "," in cell else ".")
+                votes.update(list(readings) if len(readings) == 1 else ())
+                if votes.total() >= _VOTES:
+                    return votes.most_common(1)[0][0]
     if votes:
         return votes.most_common(1)[0][0]
     # Those who write 1.234 for a thousand separate their cells with semicolons.
-    return "." if separator == "," and "," not in doubts else None
+    return usual or ("." if separator == "," and "," not in doubts else None)
 
 
-def parse_column(cells: Sequence[Any], mark: str | None) -> tuple[np.ndarray, dict[int, str]]:
-    """Return the numbers, with NaN for gaps and faults, and the cause of each fault by position."""
+def parse_column(cells: Sequence[Any], mark: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the numbers, with NaN for gaps and faults, and which cells are at fault."""
     with suppress(TypeError, ValueError):
         text = "\n".join(cells)
         if _SIMPLE[mark or "."].fullmatch(text) and (mark or "." not in text):
-            simple = np.array(text.replace(",", ".").split("\n"), dtype=float)
+            parts = text.replace(",", ".").split("\n") if "," in text else cells
+            simple = np.array([part or "nan" for part in parts] if "" in parts else parts, float)
             if len(simple) == len(cells):
-                return simple, {}
-    values, causes = np.full(len(cells), np.nan), {}
-    for position, cell in enumerate(cells):
-        try:
-            values[position] = _parse(cell, mark)
-        except ValueError as error:
-            causes[position] = str(error)
-    return values, causes
+                return simple, np.zeros(len(cells), bool)
+    known: dict[Any, float] = {}
+    for cell in set(cells):
+        with suppress(ValueError):
+            known[cell] = _parse(cell, mark)
+    values = np.array([known.get(cell, np.nan) for cell in cells], float)
+    return values, np.array([cell not in known for cell in cells], bool)
+
+
+def number_fault(cell: Any, mark: str | None) -> str:
+    """Return why a cell gives no finite number."""
+    try:
+        missing = math.isnan(_parse(cell, mark))
+    except ValueError as error:
+        return str(error)
+    return "A number is missing." if missing else f"{cell!r} is not a finite number."
+
+
+def _says_nothing(text: str, doubts: set[str]) -> bool:
+    """Tell at speed that lines have no mark, or only points that may part thousands."""
+    if "," in text or ("." in text and not _OPEN.fullmatch(text)):
+        return False
+    doubts.update("." * ("." in text))
+    return True
 
 
 def _parse(cell: Any, mark: str | None) -> float:

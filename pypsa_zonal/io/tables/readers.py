@@ -12,10 +12,10 @@ from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.tables.adding import Draft, Tables
 from pypsa_zonal.io.tables.conventions import Reading, TableFormat
 from pypsa_zonal.io.tables.faults import Faults
-from pypsa_zonal.io.tables.names import Names
 from pypsa_zonal.io.tables.series import as_frame, read_tracks
 from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.zones import is_polygons, polygons, value_table, zone_table
+from pypsa_zonal.market.names import Names
 
 
 def add_tables(
@@ -50,6 +50,7 @@ def add_tables(
     series : mapping, optional
         One table or several for ``load``, ``availability``, ``cost``, ``inflow``, ``ntc-limit``,
         ``cut-limit``, or any of PyPSA's, such as ``links-p_max_pu``. Shorter steps are averaged.
+        ``"load.csv#Actual"`` chooses columns, and ``"load.csv#Actual=DE"`` says what one is for.
     retime : bool
         Make the times of the first series the snapshots. A network with one undated snapshot
         takes them unasked.
@@ -93,7 +94,8 @@ def read_series(path: Source, format: TableFormat | None = None) -> pd.DataFrame
     Parameters
     ----------
     path : path
-        ``"load.csv#Actual"`` keeps the columns with that text in their heading.
+        ``"load.csv#Actual"`` keeps the columns with that text in their heading, and
+        ``"load.csv#Actual=DE"`` also renames one and gives it as `add_tables` would take it.
     format : TableFormat, optional
 
     Returns

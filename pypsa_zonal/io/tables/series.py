@@ -1,23 +1,27 @@
 """Tables of values by time: a column for each name, or a column that holds the names."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.io.tables.choosing import Choice, choices, columns_for, keep_rows
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.headers import choose
-from pypsa_zonal.io.tables.names import Names
-from pypsa_zonal.io.tables.ntcs import FROM, TO
-from pypsa_zonal.io.tables.numbers import is_number
+from pypsa_zonal.io.tables.rows import MOST_CELLS, MOST_COLUMNS, require_within
 from pypsa_zonal.io.tables.series_layout import find_series
-from pypsa_zonal.io.tables.sheets import Source, plain, read_sheets
+from pypsa_zonal.io.tables.sheets import Source, read_sheets
 from pypsa_zonal.io.tables.table import Table
 from pypsa_zonal.io.tables.times import Times
+from pypsa_zonal.market.names import Names, one_spelling
+from pypsa_zonal.market.publishers import plain
+from pypsa_zonal.market.times import HOUR
 
-_NAMES = ("area", "zone", "biddingzone", "pricearea", "name", "bus")
+Group = tuple[tuple[str, ...], str]
+"""What the rows of a long table name, and what else tells them apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +30,15 @@ class Track:
 
     table: Table
     column: int
-    area: str
-    """The name that the rows give, in a table that has a column of names."""
+    choice: Choice
+    areas: tuple[str, ...]
+    """The name, or the two sides, that the rows give in a table that has columns for them."""
+    variant: str
+    """What else the rows say of themselves, such as a production type."""
     times: pd.Index
     rows: np.ndarray
+    lengths: np.ndarray
+    """Seconds."""
     values: np.ndarray
     local: bool
     """Whether the file gives its times on another clock than UTC."""
@@ -39,6 +48,25 @@ class Track:
     @property
     def heading(self) -> str:
         return self.table.headings[self.column]
+
+    @property
+    def area(self) -> str:
+        return "->".join(self.areas)
+
+    @property
+    def is_energy(self) -> bool:
+        """Whether the values are MWh in steps other than an hour."""
+        said = re.search(r"[(\[]MWh[)\]]", self.heading) or self.table.above(r"\bin MWh(?!/)")
+        return bool(said) and bool((self.lengths != HOUR).any())
+
+    def converted(self) -> "Track":
+        """Return the track in MW or in shares, if its publisher's unit is another."""
+        theirs = self.table.publisher
+        if theirs.energy and self.is_energy:
+            return replace(self, values=self.values * HOUR / self.lengths)
+        if size := self.table.above(theirs.capacity):
+            return replace(self, values=self.values / (float(size[1]) or np.nan))
+        return self
 
 
 def read_tracks(
@@ -51,87 +79,131 @@ def read_tracks(
         "a column of times under it, such as 2024-01-31 13:00, and numbers beside them",
     )
     table.require_rows()
-    groups = _groups(table)
-    columns = _value_columns(table)
-    table.expect_numbers(column for column, numeric in columns.items() if numeric)
-    values = np.full((len(columns), len(table)), np.nan)
-    for own, column in zip(values, columns, strict=True):
-        if columns[column]:
-            own[:] = table.numbers(column, gaps=True, infinite=True)
-    blank, times = np.isnan(values).all(axis=0), None if "label" in table.fields else Times(table)
-    tracks = []
-    for area, rows in groups.items():
-        index = _labels(table, rows) if times is None else times.of(rows, blank[rows])
-        order = np.flatnonzero(index.notna())
-        order = order[np.argsort(index[order], kind="stable")]
-        index, rows, local = index[order], rows[order], times is not None and times.local
+    keys, apart = _key_columns(table)
+    columns = _value_columns(table, [*keys, *apart])
+    groups = _groups(table, keys, apart)
+    require_within(len(groups) * len(columns), MOST_COLUMNS, "series", table.sheet.where)
+    table.expect_numbers(column for column, (_, numeric) in columns.items() if numeric)
+    blank, values = np.ones(len(table), bool), {}
+    for column, (_, numeric) in columns.items():
+        if numeric:
+            values[column] = table.numbers(column, gaps=True, infinite=True)
+            blank &= np.isnan(values[column])
+    times = None if "label" in table.fields else Times(table)
+    placed = {
+        group: _labels(table, rows, labels) if times is None else times.of(rows, blank[rows])
+        for group, rows in groups.items()
+    }
+    tracks, local = [], times is not None and times.local
+    for column, (choice, numeric) in columns.items():
+        own = values.pop(column, np.broadcast_to(np.nan, len(table)))
         tracks += [
-            Track(table, column, area, index, rows, own[rows], local, columns[column])
-            for column, own in zip(columns, values, strict=True)
-            if columns[column] or not area
+            Track(table, column, choice, *group, *when, own[when[1]], local, numeric)
+            for group, when in placed.items()
+            if numeric or not group[0]
         ]
+    table.sheet.rows = table.rows = table.rows.numbered()
     return tracks
 
 
 def as_frame(tracks: list[Track]) -> pd.DataFrame:
-    """Return tracks side by side, under their headings, their areas or both."""
+    """Return tracks side by side, under the user's names, their headings, their areas or both."""
     tracks = [track for track in tracks if track.numeric]
     headings, table = {track.heading for track in tracks}, tracks[0].table
-    columns: dict[str, pd.Series] = {}
-    for track in tracks:
-        name = " ".join(filter(None, [track.area, track.heading * (len(headings) > 1)]))
-        if (name := name or track.heading) in columns:
-            table.fault(None, track.column, "The heading occurs twice. Keep one column.")
-        columns[name] = pd.Series(track.values, track.times)
-    return pd.DataFrame(columns).rename_axis("time")
+    variants, index = {track.variant for track in tracks}, tracks[0].times
+    for times in {id(track.times): track.times for track in tracks[1:]}.values():
+        index = index if index.equals(times) else index.union(times)
+        require_within(len(index) * len(tracks), MOST_CELLS, "cells by time", table.sheet.where)
+    values, names = np.full((len(tracks), len(index)), np.nan), []
+    for own, track in zip(values, tracks, strict=True):
+        parts = track.area, track.variant * (len(variants) > 1), track.heading * (len(headings) > 1)
+        name = " ".join(filter(None, parts)) or track.heading
+        if track.choice.name:
+            name, track = track.choice.name.replace("*", track.area or name), track.converted()
+        names.append(name)
+        own[slice(None) if track.times is index else index.get_indexer(track.times)] = track.values
+    for at in np.flatnonzero(pd.Index(names).duplicated()):
+        twice = f"The name {names[at]!r}" if tracks[at].choice.name else "The heading"
+        table.fault(None, tracks[at].column, f"{twice} occurs twice. Keep one column.")
+    return pd.DataFrame(values.T, index.rename("time"), names, copy=False)
 
 
-def _groups(table: Table) -> dict[str, np.ndarray]:
-    def column(spellings: Iterable[str]) -> int | None:
-        for at, heading in enumerate(table.headings):
-            free = at not in table.fields.values() and heading not in table.reading.names
-            if free and plain(heading) in spellings:
-                return at
-        return None
+def _key_columns(table: Table) -> tuple[list[int], list[int]]:
+    """Return the columns that name what a row is for, and those that only tell rows apart."""
 
-    sides = [column(("from", *FROM)), column(("to", *TO))]
-    keys = [at for at in (sides if None not in sides else [column(_NAMES)]) if at is not None]
-    table.fields |= {f"name {at}": at for at in keys}
-    groups: dict[str, list[int]] = {}
-    for at, parts in enumerate(zip(*map(table.texts, keys), strict=True)):
-        if all(parts):
-            groups.setdefault("->".join(parts), []).append(at)
-    return {area: np.array(rows) for area, rows in groups.items()} or {"": np.arange(len(table))}
+    def columns(part: str) -> list[int]:
+        spellings = {part, *table.publisher.spellings(part)} - {"apart"}
+        return [
+            at
+            for at, heading in enumerate(headings)
+            if heading in spellings
+            and at not in table.fields.values()
+            and table.headings[at] not in table.reading.names
+        ]
+
+    headings = list(map(plain, table.headings))
+    sides, borders = [*columns("from")[:1], *columns("to")[:1]], columns("border")
+    keys = sides if len(sides) == 2 else columns("area")[:1]
+    keys = keys or [at for at in borders if not table.has_numbers(at)][:1]
+    apart = columns("apart") if keys else []
+    table.fields |= {f"name {at}": at for at in (*keys, *apart)}
+    return keys, apart
 
 
-def _value_columns(table: Table) -> dict[int, bool]:
-    """Return the columns that may hold values, and for each whether it has a number anywhere."""
-    headings = table.headings
-    numeric = {
-        at: any(map(is_number, table.cells(at)))
-        for at in range(len(headings))
-        if at not in table.fields.values()
-    }
+def _groups(table: Table, keys: list[int], apart: list[int]) -> dict[Group, np.ndarray]:
+    if not keys:
+        return {((), ""): np.arange(len(table))}
+    joint, named = np.zeros(len(table), np.int64), []
+    for column in (*keys, *apart):
+        codes, texts = table.coded_texts(column, required=column in keys)
+        same, names = pd.factorize(np.array(one_spelling(texts), object))
+        joint = pd.factorize(joint * len(names) + same[codes])[0]
+        named.append((codes, names[same]))
+    require_within(joint.max() + 1, MOST_COLUMNS, "series", table.sheet.where)
+    groups = {}
+    for rows in np.split(np.argsort(joint, kind="stable"), np.cumsum(np.bincount(joint))[:-1]):
+        parts = [names[codes[rows[0]]] for codes, names in named]
+        if all(areas := tuple(parts[: len(keys)])):
+            groups[areas, " ".join(parts[len(keys) :])] = rows
+    return groups or {((), ""): np.arange(len(table))}
+
+
+def _value_columns(table: Table, keys: list[int]) -> dict[int, tuple[Choice, bool]]:
+    """Return the chosen columns, and for each whether it has a number. Leave out unchosen rows."""
+    headings, taken = table.headings, set(table.fields.values())
+    free = [at for at in range(len(headings)) if at not in taken]
+    named = {at: headings[at] for at in free if headings[at]}
+    items = choices(table)
+    # In a long table, an item may be what rows say, such as their area.
+    left = keep_rows(table, [item.part for item in items if item.part and not item.name], keys)
+    items = [item for item in items if item.name or item.part in left] or [Choice()]
+    numeric = {at: table.has_numbers(at) for at in free}
     # Numbers with no heading in the first column are the row numbers that pandas writes.
-    for at in numeric:
+    for at in free:
         if at and numeric[at] and not headings[at] and any(headings[at:]):
             table.fault(None, at, "The column has numbers but no heading.")
-    named = [at for at in numeric if headings[at]]
-    columns: dict[int, bool] = {}
-    for choice in map(str.strip, table.sheet.choice.split(",")):
-        exact = [at for at in named if headings[at].casefold() == choice.casefold()]
-        chosen = exact or [at for at in named if choice.casefold() in headings[at].casefold()]
+    columns: dict[int, tuple[Choice, bool]] = {}
+    for item in items:
+        chosen = [at for at in columns_for(item, named) if numeric[at] or not item.name]
         if not any(numeric[at] for at in chosen):
-            having = f" and {choice!r} in its heading" * bool(choice)
-            found = listing(headings[at] for at in named) or "no other column"
+            having = f" and {item.part!r} in its heading" * bool(item.part)
+            found = listing(named.values()) or "no other column"
             raise InputError(
                 f"{table.place(None)}: No column has numbers{having}. There is {found}."
             )
-        columns |= {at: numeric[at] for at in chosen}
+        for at in chosen:
+            if at in columns and columns[at][0].name != item.name:
+                table.fault(None, at, "The column is chosen twice, under two names. Give it one.")
+            columns[at] = item, numeric[at]
     return columns
 
 
-def _labels(table: Table, rows: np.ndarray) -> pd.Index:
-    labels = pd.Index(table.texts("label"), dtype=object)[rows]
-    table.faults("label", rows[labels.duplicated()].tolist(), "The snapshot occurs twice.")
-    return labels.where(~labels.duplicated() & (labels != ""))
+def _labels(
+    table: Table, rows: np.ndarray, known: Names | None
+) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+    codes, texts = table.coded_texts("label")
+    names = [(known and known.find(text)) or text for text in texts]
+    labels = pd.Index(names, dtype=object)[codes[rows]]
+    table.faults("label", rows[labels.duplicated()], "The snapshot occurs twice.")
+    kept = ~labels.duplicated() & (labels != "")
+    return labels[kept], rows[kept], np.full(kept.sum(), HOUR)

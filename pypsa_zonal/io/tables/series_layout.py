@@ -8,15 +8,16 @@ from typing import Any
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.headers import HEADER_WITHIN
-from pypsa_zonal.io.tables.names import Names, as_text
+from pypsa_zonal.io.tables.names import as_text
 from pypsa_zonal.io.tables.numbers import is_number
-from pypsa_zonal.io.tables.sheets import Sheet, plain
+from pypsa_zonal.io.tables.sheets import Sheet
 from pypsa_zonal.io.tables.stamps import is_date
-from pypsa_zonal.io.tables.table import Table, is_units
+from pypsa_zonal.io.tables.table import Table
+from pypsa_zonal.io.tables.units import is_units
+from pypsa_zonal.market.names import Names
+from pypsa_zonal.market.publishers import WORDS, plain
 
-_TIME = re.compile(r"(utc|cet)?(date|time|snapshot|mtu|hour|delivery|period|start|datum|dato)|utc$")
-_HOUR = re.compile(r"(hours?|time(ofday)?|start(time)?|deliveryperiod|uhrzeit)(utc|cet)?")
-_END = re.compile(r"\b(end|ending|to|until)\b|end$", re.IGNORECASE)
+_TIME, _HOUR, _END = WORDS["time"], WORDS["hour"], WORDS["end"]
 _SAMPLE = 200
 
 
@@ -26,16 +27,16 @@ def find_series(sheet: Sheet, reading: Reading, labels: Names | None) -> Table |
     def is_label(cell: Any) -> bool:
         return labels is not None and labels.find(as_text(cell)) is not None
 
-    sample = [cells for _, cells in sheet.rows[:_SAMPLE]]
+    sample = sheet.rows.head(_SAMPLE if sheet.rows.widths.max(initial=0) < 5000 else HEADER_WITHIN)
     # Numbered snapshots look like values, so they count only in the first column or as "snapshot".
     column = next((c.index("snapshot") for c in sample[:HEADER_WITHIN] if "snapshot" in c), 0)
-    if (table := _under_header(sheet, reading, column, is_label)) is not None:
+    if (table := _under_header(sheet, sample, reading, column, is_label)) is not None:
         table.fields = {"label": column}
         return table
     dated = Counter(at for cells in sample for at, cell in enumerate(cells[:3]) if is_date(cell))
     dated += Counter(at for cells in sample[-5:] for at, c in enumerate(cells) if is_date(c))
     for column, _ in dated.most_common():
-        if (table := _under_header(sheet, reading, column, is_date)) is not None:
+        if (table := _under_header(sheet, sample, reading, column, is_date)) is not None:
             _choose_time(table)
             return table
     # Times that are plain numbers, or all misspelt, are known by their heading.
@@ -50,9 +51,13 @@ def find_series(sheet: Sheet, reading: Reading, labels: Names | None) -> Table |
 
 
 def _under_header(
-    sheet: Sheet, reading: Reading, column: int, is_time: Callable[[Any], bool]
+    sheet: Sheet,
+    sample: list[list[Any]],
+    reading: Reading,
+    column: int,
+    is_time: Callable[[Any], bool],
 ) -> Table | None:
-    rows = [cells for _, cells in sheet.rows[:HEADER_WITHIN]]
+    rows = sample[:HEADER_WITHIN]
     keys = [cells[column] if column < len(cells) else "" for cells in rows]
     timed = [at for at, key in enumerate(keys) if is_time(key)]
     # A date among the title rows has no numbers beside it, and no date below it.
@@ -75,30 +80,66 @@ def _under_header(
     table = Table(sheet, (named or above)[0], reading)
     if not named and is_units(table.headings) and len(above) > 1:
         table = Table(sheet, above[1], reading)
-    while len(table) and table.cells(column)[0] == "" and not any(map(is_number, table.rows[0][1])):
+    for cells in table.rows.head(HEADER_WITHIN):
+        if cells[column : column + 1] not in ([], [""]) or any(map(is_number, cells)):
+            break
         table.extend_headings()
     return table
 
 
 def _choose_time(table: Table) -> None:
     """Of several columns of times, take the start, and the one in UTC."""
-    sample = [cells for _, cells in table.rows[:5]]
+    sample = table.rows.head(5)
     dated = sorted({at for cells in sample for at, cell in enumerate(cells) if is_date(cell)})
     dated = [at for at in dated if at < len(table.headings)]
     dated = [
-        at for at in dated if 2 * sum(map(is_date, table.cells(at)[:20])) >= min(len(table), 20)
+        at for at in dated if 2 * sum(map(is_date, table.cells(at, 20))) >= min(len(table), 20)
     ] or dated
+    dated = [at for at in dated if not WORDS["not_a_time"].search(table.headings[at])] or dated
     starts = [at for at in dated if not _END.search(table.headings[at])]
     if not starts:
         raise InputError(
             f"{table.place(None, min(dated, default=None))}: Give the start of each row."
         )
-    chosen = max(starts, key=lambda at: "utc" in table.headings[at].casefold())
+    headings = table.headings
+    chosen = max(
+        starts, key=lambda at: ("utc" in headings[at].casefold(), not _is_local(headings[at]))
+    )
     table.fields = {"time": chosen}
-    hours = [at for at, text in enumerate(table.headings) if _HOUR.fullmatch(plain(text))]
-    if hours := [at for at in hours if at not in dated]:
-        table.fields["other hour" if _has_hours(table.cells(chosen)) else "hour"] = hours[0]
+    others = {at: heading for at, heading in enumerate(headings) if at not in dated}
+    if hours := [at for at, heading in others.items() if _HOUR.fullmatch(plain(heading))]:
+        table.fields["other hour" if _has_hours(table.cells(chosen, _SAMPLE)) else "hour"] = hours[
+            0
+        ]
+    # An end is on the clock of its start, where a table has both in UTC and in local time.
+    ends = [
+        at
+        for at in dated
+        if at not in starts and _clock(headings[at]) in ("", _clock(headings[chosen]))
+    ]
+    ends += [
+        at
+        for at, heading in others.items()
+        if "hour" in table.fields and _END.search(heading) and _is_clock(table.cell(0, at))
+    ]
+    lengths = [at for at in others if plain(others[at]) in table.publisher.spellings("length")]
+    table.fields |= {
+        name: found[0] for name, found in (("end", ends), ("length", lengths)) if found
+    }
+
+
+def _is_local(heading: str) -> bool:
+    return bool(WORDS["local"].search(heading))
+
+
+def _clock(heading: str) -> str:
+    found = re.search(r"utc|\b[cew]es?t\b|local", heading.casefold().replace("_", " "))
+    return found[0] if found else ""
+
+
+def _is_clock(cell: Any) -> bool:
+    return bool(re.fullmatch(r"\d\d?(:\d\d)+( ?[AP]M)?", str(cell), re.IGNORECASE))
 
 
 def _has_hours(cells: list[Any]) -> bool:
-    return any(re.search(r"[ T](?!00:00)\d\d?[:.]\d\d", str(cell)) for cell in cells[:_SAMPLE])
+    return any(re.search(r"[ T](?!00:00)\d\d?[:.]\d\d", str(cell)) for cell in cells)

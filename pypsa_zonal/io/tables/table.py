@@ -1,27 +1,30 @@
 """A table on a sheet: its columns as names or numbers, and its faults with their places."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.tables.conventions import Reading
-from pypsa_zonal.io.tables.names import Names, as_text
-from pypsa_zonal.io.tables.numbers import decimal_mark, is_number, parse_column
-from pypsa_zonal.io.tables.sheets import NO_VALUE, Sheet, plain
+from pypsa_zonal.io.tables.names import as_text
+from pypsa_zonal.io.tables.numbers import decimal_mark, is_number, number_fault, parse_column
+from pypsa_zonal.io.tables.rows import require_within
+from pypsa_zonal.io.tables.sheets import Sheet
+from pypsa_zonal.io.tables.units import OTHER_UNIT, UNIT, is_units
+from pypsa_zonal.io.tables.workbooks import NO_VALUE
+from pypsa_zonal.market.names import Names, one_spelling, tidy
+from pypsa_zonal.market.publishers import Publisher, plain, publisher_of
 
+MOST_NAMED_ROWS = 1_000_000
 _MOST_LISTED = 20  # faults of one kind in one column
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[kMGT]Wh?(/h)?|\S+ ?/ ?[kM]Wh?|p\.?u\.?|%|-|units?"
-    r"|[€$£]|EUR|NOK|SEK|DKK|PLN|CZK",
-    re.IGNORECASE,
-)
-_OTHER_UNIT = re.compile(r"(?<![a-z])[kGT]Wh?(?![a-z])|%|\bk(EUR|€)", re.IGNORECASE)
 _SUMMARY = {"total", "totals", "sum", "grandtotal", "min", "max", "average", "mean"}
 _ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|FORMULA!)")
+Column = int | str
+"""A position, or a field."""
 
 
 class Table:
@@ -29,43 +32,89 @@ class Table:
 
     def __init__(self, sheet: Sheet, header: int, reading: Reading) -> None:
         self.sheet, self.reading = sheet, reading
-        self.header_row, cells = sheet.rows[header]
+        *above, cells = sheet.rows.head(header + 1)
+        self.header_row = int(sheet.rows.numbers[header])
+        self.titles = [*sheet.comments, *(" ".join(map(str, row)).strip() for row in above)]
         self.headings = [as_text(cell) for cell in cells]
         self.rows = sheet.rows[header + 1 :]
         self.fields: dict[str, int] = {}
         self._mark: str | None = None
-        self._faulty: set[tuple[int, int | str | None]] = set()
-        if self.rows and is_units(self.rows[0][1]):
+        self._faulty: dict[Column | None, np.ndarray] = {}
+        if self.rows and is_units(self.rows.cells(0)):
             self.extend_headings()
-        while self.rows and self._is_summary(self.rows[-1][1]):
-            self.rows.pop()
+        for _, last in reversed(list(self.rows[-len(_SUMMARY) :])):
+            if not self._is_summary(last):
+                break
+            self.rows = self.rows[:-1]
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    @cached_property
+    def publisher(self) -> Publisher:
+        return publisher_of(self.headings, self.titles)
+
+    def above(self, pattern: str) -> re.Match[str] | None:
+        """Find a pattern in the lines above the header."""
+        return re.search(pattern, "\n".join(self.titles)) if pattern else None
+
     def extend_headings(self) -> None:
         """Take the first row into the header: it holds units, or the rest of the headings."""
-        for column, cell in enumerate(self.rows.pop(0)[1][: len(self.headings)]):
-            more = f"({cell.strip('()[]')})" if _UNIT.fullmatch(str(cell)) else as_text(cell)
+        cells, self.rows = self.rows.cells(0), self.rows[1:]
+        if self.sheet.separator is None:  # a worksheet's row ends with its last filled cell
+            self.headings += [""] * (len(cells) - len(self.headings))
+        for column, cell in enumerate(cells[: len(self.headings)]):
+            more = f"({cell.strip('()[]')})" if UNIT.fullmatch(str(cell)) else as_text(cell)
             self.headings[column] = f"{self.headings[column]} {more}".strip()
 
-    def cells(self, column: int | str) -> list[Any]:
-        """Return a column, by its position or its field. One that is absent is empty."""
-        at = self.fields.get(column) if isinstance(column, str) else column
-        if at is None:
-            return [""] * len(self)
-        return [cells[at] if at < len(cells) else "" for _, cells in self.rows]
+    def keep(self, chosen: np.ndarray) -> None:
+        """Leave out the rows that are not chosen."""
+        if not chosen.all():
+            self.rows = self.rows[chosen]
+            self._faulty = {column: own[chosen] for column, own in self._faulty.items()}
 
-    def texts(self, column: int | str, required: bool = True) -> list[str]:
+    def pieces(self, column: Column, rows: slice = slice(None)) -> Iterator[list[Any]]:
+        """Yield a column piece by piece. One that is absent is empty."""
+        at, own = self._position(column), self.rows[rows]
+        return iter([[""] * len(own)]) if at is None else own.column(at)
+
+    def cells(self, column: Column, most: int | None = None) -> list[Any]:
+        """Return a column, or its first cells."""
+        return list(chain.from_iterable(self.pieces(column, slice(most))))
+
+    def cell(self, at: int, column: Column) -> Any:
+        """Return one cell."""
+        return next(self.pieces(column, slice(at, at + 1)))[0]
+
+    def has_numbers(self, column: Column) -> bool:
+        """Tell whether a column has a number anywhere."""
+        return any(any(map(is_number, set(cells))) for cells in self.pieces(column))
+
+    def codes(self, column: Column) -> tuple[np.ndarray, list[Any]]:
+        """Return a column as each row's position among the cells that differ, and those."""
+        known: dict[Any, int] = {}
+        codes = [np.empty(0, np.int32)]
+        for cells in self.pieces(column):
+            codes.append(np.array([known.setdefault(c, len(known)) for c in cells], np.int32))
+            require_within(len(known), MOST_NAMED_ROWS, "names", self.place(None, column))
+        return np.concatenate(codes), list(known)
+
+    def coded_texts(self, column: Column, required: bool = True) -> tuple[np.ndarray, list[str]]:
+        """Return `codes` as names; one that is at fault is empty."""
+        codes, cells = self.codes(column)
+        texts = [text if tidy(text) else "" for text in map(as_text, cells)]
+        empty = np.array([required and not text for text in texts], bool)
+        errors = np.array([bool(_ERROR.fullmatch(text)) for text in texts], bool)
+        self.faults(column, np.flatnonzero(empty[codes]), "It is empty.")
+        self.faults(column, np.flatnonzero(errors[codes]), lambda at: _error(texts[codes[at]]))
+        return codes, ["" if error else text for text, error in zip(texts, errors, strict=True)]
+
+    def texts(self, column: Column, required: bool = True) -> list[str]:
         """Return a column of names; one that is at fault is empty."""
-        texts = [as_text(cell) for cell in self.cells(column)]
-        if required:
-            self.faults(column, [at for at, text in enumerate(texts) if not text], "It is empty.")
-        errors = [at for at, text in enumerate(texts) if _ERROR.fullmatch(text)]
-        self.faults(column, errors, lambda at: _spreadsheet_error(texts[at]))
-        return ["" if _ERROR.fullmatch(text) else text for text in texts]
+        codes, texts = self.coded_texts(column, required)
+        return [texts[code] for code in codes.tolist()]
 
-    def names(self, column: int | str, known: Names, required: bool = True) -> list[str]:
+    def names(self, column: Column, known: Names, required: bool = True) -> list[str]:
         """Return a column of known names; one that is at fault is empty."""
         texts = self.texts(column, required)
         found = [known.find(text) or "" for text in texts]
@@ -73,92 +122,104 @@ class Table:
         self.faults(column, unknown, lambda at: known.unknown(texts[at]))
         return found
 
+    def new_names(self, column: Column, required: bool = True) -> list[str]:
+        """Return a column of names that the table brings, each in one tidy spelling."""
+        return one_spelling(map(tidy, self.texts(column, required)))
+
     def groups(self, column: str) -> dict[str, list[int]]:
         """Return the rows of each name. An empty or merged cell continues the name above it."""
         groups: dict[str, list[int]] = {}
         name = ""
-        for at, text in enumerate(self.texts(column, required=False)):
-            if name := text or name:
-                groups.setdefault(name, []).append(at)
-            else:
-                self.fault(at, column, "It is empty.")
+        for at, text in enumerate(self.new_names(column, required=False)):
+            groups.setdefault(name := text or name, []).append(at)
+        self.faults(column, groups.pop("", []), "It is empty.")
         return groups
 
-    def expect_numbers(self, columns: Iterable[int | str]) -> None:
+    def expect_numbers(self, columns: Iterable[Column]) -> None:
         """Settle the decimal mark from all the columns that `numbers` will be asked for."""
-        shown = decimal_mark(map(self.cells, columns), self.sheet.separator)
-        self._mark = self.reading.format.decimal or shown
+        pieces = chain.from_iterable(map(self.pieces, columns))
+        stated, usual = self.reading.format.decimal, self.publisher.decimal
+        self._mark = stated or decimal_mark(pieces, self.sheet.separator, usual)
 
-    def numbers(self, column: int | str, gaps: bool = False, infinite: bool = False) -> np.ndarray:
+    def numbers(self, column: Column, gaps: bool = False, infinite: bool = False) -> np.ndarray:
         """Return a column of numbers, with NaN for those that are missing or at fault."""
-        cells = self.cells(column)
-        values, causes = parse_column(cells, self._mark)
-        for at in causes:
-            if _ERROR.fullmatch(str(cells[at])):
-                causes[at] = _spreadsheet_error(cells[at])
-        if not gaps:
-            for at in np.flatnonzero(np.isnan(values)).tolist():
-                causes.setdefault(at, "A number is missing.")
-        for at in np.flatnonzero(np.isneginf(values) if infinite else np.isinf(values)).tolist():
-            causes[at], values[at] = f"{cells[at]!r} is not a finite number.", np.nan
-        self.faults(column, sorted(causes), causes.__getitem__)
+        parsed = [parse_column(cells, self._mark) for cells in self.pieces(column)]
+        values, unread = map(np.concatenate, zip(*parsed, strict=True))
+        faulty = unread | (np.isneginf(values) if infinite else np.isinf(values))
+        faulty |= np.isnan(values) & (not gaps)
+
+        def cause(at: int) -> str:
+            cell = self.cell(at, column)
+            return _error(cell) if _ERROR.fullmatch(str(cell)) else number_fault(cell, self._mark)
+
+        self.faults(column, np.flatnonzero(faulty), cause)
+        values[faulty] = np.nan
         return values
 
-    def require_units(self, column: int | str) -> None:
+    def require_units(self, column: Column) -> None:
         """Note a heading that gives a unit which would have to be converted."""
-        at = self.fields.get(column) if isinstance(column, str) else column
+        at = self._position(column)
         units = re.findall(r"[(\[].*?[)\]]", self.headings[at]) if at is not None else []
-        if other := next(filter(_OTHER_UNIT.search, units), None):
+        if other := next(filter(OTHER_UNIT.search, units), None):
             self.fault(
                 None, column, f"The unit is {other}. Give MW, prices per MWh, and shares of 1."
             )
 
-    def place(self, at: int | None, column: int | str | None = None) -> str:
+    def place(self, at: int | None, column: Column | None = None) -> str:
         """Return the file, row and column of a cell; the row None is the header."""
-        where = f"{self.sheet.where}, row {self.header_row if at is None else self.rows[at][0]}"
-        position = self.fields.get(column) if isinstance(column, str) else column
+        row = self.header_row if at is None else self.rows.numbers[at]
+        where, position = f"{self.sheet.where}, row {row}", self._position(column)
         if position is None:
             return where
         heading = self.headings[position] if position < len(self.headings) else ""
         return f"{where}, column {repr(heading) if heading else position + 1}"
 
-    def fault(self, at: int | None, column: int | str | None, cause: str) -> None:
+    def fault(self, at: int | None, column: Column | None, cause: str) -> None:
         """Note a fault in a cell."""
         self.reading.faults.add(self.place(at, column), cause)
 
-    def has_fault(self, rows: Iterable[int], column: int | str) -> bool:
-        """Tell whether a fault has been noted in any of some cells."""
-        return any((at, column) in self._faulty for at in rows)
+    def faulty(self, column: Column) -> np.ndarray:
+        """Tell by row whether a fault has been noted in a column."""
+        return self._faulty.get(column, np.broadcast_to(False, len(self)))
 
     def faults(
-        self, column: int | str | None, rows: Sequence[int], cause: str | Callable[[int], str]
+        self,
+        column: Column | None,
+        rows: Sequence[int] | np.ndarray,
+        cause: str | Callable[[int], str],
     ) -> None:
         """Note a fault in each of some rows; past the first twenty they are counted."""
-        self._faulty.update((at, column) for at in rows)
+        if len(rows) and column not in self._faulty:
+            self._faulty[column] = np.zeros(len(self), bool)
+        if len(rows):
+            self._faulty[column][rows] = True
         for at in rows[:_MOST_LISTED]:
             self.fault(at, column, cause if isinstance(cause, str) else cause(at))
         if len(rest := rows[_MOST_LISTED:]):
-            more = f"{len(rest):,} more of this kind, down to row {self.rows[rest[-1]][0]}."
+            more = f"{len(rest):,} more of this kind, down to row {self.rows.numbers[rest[-1]]}."
             self.fault(rest[0], column, more)
 
-    def require_rows(self) -> None:
-        """Raise if there are no rows, and note those that run past the header."""
+    def require_rows(self, most: int | None = None) -> None:
+        """Raise if there are no rows or too many, and note those that run past the header."""
         if not self.rows:
             raise InputError(f"{self.place(None)}: There are no rows under the header.")
+        require_within(len(self), most or len(self), "rows", self.sheet.where)
         named = max(at for at, heading in enumerate([*self.headings, ""]) if heading or not at) + 1
-        width = len(self.headings)
+        width, widths, commas = len(self.headings), self.rows.widths, self.sheet.separator == ","
         # A decimal comma in a file with commas adds a cell, if only an empty one at the end.
-        even = self.sheet.separator == "," and any(len(cells) <= width for _, cells in self.rows)
-        long = [
-            at
-            for at, (_, cells) in enumerate(self.rows)
-            if any(map(is_number, cells[named:]))
+        even = commas and widths.min() <= width
+        wide = np.flatnonzero(widths > named)
+        is_long = (
+            any(map(is_number, filter("".__ne__, cells[named:])))
             or (even and len(cells) > width and is_number(cells[width - 1]) and _splits(cells))
-        ]
-        hint = " Put a number or a name that holds a comma in quotes." * (
-            self.sheet.separator == ","
+            for _, cells in self.rows[wide]
         )
+        hint = " Put a number or a name that holds a comma in quotes." * commas
+        long = wide[np.fromiter(is_long, bool)]
         self.faults(None, long, f"The row has more cells than the header.{hint}")
+
+    def _position(self, column: Column | None) -> int | None:
+        return self.fields.get(column) if isinstance(column, str) else column
 
     def _is_summary(self, cells: list[Any]) -> bool:
         words = [c for c in cells if c != "" and not is_number(c) and not _ERROR.match(str(c))]
@@ -169,11 +230,6 @@ class Table:
         )
 
 
-def is_units(cells: Sequence[Any]) -> bool:
-    """Tell whether a row holds nothing but units."""
-    return all(_UNIT.fullmatch(str(cell)) for cell in cells if cell != "")
-
-
 def _splits(cells: list[Any]) -> bool:
     return any(
         str(one).lstrip("-").isdecimal() and str(other).isdecimal()
@@ -181,7 +237,7 @@ def _splits(cells: list[Any]) -> bool:
     )
 
 
-def _spreadsheet_error(text: str) -> str:
+def _error(text: str) -> str:
     if text == NO_VALUE:
         return "The formula has no saved value. Open the workbook in a spreadsheet and save it."
     return f"The cell holds the spreadsheet error {text}."

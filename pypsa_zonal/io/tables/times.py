@@ -1,172 +1,191 @@
-"""The time column of a table: the order of day and month, time zones and daylight saving."""
+"""When each row of a table starts and how long it lasts, across time zones and daylight saving."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
-from datetime import datetime, time, timedelta
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.io.tables.conventions import time_zone
-from pypsa_zonal.io.tables.names import as_text
-from pypsa_zonal.io.tables.stamps import ZONE, Stamp, parse_stamp
+from pypsa_zonal.io.tables.faults import assume
+from pypsa_zonal.io.tables.lengths import DAY, stated_length, usual_lengths, with_last_moment
+from pypsa_zonal.io.tables.stamps import ZONE
 from pypsa_zonal.io.tables.table import Table
+from pypsa_zonal.io.tables.written import NONE, Written, starts_and_ends
+from pypsa_zonal.market.publishers import WORDS
+from pypsa_zonal.market.times import HOUR, seconds, time_zone
 
-_NAMED_ZONE = re.compile(rf"(?<![A-Z])({ZONE})(?![A-Z])|(?i:(?<![a-z])(utc|cet)(?![a-z]))")
-_EXCHANGE_HEADING = re.compile(r"MTU|Delivery|.*\((CET|EET|WET|UTC)", re.IGNORECASE)
-_HOURS = re.compile(r"(\d\d?)(?:[:.](\d\d))?(?::00)?(\s*[-–]\s*\d\d?(?:[:.]\d\d)?)?")
-_HOUR = timedelta(hours=1)
+_NAMED_ZONE = re.compile(
+    rf"(?<![A-Z])({ZONE})(?![A-Z])|(?i:(?<![a-z])(utc|cet)(?![a-z]))|(?<=[a-z])Utc\b"
+    r"|\b(Europe|Africa|America|Asia|Atlantic|Australia|Pacific)/[A-Z][A-Za-z_]+"
+)
+_ZONE_TITLE = re.compile(r"time ?zone|(?<!_)times? (are )?in|zeitzone", re.IGNORECASE)
+_SEASON = re.compile(r"([CEW]E)S?T(/\1ST)?")
 
 
 class Times:
-    """The times of a table's rows, from its fields ``time`` and, if dates stand alone, ``hour``."""
+    """The times of a table's rows, from its field ``time`` and those that complete it."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        cells = table.cells("time")
-        stamps = self._each("time", cells, parse_stamp)
-        if "hour" in table.fields:
-            stamps = self._with_hours(stamps)
-        swapped = self._month_first([stamp for stamp in stamps if stamp])
-
-        def on_clock(at: int) -> datetime | None:
-            try:
-                return None if (stamp := stamps[at]) is None else stamp.time(swapped)
-            except ValueError:
-                raise ValueError(f"The date {as_text(cells[at])!r} does not exist.") from None
-
-        written = self._each("time", range(len(table)), on_clock)
-        self._written = pd.DatetimeIndex(np.array(written, dtype="datetime64[s]"))
-        self._zones = np.array([stamp.zone if stamp else "" for stamp in stamps], dtype=object)
-        self.zone = self._stated_zone()
-
-    @property
-    def local(self) -> bool:
+        self._starts, self._ends = starts_and_ends(table)
+        self._region = _region(table.cell(0, "time"))
+        self.zone = self._stated_zone() or self._marked_zone() or self._usual_zone()
+        self._lengths = None
+        if "length" in table.fields:
+            codes, cells = table.codes("length")
+            self._lengths = np.array(list(map(stated_length, cells)))[codes]
+        named = {self.zone or "", *self._starts.zones} - {""}
+        self.local = any(time_zone(zone).utcoffset(None) != pd.Timedelta(0) for zone in named)
         """Whether the times are on some other clock than UTC, and say so."""
-        named = {self.zone or "", *self._zones} - {""}
-        return any(time_zone(zone).utcoffset(None) != timedelta(0) for zone in named)
 
-    def of(self, rows: np.ndarray, blank: np.ndarray) -> pd.DatetimeIndex:
-        """Return the times of some rows, in UTC if their zone is known, with NaT for those to drop.
+    def of(self, rows: np.ndarray, blank: np.ndarray) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+        """Return the times of some rows in order, those rows, and the seconds that each lasts.
 
-        A `blank` row, which has no values, may stand for the hour that the clocks skip.
+        Times are in UTC if their zone is known. A `blank` row, which has no values, may stand for
+        the hour that the clocks skip.
         """
-        written, zones = self._written[rows], self._zones[rows]
-        if self.zone is None and not zones.any():
-            return self._single(written, rows, "If these are local times, give their timezone.")
+        zoned = self.zone is not None or bool(self._starts.codes[rows].any())
+        starts = self._in_utc(rows, blank) if zoned else self._starts.seconds[rows]
+        order = np.argsort(starts, kind="stable")[(starts == NONE).sum() :]
+        starts, rows = starts[order], rows[order]
+        again = np.append(False, np.diff(starts) == 0)[: len(starts)]
+        self._note_doubled(rows, again, zoned)
+        starts, rows = starts[~again], rows[~again]
+        index = _index(starts).as_unit("ns")
+        return index.tz_localize("UTC") if zoned else index, rows, self._lasting(rows, starts)
+
+    def _in_utc(self, rows: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        written, codes = self._starts.seconds[rows], self._starts.codes[rows]
         # Of the two hours that autumn doubles, the one in summer time comes first.
-        falling = len(known := written.dropna()) > 1 and known[0] > known[-1]
-        summer = ~written.duplicated("last" if falling else "first")
-        utc = np.full(len(rows), np.datetime64("NaT"), dtype="datetime64[s]")
-        for zone in dict.fromkeys(zones):
-            here = (zones == zone) & written.notna()
-            if not (name := zone or self.zone):
+        falling = len(known := written[written != NONE]) > 1 and known[0] > known[-1]
+        summer = ~pd.Index(written).duplicated("last" if falling else "first")
+        utc = np.full(len(rows), NONE)
+        for code in np.unique(codes):
+            here, mark = (codes == code) & (written != NONE), self._starts.zones[code]
+            if not (name := mark or self.zone):
                 cause = "The time has no zone, but others have. Add it, or give the timezone."
-                self._table.faults("time", rows[here].tolist(), cause)
+                self._table.faults("time", rows[here], cause)
                 continue
-            dst = np.full(len(rows), "S" in zone) if re.fullmatch(r".ES?T", zone) else summer
-            clock = time_zone(name)
-            placed = written[here].tz_localize(clock, ambiguous=dst[here], nonexistent="NaT")
-            utc[here] = placed.tz_convert(None)
+            utc[here] = _placed(written[here], name, mark, summer[here], "NaT")
             self._table.faults(
                 "time",
-                rows[here][placed.isna() & ~blank[here]].tolist(),
+                rows[here & (utc == NONE) & ~blank],
                 f"The clocks skip this time in {name}. If the times ignore summer "
                 "time, name their zone as an offset, such as UTC+1.",
             )
-        return self._single(pd.DatetimeIndex(utc), rows, "Keep one row.").tz_localize("UTC")
+        return utc
 
-    def _single(self, times: pd.DatetimeIndex, rows: np.ndarray, remedy: str) -> pd.DatetimeIndex:
-        again = times.duplicated() & times.notna()
+    def _note_doubled(self, rows: np.ndarray, again: np.ndarray, zoned: bool) -> None:
+        remedy = "Keep one row." if zoned else "If these are local times, give their timezone."
 
         def cause(at: int) -> str:
-            first = rows[np.argmax(times == times[np.searchsorted(rows, at)])]
-            return f"{self._written[at]} is also in row {self._table.rows[first][0]}. {remedy}"
+            before = int(np.argmax(rows == at))
+            first = rows[before - np.argmin(again[before::-1])]
+            time = pd.Timestamp(self._starts.seconds[at], unit="s")
+            return f"{time} is also in row {self._table.rows.numbers[first]}. {remedy}"
 
-        self._table.faults("time", rows[again].tolist(), cause)
-        return times.where(~again).as_unit("ns")
+        if again.any():
+            self._table.faults("time", np.sort(rows[again]), cause)
 
-    def _each(self, field: str, items: Sequence[Any], parse: Any) -> list[Any]:
-        parsed, causes = [], {}
-        for at, item in enumerate(items):
-            try:
-                parsed.append(parse(item))
-            except ValueError as error:
-                parsed.append(None)
-                causes[at] = str(error)
-        self._table.faults(field, list(causes), causes.__getitem__)
-        return parsed
-
-    def _with_hours(self, stamps: list[Stamp | None]) -> list[Stamp | None]:
-        cells = self._table.cells("hour")
-        counted = {int(text) for text in map(as_text, cells) if text.isdecimal()}
-        if counted and (0 in counted) == (24 in counted):
-            cause = "The hours may count from 0 or from 1. Write them as in 00:00 or 00 - 01."
-            self._table.fault(None, "hour", cause)
-            return [None] * len(stamps)
-
-        def start(cell: Any) -> timedelta:
-            text = cell.strftime("%H:%M") if isinstance(cell, time | datetime) else as_text(cell)
-            found = _HOURS.fullmatch(text)
-            hour = int(found[1]) - (24 in counted) if found else -1
-            if not found or not 0 <= hour < 24 or int(found[2] or 0) > 59:
-                raise ValueError(f"{text!r} is not the start of an hour, such as 13:00 or 13 - 14.")
-            return timedelta(hours=hour, minutes=int(found[2] or 0))
-
-        return [
-            None if stamp is None or clock is None else stamp._replace(clock=clock)
-            for stamp, clock in zip(stamps, self._each("hour", cells, start), strict=True)
-        ]
-
-    def _month_first(self, stamps: list[Stamp]) -> bool:
-        open_ = [stamp for stamp in stamps if stamp.either_way and stamp.day != stamp.month]
-        if (order := self._table.reading.format.dates) or not open_:
-            return order == "month-first"
-        by_day, by_month = (sum(s.day > 12 for s in open_), sum(s.month > 12 for s in open_))
-        if by_day or by_month:
-            return by_month > by_day
-        heading = self._table.headings[self._table.fields["time"]]
-        if self._is_nord_pool() or _EXCHANGE_HEADING.match(heading):
-            return False
-        unbroken = [swapped for swapped in (False, True) if _is_unbroken(stamps, swapped)]
-        if len(unbroken) != 1:
-            first = stamps.index(open_[0])
-            self._table.fault(
-                first,
-                "time",
-                f"{as_text(self._table.cells('time')[first])!r} may have the day or the month "
-                "first. Set the option dates to day-first or month-first.",
+    def _lasting(self, rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        wall, ends = self._starts.seconds[rows], self._ends
+        is_date = "hour" not in self._table.fields and ":" not in str(self._table.cell(0, "time"))
+        least = DAY if is_date and not (wall % DAY).any() else HOUR
+        lengths, on_wall = usual_lengths(starts, wall, least)
+        on_wall &= lengths > HOUR
+        lengths[on_wall] = self._until(rows[on_wall], (wall + lengths)[on_wall]) - starts[on_wall]
+        stated = np.zeros_like(lengths) if self._lengths is None else self._lengths[rows]
+        if ends is not None:
+            known = ends.seconds[rows] != NONE
+            stated[known] = with_last_moment(wall[known], ends.seconds[rows][known]) - wall[known]
+            # Exports write the end of a short row in their own ways when the clocks change.
+            long = known & ((stated > HOUR) | ((stated <= 0) & (ends.codes[rows] > 0)))
+            stated[long] = self._until(rows[long], (wall + stated)[long], ends) - starts[long]
+        steps = np.diff(starts)
+        if len(over := rows[:-1][stated[:-1] > steps]):
+            cause = (
+                f"The row lasts into the next, as {len(over)} do in all, and is cut short there."
             )
-        return unbroken == [True]
+            assume(self._table.place(over[0], "time"), cause)
+        lengths = np.where(stated > 0, stated, lengths)
+        lengths[:-1] = np.minimum(lengths[:-1], steps)
+        return lengths
 
-    def _is_nord_pool(self) -> bool:
-        """Tell the layout of Nord Pool's older files: dates with no heading, then ``Hours``."""
-        fields, headings = self._table.fields, self._table.headings
-        return "hour" in fields and (headings[fields["time"]], headings[fields["hour"]]) == (
-            "",
-            "Hours",
-        )
+    def _until(self, rows: np.ndarray, wall: np.ndarray, ends: Written | None = None) -> np.ndarray:
+        """Return the moments at which some rows end, from the clock on the wall."""
+        moments, own = wall.copy(), ends or Written(wall, np.zeros_like(self._starts.codes), [""])
+        pairs = np.array([self._starts.codes[rows], own.codes[rows]])
+        for start, end in np.unique(pairs, axis=1).T if len(rows) else ():
+            here, mark = (pairs[0] == start) & (pairs[1] == end), own.zones[end]
+            if name := mark or self._region or self._starts.zones[start] or self.zone:
+                summer = np.ones(here.sum(), bool)
+                moments[here] = _placed(wall[here], name, mark, summer, "shift_forward")
+        return moments
 
     def _stated_zone(self) -> str | None:
         table = self._table
-        above = [cells for number, cells in table.sheet.rows[:50] if number < table.header_row]
-        titles = [" ".join(map(str, cells)) for cells in above]
         texts = [table.headings[table.fields[f]] for f in ("time", "hour") if f in table.fields]
-        texts += [
-            title for title in titles if re.search(r"time ?zone|times? (are )?in", title, re.I)
-        ]
+        # Above the header, a zone may be given for each column: "time in UTC, local_time in ...".
+        own = re.compile(rf"(?<!\w){re.escape(texts[0])} in (.*)")
+        texts += [found[1] for title in table.titles if texts[0] and (found := own.search(title))]
+        texts += [title for title in table.titles if _ZONE_TITLE.search(title)]
         for text in texts:
             if found := _NAMED_ZONE.search(text):
-                return found[0].upper()
-        return table.reading.format.timezone or ("CET" if self._is_nord_pool() else None)
+                return found[0]
+        return table.reading.format.timezone
+
+    def _marked_zone(self) -> str | None:
+        """Return the clock of a file that marks its times only where the seasons change."""
+        marks = [*self._starts.zones[1:], *(self._ends.zones[1:] if self._ends else ())]
+        clocks = {(found := _SEASON.fullmatch(mark)) and found[1] for mark in marks}
+        return f"{clock}T" if len(clocks) == 1 and (clock := clocks.pop()) else None
+
+    def _usual_zone(self) -> str | None:
+        """Return the publisher's zone, if any, and warn of times that look local."""
+        table, theirs = self._table, self._table.publisher
+        heading = table.headings[table.fields["time"]]
+        if len(self._starts.zones) > 1:
+            return None
+        usual = theirs.local and re.search(theirs.local, heading, re.IGNORECASE)
+        # Intervals with the day first are an exchange's, whatever has become of their heading.
+        traded = self._ends and re.match(r"\d\d[./]\d\d[./]\d+ \d", str(table.cell(0, "time")))
+        looks_local = (
+            traded or WORDS["local"].search(heading) or _skips_spring(self._starts.seconds)
+        )
+        if usual or (looks_local and not theirs.timezone):
+            zone = theirs.timezone
+            taken = f"{zone}, as {theirs.name} writes them" if zone else "those of the snapshots"
+            assume(
+                table.place(None, "time"),
+                f"The times look local but name no time zone, and are taken as {taken}. Give the "
+                "option timezone, such as CET or UTC.",
+            )
+            return zone
+        return theirs.timezone
 
 
-def _is_unbroken(stamps: list[Stamp], swapped: bool) -> bool:
-    """Tell whether hours or shorter steps run on from one day to the next."""
-    with suppress(ValueError):
-        times = sorted({stamp.time(swapped) for stamp in stamps})
-        return all(later - earlier <= 2 * _HOUR for earlier, later in pairwise(times))
-    return False
+def _placed(wall: np.ndarray, zone: str, mark: str, summer: np.ndarray, skipped: str) -> np.ndarray:
+    if re.fullmatch(r".ES?T", mark):
+        summer = np.full(len(wall), "S" in mark)
+    return seconds(_index(wall).tz_localize(time_zone(zone), summer, nonexistent=skipped))
+
+
+def _index(moments: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(moments.astype("datetime64[s]"))
+
+
+def _region(cell: Any) -> str | None:
+    """Return the zone of a DataFrame's time; its offset does not tell of the next change."""
+    zone = getattr(cell, "tzinfo", None)
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)
+
+
+def _skips_spring(written: np.ndarray) -> bool:
+    """Tell whether just the hour is missing that Europe's clocks skip."""
+    times = np.unique(written[written != NONE])
+    steps = np.diff(times)
+    if not len(steps) or steps.min() > HOUR:
+        return False
+    after = _index(times[1:][steps == HOUR + steps.min()])
+    sunday = (after.month == 3) & (after.day > 24) & (after.dayofweek == 6)
+    return bool((sunday & after.hour.isin([2, 3, 4]) & (after.minute == 0)).any())

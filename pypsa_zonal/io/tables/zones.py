@@ -8,11 +8,11 @@ import pandas as pd
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.tables.conventions import Reading
-from pypsa_zonal.io.tables.decoding import read_bytes
+from pypsa_zonal.io.tables.decoding import read_bytes, require_size
 from pypsa_zonal.io.tables.headers import read_table
-from pypsa_zonal.io.tables.names import Names
 from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.table import Table
+from pypsa_zonal.market.names import Names
 
 TITLES = ("zones", "zone", "biddingzones", "areas")
 BUS = ("node", "busname", "busid", "buses", "substation")
@@ -30,9 +30,13 @@ def is_polygons(source: Any) -> bool:
 
 def polygons(path: Any) -> gpd.GeoDataFrame:
     """Read a file of shapes."""
-    read_bytes(Path(path).expanduser())
+    read_bytes(file := Path(path).expanduser())
+    if file.suffix.lower() == ".shp":  # its names and its index are in files of their own
+        parts = [part for part in file.parent.iterdir() if part.stem == file.stem]
+        parts = [part for part in parts if part.suffix.lower() in (".shp", ".shx", ".dbf")]
+        require_size(sum(part.stat().st_size for part in parts), f"{file}, with its parts")
     try:
-        return gpd.read_file(Path(path).expanduser())
+        return gpd.read_file(file)
     except (RuntimeError, ValueError) as error:
         raise InputError(f"{path}: The file holds no polygons: {error}") from error
 
@@ -40,7 +44,7 @@ def polygons(path: Any) -> gpd.GeoDataFrame:
 def zone_table(source: Source, reading: Reading, buses: Names | None) -> tuple[pd.Series, Table]:
     """Return the zone of each bus, without the rows that are at fault."""
     table = read_table(source, reading, TITLES, _FIELDS, {})
-    zones = table.texts("zone", required=buses is None)
+    zones = table.new_names("zone", required=buses is None)
     spellings: dict[str, int] = {}
     for at, zone in enumerate(zones):
         if zone != (first := zones[spellings.setdefault(zone.casefold(), at)]):
@@ -59,7 +63,7 @@ def value_table(
 
 
 def _by_name(table: Table, key: str, known: Names | None, values: list[Any]) -> pd.Series:
-    names = table.texts(key) if known is None else table.names(key, known)
+    names = table.new_names(key) if known is None else table.names(key, known)
     first: dict[str, int] = {}
     for at, name in enumerate(names):
         if name and values[earlier := first.setdefault(name, at)] != values[at] and earlier != at:
@@ -67,7 +71,7 @@ def _by_name(table: Table, key: str, known: Names | None, values: list[Any]) -> 
                 at,
                 key,
                 f"{name!r} has {values[at]!r} here and {values[earlier]!r} in row "
-                f"{table.rows[earlier][0]}. Keep one.",
+                f"{table.rows.numbers[earlier]}. Keep one.",
             )
     index = pd.Index(list(first), name=key)
     return pd.Series([values[at] for at in first.values()], index, dtype=object)
