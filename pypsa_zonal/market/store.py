@@ -1,7 +1,8 @@
 """Market data in ``n.meta``: the price cap, and limits that may vary by the hour."""
 
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import TypeAlias
 
@@ -60,7 +61,7 @@ def pack_limit(n: Network, limit: Limit, owner: str, lowest: float = -math.inf) 
             raise InputError(
                 f"{owner} is NaN or no number at {listing(limit.index[values.isna()])}."
             )
-        packed = dict(zip(map(str, limit.index), values.tolist(), strict=True))
+        packed = dict(zip(_keys(limit.index), values.tolist(), strict=True))
         unpack_limit(packed, n.snapshots, owner)
         least = values.min()
     else:
@@ -74,13 +75,23 @@ def unpack_limit(stored: StoredLimit, snapshots: pd.Index, owner: str) -> np.nda
     """Return a stored limit's value in each snapshot."""
     if not isinstance(stored, dict):
         return np.full(len(snapshots), float(stored))
-    keys = [str(snapshot) for snapshot in snapshots]
+    keys = _keys(snapshots)
     if missing := [key for key in keys if key not in stored]:
         raise InputError(
             f"{owner} has no value for the snapshot {listing(missing)}. "
             "Give a number, or a Series whose index holds every snapshot."
         )
     return np.array([stored[key] for key in keys], dtype=float)
+
+
+def _keys(snapshots: pd.Index) -> list[str]:
+    """Return snapshots as text, which all limits share rather than hold a copy each."""
+    texts: Iterable[str] = map(str, snapshots)
+    if isinstance(snapshots, pd.DatetimeIndex) and snapshots.tz is None:
+        whole = snapshots.to_numpy().astype("datetime64[s]")
+        if (whole == snapshots.to_numpy()).all():
+            texts = (text.replace("T", " ") for text in np.datetime_as_string(whole).tolist())
+    return list(map(sys.intern, texts))
 
 
 def condensed(limit: pd.Series) -> Limit:

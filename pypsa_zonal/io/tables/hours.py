@@ -12,6 +12,7 @@ from pypsa_zonal.io.tables.alignment import Aligner
 from pypsa_zonal.io.tables.faults import assume
 from pypsa_zonal.io.tables.matching import matches
 from pypsa_zonal.io.tables.ntcs import label
+from pypsa_zonal.io.tables.rows import require_within
 from pypsa_zonal.io.tables.series import Track
 from pypsa_zonal.io.tables.targets import CUT, KINDS, NTC, Targets, spread
 from pypsa_zonal.io.tables.units import MONEY
@@ -23,6 +24,7 @@ from pypsa_zonal.market.ntc import add_ntc, stated_interfaces
 from pypsa_zonal.market.times import HOUR, snapshot_clock
 
 Kind = tuple[str, str]
+MOST_LIMITS = 10_000_000  # which the network keeps as JSON, at some 60 bytes each
 _RANGES = {KINDS["availability"]: (-1.0, 1.0 + 1e-6), NTC: (0.0, np.inf)}
 
 
@@ -33,6 +35,9 @@ def member_values(n: Network, kind: Kind, tracks: list[Track], zones: Names) -> 
     """
     aligner, used = Aligner(n), list(matches(tracks, Targets(n, kind, zones)))[::-1]
     tracks.clear()
+    if kind in (NTC, CUT) and used:
+        where = used[0][0].table.sheet.where
+        require_within(len(used) * len(n.snapshots), MOST_LIMITS, "hourly limits", where)
     found: dict[Any, np.ndarray] = {}
     while used:
         track, members = used.pop()

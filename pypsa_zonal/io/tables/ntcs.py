@@ -57,9 +57,10 @@ def ntc_table(source: Source, reading: Reading, zones: Names) -> dict[Direction,
             table.fault(at, column, f"{label(direction)} also has {first.mw:g} MW, in {earlier}.")
     lone = {(one, other): mw for (one, other), mw in found.items() if (other, one) not in found}
     # A table that gives no border both ways is symmetric. A cell at fault leaves a false gap.
-    if len(lone) < len(found) and len(reading.faults) == before:
+    sound = len(reading.faults) == before
+    if sound and len(lone) < len(found):
         _note_one_way(lone, table)
-    elif lone and len(lone) == len(found) and _names_one_way(table):
+    elif sound and lone and _names_one_way(table):
         assume(table.sheet.where, "Each border is given one way only, and gets the same the other.")
     return found | {(other, one): capacity for (one, other), capacity in lone.items()}
 

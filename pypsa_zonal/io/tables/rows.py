@@ -12,7 +12,7 @@ from pypsa_zonal.errors import InputError
 Row = tuple[int, list[Any]]
 """The number that a spreadsheet shows, and the cells."""
 
-MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 20_000_000, 100_000, 125_000_000
+MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 12_000_000, 100_000, 125_000_000
 _BLOCK_CELLS, _BLOCK_ROWS = 1_000_000, 50_000
 _JOINT = "\0"  # which no text file holds
 

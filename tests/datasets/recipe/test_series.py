@@ -50,6 +50,24 @@ def test_times_with_a_zone_become_utc():
     assert series.checked(local, "load").index.equals(HOURS)
 
 
+def test_an_exports_headings_name_zones_and_countries(recipe):
+    names = {"NO": "Actual Total Load [MW] - Norway (NO)", "SE": "sweden", "FI": "10YFI-1--------U"}
+    found = series.zone_load(LOAD.rename(columns=names), HOURS, recipe)
+    pd.testing.assert_frame_equal(found, series.zone_load(LOAD, HOURS, recipe))
+    with pytest.raises(pz.InputError, match="are for the same place"):
+        series.zone_load(LOAD.assign(Norway=1.0), HOURS, recipe)
+
+
+def test_quarter_hours_are_averaged_and_late_hours_are_noted(recipe):
+    quarters = pd.date_range(HOURS[0], periods=8, freq="15min")
+    given = pd.DataFrame({"no_1 Wind": np.arange(8) / 10}, quarters)
+    found = series.zone_availability(given, quarters[::4], recipe)
+    assert found["wind"]["NO1"].to_list() == pytest.approx([0.15, 0.55])
+    months = pd.DataFrame({"gas": [20.0, 30.0]}, pd.to_datetime(["2015-12-01", "2016-01-01"]))
+    assert series.hourly_prices(months, HOURS, recipe)["gas"].to_list() == [30, 30]
+    assert any("hold to the end" in note["text"] for note in recipe.notes)
+
+
 def test_costs_follow_monthly_prices_and_water_values(recipe):
     months = pd.to_datetime(["2016-01-01", "2016-02-01"])
     given = {"gas": [20.0, 30.0], "co2": 10.0, "coal": 8.0, "NO water": 40.0, "NO5 water": 20.0}
