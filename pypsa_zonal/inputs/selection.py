@@ -42,7 +42,7 @@ def select_snapshots(n: Network, snapshots: Any) -> pd.Index:
             ends = _on_clock(n, zoned)
         else:
             ends = respelled(ends, n.snapshots)
-        chosen = n.snapshots.to_series()[slice(*ends, snapshots.step)].index
+        chosen = n.snapshots.to_series()[slice(ends[0], ends[1], snapshots.step)].index
     else:
         wanted = list(snapshots) if pd.api.types.is_list_like(snapshots) else [snapshots]
         if isinstance(n.snapshots, pd.DatetimeIndex):

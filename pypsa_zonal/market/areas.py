@@ -84,15 +84,13 @@ class Areas:
 
     def is_elsewhere(self, text: str) -> bool:
         """Tell an export's area that the network lacks from a slip of the user's."""
-        if self.side(text) or self.alias(text):
+        theirs = self._publisher
+        if not theirs.name or self.side(text) or self.alias(text):
             return False
         if len(parts := _parts(text)) > 1:
             return all(self.side(part) or self.is_elsewhere(part) for part in parts)
-        code, theirs = area_code(text), self._publisher
-        if not theirs.name:
-            return code is not None and _key(code) != _key(text)
         shaped = theirs.other_areas and re.fullmatch(theirs.other_areas, name_key(text))
-        return bool(code or shaped or self.is_theirs(text))
+        return bool(area_code(text) or shaped or self.is_theirs(text))
 
     def border(self, texts: Sequence[str], near: bool = True) -> Direction | None:
         """Return the sides of a border that is given as one text or as two."""

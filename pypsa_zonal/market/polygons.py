@@ -99,11 +99,10 @@ def _nearest(lon: float, lat: float, edges: gpd.GeoSeries, plane: Transformer) -
         return None
 
     def centred(xy: np.ndarray) -> np.ndarray:
-        there = plane.transform(*xy.T, direction="INVERSE")
+        there = plane.transform(xy[:, 0], xy[:, 1], direction="INVERSE")
         bearing, _, metres = _EARTH.inv(np.full(len(xy), lon), np.full(len(xy), lat), *there)
-        return np.column_stack([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))]) * (
-            np.reshape(metres, (-1, 1))
-        )
+        angle = np.radians(bearing)
+        return np.column_stack([metres * np.sin(angle), metres * np.cos(angle)])
 
     near = np.sort(edges.sindex.query(shapely.box(*box)))
     pieces = shapely.clip_by_rect(edges.iloc[near].to_numpy(), *box)
@@ -117,8 +116,8 @@ def _nearest(lon: float, lat: float, edges: gpd.GeoSeries, plane: Transformer) -
 def _surroundings(lon: float, lat: float, plane: Transformer, in_degrees: bool) -> list[float]:
     """Return the bounds, in the polygons' coordinates, of all that is within reach of a point."""
     reach = 1100.0 * SNAP_DISTANCE_KM  # metres, with a margin for the corners of the ring
-    centre = [np.full(len(_BEARINGS), value) for value in (lon, lat)]
-    x, y, _ = _EARTH.fwd(*centre, _BEARINGS, np.full(len(_BEARINGS), reach))
+    ones = np.ones(len(_BEARINGS))
+    x, y, _ = _EARTH.fwd(lon * ones, lat * ones, _BEARINGS, reach * ones)
     if not in_degrees:
         x, y = plane.transform(x, y)
     elif _EARTH.inv(lon, lat, lon, np.copysign(90, lat))[2] < reach:

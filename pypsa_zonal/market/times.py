@@ -65,8 +65,8 @@ def as_times(labels: pd.Index, owner: str) -> tuple[pd.Index, bool]:
         local = labels.tz is not None and (labels.tz_localize(None) != labels.tz_convert(None))
         return labels, bool(np.any(local))
     codes, distinct = pd.factorize(labels.to_flat_index(), use_na_sentinel=False)
-    times = [_as_time(label) for label in distinct]
-    if not times or any(time is None for time in times):
+    times = [time for label in distinct if (time := _as_time(label)) is not None]
+    if not times or len(times) < len(distinct):
         return labels, False
     if len(zoned := {time.tz is not None for time in times}) > 1:
         raise InputError(f"{owner} has times with a zone and times without. Give all of them one.")
@@ -152,8 +152,12 @@ def snapshot_spans(n: Network, placed: pd.DatetimeIndex | None = None) -> np.nda
     weighted = np.round(n.snapshot_weightings["objective"].to_numpy()[order] * HOUR).clip(min=1)
     steps = np.diff(seconds(n.snapshots)[order])
     real = steps if placed is None else np.diff(seconds(placed)[order])
-    if len(steps) and ((steps == weighted[:-1]) | (real == weighted[:-1])).all():
-        spans[order] = np.append(np.where(steps > HOUR, real, steps), weighted[-1])
+    filled = (steps == weighted[:-1]) | (real == weighted[:-1])
+    # Before a gap, a snapshot weighs what the others do.
+    before_gap = (weighted[:-1] < steps) & (weighted[:-1] >= steps[filled].min(initial=2**62) * 0.9)
+    if len(steps) and (filled | before_gap).all():
+        whole = np.where(steps > HOUR, real, steps)
+        spans[order] = np.append(np.where(filled, whole, weighted[:-1]), weighted[-1])
     else:
         spans[order] = np.append(steps, steps[-1:] if len(steps) else HOUR).clip(1, HOUR)
     return spans

@@ -137,7 +137,8 @@ def hourly_prices(
 def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Name the columns of an export by their zone or country."""
     theirs, places = publisher_of(table.columns), [*recipe.zones.index, *recipe.countries.index]
-    areas, names = Areas(Names("place", places), theirs), {}
+    areas = Areas(Names("place", places), theirs)
+    names: dict[str, str] = {}
     for near in (False, True):
         taken = set(names.values())
         for column in table.columns.difference(list(names), sort=False):

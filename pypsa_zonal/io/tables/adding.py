@@ -1,6 +1,5 @@
 """`add_tables`: all of a user's tables into a network, or none."""
 
-import gc
 import os
 import re
 import warnings
@@ -81,8 +80,11 @@ class Draft:
 
     def repeat_on(self, n: Network) -> None:
         """Make the same changes to the original, and let go of the copy."""
+        # A network refers to itself, and would hold its series until the collector runs.
+        self.network.meta = {}
+        for component in self.network.components.values():
+            component.dynamic.clear()
         del self.network
-        gc.collect()  # a network refers to itself, and would hold its series until later
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MarketWarning)
             for change in self._changes:

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Any, TypeVar
+
+import numpy as np
 
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.faults import assume
+from pypsa_zonal.io.tables.numbers import is_number
+from pypsa_zonal.io.tables.rows import require_within
 from pypsa_zonal.io.tables.sheets import Sheet, Source, read_sheets
 from pypsa_zonal.io.tables.table import MOST_NAMED_ROWS, Table
 from pypsa_zonal.market.publishers import plain
@@ -38,7 +43,7 @@ def read_table(
         lambda sheet: find_table(sheet, reading, required, optional),
         f"the columns {listing(required)}",
     )
-    table.require_rows(MOST_NAMED_ROWS)
+    require_rows(table, MOST_NAMED_ROWS)
     check_headings(table, optional)
     return table
 
@@ -67,6 +72,26 @@ def choose(sheets: list[Sheet], find: Callable[[Sheet], Found | None], needs: st
         seen = f" Row {number} has {listing(widest, 8) or 'nothing'}." * (len(sheets) == 1)
         raise InputError(f"{file}: No header has {needs}.{seen} Add or mend the header.")
     return next(iter(found.values()))
+
+
+def require_rows(table: Table, most: int | None = None) -> None:
+    """Raise if there are no rows or too many, and note those that run past the header."""
+    if not table.rows:
+        raise InputError(f"{table.place(None)}: There are no rows under the header.")
+    require_within(len(table), most or len(table), "rows", table.sheet.where)
+    named = max(at for at, heading in enumerate([*table.headings, ""]) if heading or not at) + 1
+    width, widths, commas = len(table.headings), table.rows.widths, table.sheet.separator == ","
+    # A decimal comma in a file with commas adds a cell, if only an empty one at the end.
+    even = commas and widths.min() <= width
+    wide = np.flatnonzero(widths > named)
+    is_long = (
+        any(is_number(cell) for cell in cells[named:] if cell != "")
+        or (even and len(cells) > width and is_number(cells[width - 1]) and _splits(cells))
+        for _, cells in table.rows[wide]
+    )
+    hint = " Put a number or a name that holds a comma in quotes." * commas
+    long = wide[np.fromiter(is_long, bool)]
+    table.faults(None, long, f"The row has more cells than the header.{hint}")
 
 
 def check_headings(table: Table, optional: Fields) -> None:
@@ -101,3 +126,10 @@ def _match(cells: list[Any], fields: Fields) -> dict[str, int]:
                 found[field] = headings.index(spelling)
                 break
     return found
+
+
+def _splits(cells: list[Any]) -> bool:
+    return any(
+        str(one).lstrip("-").isdecimal() and str(other).isdecimal()
+        for one, other in pairwise(cells)
+    )

@@ -85,7 +85,8 @@ def _of_kind(tracks: list[Track], targets: Targets) -> list[Track]:
     for choice, own in by_choice.items():
         other = [t for t in own if not theirs.holds(targets.series, f"{t.heading} {t.variant}")]
         # What the user has picked out is taken at their word.
-        if len(other) < len(own) or not (choice.part or own[0].areas):
+        picked = choice.part or own[0].areas or not any(theirs.has_shape(t.heading) for t in own)
+        if len(other) < len(own) or not picked:
             others.update(other)
     if len(others) == len(tracks):
         table.fault(

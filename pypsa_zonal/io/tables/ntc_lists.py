@@ -10,7 +10,7 @@ from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.tables.choosing import choices, keep_rows
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.faults import assume
-from pypsa_zonal.io.tables.headers import check_headings, find_table
+from pypsa_zonal.io.tables.headers import check_headings, find_table, require_rows
 from pypsa_zonal.io.tables.names import as_text
 from pypsa_zonal.io.tables.numbers import MISSING, is_number
 from pypsa_zonal.io.tables.sheets import Sheet
@@ -44,11 +44,11 @@ def find_list(sheet: Sheet, reading: Reading, zones: Names) -> Table | None:
     areas = Areas(zones, None, reading.format.aliases)
     for cells in sheet.rows.head(1):
         names = [as_text(cell) for cell in cells[:2]]
-        if sheet.rows.widths.max() == 3 == len(cells) and is_number(cells[2]):
+        if len(cells) > 2 and is_number(cells[2]) and not any(cells[3:]):
             is_zone = areas.side(as_text(cells[2]))  # a matrix of numbered zones starts alike
             if not is_zone and all(areas.side(name) or area_code(name) for name in names):
                 table = Table(sheet, 0, reading)
-                table.rows, table.headings = sheet.rows, ["from", "to", "forward"]
+                table.rows, table.headings = sheet.rows[: len(table) + 1], ["from", "to", "forward"]
                 table.fields = {name: at for at, name in enumerate(table.headings)}
                 assume(sheet.where, "There is no header. The columns are read as from, to and MW.")
                 return table
@@ -57,7 +57,7 @@ def find_list(sheet: Sheet, reading: Reading, zones: Names) -> Table | None:
 
 def listed(table: Table, zones: Names) -> Iterator[Entry]:
     """Yield the entries of a list, with NaN for those that are missing or at fault."""
-    table.require_rows(MOST_NAMED_ROWS)
+    require_rows(table, MOST_NAMED_ROWS)
     _choose_rows(table)
     # An export has many columns of its own, which need no remark.
     check_headings(table, {} if table.publisher.name else _BACKWARD)

@@ -10,7 +10,7 @@ import numpy as np
 from pypsa_zonal.errors import listing
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.faults import assume
-from pypsa_zonal.io.tables.headers import HEADER_WITHIN, choose
+from pypsa_zonal.io.tables.headers import HEADER_WITHIN, choose, require_rows
 from pypsa_zonal.io.tables.names import as_text
 from pypsa_zonal.io.tables.ntc_lists import Entry, areas_of, find_list, listed
 from pypsa_zonal.io.tables.numbers import is_number
@@ -101,7 +101,7 @@ def _find_matrix(sheet: Sheet, reading: Reading, zones: Names) -> Table | None:
 
 
 def _matrix(table: Table, zones: Names) -> Iterator[Entry]:
-    table.require_rows()
+    require_rows(table)
     require_within(len(table) * len(table.headings), MOST_NAMED_ROWS, "cells", table.sheet.where)
     areas, first, columns, near = areas_of(table, zones), table.fields["from"], {}, []
     for column, heading in enumerate(table.headings):

@@ -18,7 +18,8 @@ _VOTES = 200
 
 def _grammar(mark: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}([{thousands} '])\d{{3}}(?:\1\d{{3}})*"
-    number = rf"(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+    # With an exponent, 5.000E3 has no thousands.
+    number = rf"(?:(?:{grouped}(?![\d.,]*[eE])|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
     return re.compile(rf"[+-]?{number}(?:[eE][+-]?\d+)?", re.ASCII)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.tables.choosing import Choice, choices, columns_for, keep_rows
 from pypsa_zonal.io.tables.conventions import Reading
-from pypsa_zonal.io.tables.headers import choose
+from pypsa_zonal.io.tables.headers import choose, require_rows
 from pypsa_zonal.io.tables.rows import MOST_CELLS, MOST_COLUMNS, require_within
 from pypsa_zonal.io.tables.series_layout import find_series
 from pypsa_zonal.io.tables.sheets import Source, read_sheets
@@ -78,7 +78,7 @@ def read_tracks(
         lambda sheet: find_series(sheet, reading, labels),
         "a column of times under it, such as 2024-01-31 13:00, and numbers beside them",
     )
-    table.require_rows()
+    require_rows(table)
     keys, apart = _key_columns(table)
     columns = _value_columns(table, [*keys, *apart])
     groups = _groups(table, keys, apart)

@@ -107,10 +107,14 @@ def _choose_time(table: Table) -> None:
     )
     table.fields = {"time": chosen}
     others = {at: heading for at, heading in enumerate(headings) if at not in dated}
-    if hours := [at for at, heading in others.items() if _HOUR.fullmatch(plain(heading))]:
-        table.fields["other hour" if _has_hours(table.cells(chosen, _SAMPLE)) else "hour"] = hours[
-            0
-        ]
+    if hours := [
+        at
+        for at, heading in others.items()
+        if _HOUR.fullmatch(plain(heading))
+        or (WORDS["hour_or_zone"].fullmatch(plain(heading)) and _is_clock(table.cell(0, at)))
+    ]:
+        is_extra = _has_hours(table.cells(chosen, _SAMPLE))
+        table.fields["other hour" if is_extra else "hour"] = hours[0]
     # An end is on the clock of its start, where a table has both in UTC and in local time.
     ends = [
         at

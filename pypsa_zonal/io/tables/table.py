@@ -3,12 +3,11 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.names import as_text
 from pypsa_zonal.io.tables.numbers import decimal_mark, is_number, number_fault, parse_column
@@ -21,7 +20,7 @@ from pypsa_zonal.market.publishers import Publisher, plain, publisher_of
 
 MOST_NAMED_ROWS = 1_000_000
 _MOST_LISTED = 20  # faults of one kind in one column
-_SUMMARY = {"total", "totals", "sum", "grandtotal", "min", "max", "average", "mean"}
+_SUMMARY = {"total", "totals", "sum", "grandtotal", "min", "max", "average", "avg", "mean"}
 _ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|FORMULA!)")
 Column = int | str
 """A position, or a field."""
@@ -65,7 +64,8 @@ class Table:
             self.headings += [""] * (len(cells) - len(self.headings))
         for column, cell in enumerate(cells[: len(self.headings)]):
             more = f"({cell.strip('()[]')})" if UNIT.fullmatch(str(cell)) else as_text(cell)
-            self.headings[column] = f"{self.headings[column]} {more}".strip()
+            if cell != "-":
+                self.headings[column] = f"{self.headings[column]} {more}".strip()
 
     def keep(self, chosen: np.ndarray) -> None:
         """Leave out the rows that are not chosen."""
@@ -199,25 +199,6 @@ class Table:
             more = f"{len(rest):,} more of this kind, down to row {self.rows.numbers[rest[-1]]}."
             self.fault(rest[0], column, more)
 
-    def require_rows(self, most: int | None = None) -> None:
-        """Raise if there are no rows or too many, and note those that run past the header."""
-        if not self.rows:
-            raise InputError(f"{self.place(None)}: There are no rows under the header.")
-        require_within(len(self), most or len(self), "rows", self.sheet.where)
-        named = max(at for at, heading in enumerate([*self.headings, ""]) if heading or not at) + 1
-        width, widths, commas = len(self.headings), self.rows.widths, self.sheet.separator == ","
-        # A decimal comma in a file with commas adds a cell, if only an empty one at the end.
-        even = commas and widths.min() <= width
-        wide = np.flatnonzero(widths > named)
-        is_long = (
-            any(map(is_number, filter("".__ne__, cells[named:])))
-            or (even and len(cells) > width and is_number(cells[width - 1]) and _splits(cells))
-            for _, cells in self.rows[wide]
-        )
-        hint = " Put a number or a name that holds a comma in quotes." * commas
-        long = wide[np.fromiter(is_long, bool)]
-        self.faults(None, long, f"The row has more cells than the header.{hint}")
-
     def _position(self, column: Column | None) -> int | None:
         return self.fields.get(column) if isinstance(column, str) else column
 
@@ -228,13 +209,6 @@ class Table:
             and plain(words[0]) in _SUMMARY
             and as_text(words[0]) not in self.reading.names
         )
-
-
-def _splits(cells: list[Any]) -> bool:
-    return any(
-        str(one).lstrip("-").isdecimal() and str(other).isdecimal()
-        for one, other in pairwise(cells)
-    )
 
 
 def _error(text: str) -> str:

@@ -102,6 +102,8 @@ class Targets:
             cause = areas.unknown_direction(texts[-1])
         elif (name := next(filter(None, map(self._names.find, texts)), None)) is not None:
             return f"{name!r} is more than one {self._names.kind}. Rename one."
+        elif self._kind == KINDS["load"] and (zones := areas.side(texts[-1])):
+            return f"The zone {'+'.join(zones)!r} has no load. Add one, or leave the column out."
         else:
             cause = self._names.unknown(bare(texts[-1]))
         if track.areas:

@@ -15,8 +15,10 @@ from pypsa_zonal.market.publishers import WORDS
 from pypsa_zonal.market.times import HOUR, seconds, time_zone
 
 _NAMED_ZONE = re.compile(
-    rf"(?<![A-Z])({ZONE})(?![A-Z])|(?i:(?<![a-z])(utc|cet)(?![a-z]))|(?<=[a-z])Utc\b"
-    r"|\b(Europe|Africa|America|Asia|Atlantic|Australia|Pacific)/[A-Z][A-Za-z_]+"
+    rf"(?<![A-Z])(?:{ZONE})(?![A-Z])"
+    r"|\b(?:Europe|Africa|America|Asia|Atlantic|Australia|Pacific)(?:/[A-Z][\w-]+)+"
+    # In small letters, "wet" and "west" are words unless they stand in brackets.
+    rf"|(?i:(?:(?<=[(\[])|(?=utc)|(?<![a-z])(?=cet|eet|gmt))(?:{ZONE})(?![a-z]))"
 )
 _ZONE_TITLE = re.compile(r"time ?zone|(?<!_)times? (are )?in|zeitzone", re.IGNORECASE)
 _SEASON = re.compile(r"([CEW]E)S?T(/\1ST)?")

@@ -1,6 +1,7 @@
 """Made-up numbers under the headings that publishers write."""
 
 import warnings
+from itertools import pairwise
 
 import pandas as pd
 import pypsa
@@ -115,6 +116,14 @@ def test_headings_of_borders(grid, write, header, times):
     assert ntcs(grid) == {"DE->NL": [1, 2], "NL->DE": [3, 4]}
 
 
+@pytest.mark.parametrize("heading", ["datetimeutc", "time (utc+0)", "mtu (wet/west)"])
+def test_a_long_table_of_borders_in_small_letters(grid, write, heading):
+    ways = [f"{time};{way}" for way in ("de;nl", "nl;de") for time in UTC]
+    path = write(rows(f"{heading};from;to;mw", ways, 1, 2, "3.000E0", 4))
+    pz.add_tables(grid, series={"ntc-limit": path}, format=IN_CET)
+    assert ntcs(grid) == {"DE->NL": [1, 2], "NL->DE": [3, 4]}
+
+
 def test_other_quantities_and_areas_of_an_export_are_left_out(grid, write):
     names = ["DE_load_forecast", "DE_LU_load_actual", "DE_load_actual", "DE_50hertz_load_actual"]
     header = ";".join(["utc_timestamp", *names, "FR_load_actual", "NL_solar_generation_actual"])
@@ -153,7 +162,7 @@ def test_a_column_of_something_else_is_not_taken_for_a_zones_load(
 
 def test_smard_is_named_by_the_user_and_its_energy_becomes_power(grid, write):
     starts = pd.date_range("2024-02-05 01:00", periods=9, freq="15min").strftime("%d.%m.%Y %H:%M")
-    spans = [f"{start};{end}" for start, end in zip(starts[:-1], starts[1:], strict=True)]
+    spans = [f"{start};{end}" for start, end in pairwise(starts)]
     path = write(rows(SMARD, spans, *["1.000;1"] * 4, *["2.000;1"] * 4))
     pz.add_tables(grid, series={"load": f"{path}#=DE"}, format=IN_CET)
     assert loads(grid) == {"DE": [4000, 8000]}
@@ -276,7 +285,8 @@ TYNDP_ROWS = "Node/Line;Parameter;Year;Value\n" + "".join(
         (TYNDP_ROWS, "#2030", ""),
         ("DE;NL;400\nNL;DE;300", "", "no header"),
         (
-            ",Export Capacity,Import Capacity\nDE00-NL00,400,300\nDE00-NL00 Real 1,5,5\nDE00-DEKF,5,5",
+            ",Export Capacity,Import Capacity\nDE00-NL00,400,300\n"
+            "DE00-NL00 Real 1,5,5\nDE00-DEKF,5,5",
             "",
             "Left out.*'DE00-NL00 Real 1', 'DE00-DEKF'",
         ),

@@ -36,6 +36,7 @@ def weights(n):
     return n.snapshot_weightings["objective"].to_list()
 
 
+DAY, AUTUMN = "2024-01-01", "27.10.2024"
 BLOCKS = steps("2024-03-30 16:00", (4, "4h")).tz_localize("Europe/Oslo")
 
 
@@ -66,24 +67,26 @@ def test_a_row_lasts_as_its_neighbours_and_the_calendar_say(town, times, hours):
 
 
 @pytest.mark.parametrize(
-    ("text", "hours"),
+    ("header", "times", "hours"),
     [
-        ("time,town\n2024-01-01 00:00 - 2024-01-01 00:15,1\n2024-01-01 00:15 - 2024-01-01 06:00,1", [0.25, 5.75]),
-        ("start,end,town\n2024-01-01 00:00,2024-01-01 01:00,1\n2024-01-01 04:00,2024-01-01 24:00,1", [1, 20]),
-        ("start,end,town\n2024-01-01 00:00,2024-01-01 00:59,1\n2024-01-01 01:00,2024-01-01 03:59:59,1", [1, 3]),
-        ("from,to,town\n2024-01-01,2024-01-10,1\n2024-01-11,2024-01-31,1", [240, 504]),
-        ("from,to,town\n2024-01-01,2024-01-11,1\n2024-01-11,2024-01-31,1", [240, 480]),
-        ("date,hours,town\n2024-01-01,00 - 08,1\n2024-01-01,08 - 20,1\n2024-01-01,20 - 00,1", [8, 12, 4]),
-        ("month,town\n2024-02,1\n2024-04,1", [696, 720]),
-        ("month,town\nFeb 2023,1", [672]),
-        ("date,town\n2024-01-01,1", [24]),
-        ("Time (CET),town\n27.10.2024 00:00 - 27.10.2024 04:00,1", [5]),
-        ("Start (CET),End (CET),town\n31.03.2024 01:45,31.03.2024 03:00,1", [0.25]),
-        ("Start (CET),End (CET),town\n27.10.2024 02:00,27.10.2024 02:00,1\n27.10.2024 02:00,27.10.2024 03:00,1", [1, 1]),
-        ("DateTime,ResolutionCode,town\n2024-01-01 00:00,PT15M,1\n2024-01-01 00:15,PT30M,1", [0.25, 0.5]),
+        ("time", ["2024-01-01 00:00 - 2024-01-01 00:15", "2024-01-01 00:15 - 06:00"], [0.25, 5.75]),
+        ("start,end", [f"{DAY} 00:00,{DAY} 01:00", f"{DAY} 04:00,{DAY} 24:00"], [1, 20]),
+        ("start,end", [f"{DAY} 00:00,{DAY} 00:59", f"{DAY} 01:00,{DAY} 03:59:59"], [1, 3]),
+        ("from,to", ["2024-01-01,2024-01-10", "2024-01-11,2024-01-31"], [240, 504]),
+        ("from,to", ["2024-01-01,2024-01-11", "2024-01-11,2024-01-31"], [240, 480]),
+        ("date,hours", [f"{DAY},00 - 08", f"{DAY},08 - 20", f"{DAY},20 - 00"], [8, 12, 4]),
+        ("date,from,to", [f"{DAY},00:00,06:00", f"{DAY},06:00,07:00"], [6, 1]),
+        ("month", ["2024-02", "2024-04"], [696, 720]),
+        ("month", ["Feb 2023"], [672]),
+        ("date", [DAY], [24]),
+        ("Time (CET)", [f"{AUTUMN} 00:00 - {AUTUMN} 04:00"], [5]),
+        ("Start (CET),End (CET)", ["31.03.2024 01:45,31.03.2024 03:00"], [0.25]),
+        ("Start (CET),End (CET)", [f"{AUTUMN} 02:00,{AUTUMN} 0{end}:00" for end in "23"], [1, 1]),
+        ("DateTime,ResolutionCode", [f"{DAY} 00:00,PT15M", f"{DAY} 00:15,PT30M"], [0.25, 0.5]),
     ],
-)  # fmt: skip
-def test_a_row_lasts_as_long_as_it_says(town, write, text, hours):
+)
+def test_a_row_lasts_as_long_as_it_says(town, write, header, times, hours):
+    text = f"{header},town\n" + "".join(f"{time},1\n" for time in times)
     pz.add_tables(town, series={"load": write(text)})
     assert weights(town) == hours
 
@@ -103,6 +106,14 @@ def test_hours_after_quarters_fill_hourly_snapshots(town):
     table = pd.DataFrame({"time": steps("2025-01-01", (4, "15min"), (2, "h")), "town": range(7)})
     pz.add_tables(town, series={"load": table})
     assert town.loads_t.p_set["town"].to_list() == [1.5, 4, 5, 6]
+
+
+def test_days_with_a_gap_get_the_mean_of_their_hours(town):
+    town.set_snapshots(steps("2025-01-01", (1, "D"), (1, "2D")))
+    town.snapshot_weightings.iloc[:] = 24.0
+    table = pd.DataFrame({"time": steps("2025-01-01", (95, "h")), "town": range(96)})
+    pz.add_tables(town, series={"load": table})
+    assert town.loads_t.p_set["town"].to_list() == pytest.approx([11.5, 35.5, 83.5])
 
 
 def test_local_snapshots_span_a_change_of_the_clocks(town):
