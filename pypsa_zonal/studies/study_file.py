@@ -35,9 +35,7 @@ _KEYS: dict[str, Any] = {
     "roles": {},
     "retime": _TRUTH,
     "series": {},
-    "format": dict.fromkeys(
-        ("encoding", "decimal", "dates", "timezone", "network_timezone"), _TEXT
-    )
+    "format": dict.fromkeys(("encoding", "decimal", "dates", "timezone", "network_timezone"), _TEXT)
     | {"aliases": {}},
     "demand": {"elasticity": _NUMBER, "reference_price": _PRICES},
     "solving": {"solver": _TEXT, "time_limit": _NUMBER, "window": _WHOLE, "overlap": _WHOLE},

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any
 
 from pypsa_zonal.errors import InputError
@@ -84,6 +85,11 @@ def _under_header(
         if cells[column : column + 1] not in ([], [""]) or any(map(is_number, cells)):
             break
         table.extend_headings()
+    if parts := table.publisher.spellings("stacked"):
+        stacked = [cells for cells in rows[: starts[0]] if plain(cells[0]) in parts]
+        joined = ["_".join(map(as_text, own)) for own in zip_longest(*stacked, fillvalue="")]
+        pairs = zip_longest(table.headings, joined, fillvalue="")
+        table.headings = [heading or own.strip("_") for heading, own in pairs]
     return table
 
 

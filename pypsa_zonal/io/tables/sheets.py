@@ -70,6 +70,7 @@ def split_source(source: Any) -> tuple[Path, str]:
 
 
 def _from_frame(frame: pd.DataFrame) -> Sheet:
+    frame = frame.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame
     if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
         corner = [name or "" for name in frame.index.names]
         frame = frame.rename_axis(corner).reset_index(allow_duplicates=True)

@@ -19,7 +19,9 @@ from pypsa_zonal.market.times import HOUR
 NONE = np.iinfo(np.int64).min
 """The seconds that numpy reads as no time."""
 _ZERO, _SECOND = datetime(1970, 1, 1), timedelta(seconds=1)
-_ISO = re.compile(r"(?:[12]\d{3}-\d\d-\d\d[ T](?:[01]\d|2[0-3]):\d\d(?::[0-5]\d)?\n)++", re.ASCII)
+_ISO = re.compile(
+    r"(?:(?:19|20)\d\d-\d\d-\d\d[ T](?:[01]\d|2[0-3]):\d\d(?::[0-5]\d)?\n)++", re.ASCII
+)
 
 
 @dataclass

@@ -83,6 +83,7 @@ def ntcs(n):
             [f"{t}:00.000;PT60M;10YNL----------L;2024-03-01 12:00:00" for t in UTC],
             "NL",
         ),
+        ("region;SE_3\nvariable;load\nattribute;actual\nunit;MW\nutc_timestamp;", UTC, "SE3"),
         ("time;germany", UTC, "DE"),
         ("time;10Y1001A1001A46L [MW]", UTC, "SE3"),
         ("time;AT00", UTC, "Austria"),

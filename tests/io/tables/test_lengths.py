@@ -91,6 +91,12 @@ def test_a_row_lasts_as_long_as_it_says(town, write, header, times, hours):
     assert weights(town) == hours
 
 
+def test_periods_are_times(town):
+    months = pd.period_range("2024-01", periods=2, freq="M")
+    pz.add_tables(town, series={"load": pd.DataFrame({"town": 1.0}, months)})
+    assert weights(town) == [744, 696]
+
+
 def test_the_last_month_holds_to_its_end_and_no_longer(town):
     months = pd.DataFrame({"time": steps("2023-01-01", (11, "MS")), "town": range(1, 13)})
     town.set_snapshots(steps("2023-12-31 22:00", (1, "h")))

@@ -125,6 +125,7 @@ def test_local_times_without_a_zone_need_one(write):
         ("date,hour,a\n2024-01-01,1,1\n2024-01-01,2,1", "from 0 or from 1"),
         ("time,a\nnoon,1\n2024-01-01 13:00,1", "row 2.*'noon' is not a time"),
         ("time,a,a\n2024-01-01,1,2", "occurs twice"),
+        ("time,a\n2999-01-01 00:00,1", "out of range"),
         ("2024-01-01,1\n2024-01-02,1", "No header"),
     ],
 )
