@@ -155,7 +155,10 @@ def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
                 names[column] = found[0]
                 if near:
                     recipe.note("assumed", f"The load of {found[0]} is that of {column!r}.")
-    if other := [c for c in names if MONEY.search(c) or OTHER_UNIT.search(c)]:
+    dated = isinstance(table.index, pd.DatetimeIndex) and len(table) > 1
+    energy = dated and np.diff(np.sort(seconds(table.index))).min() != HOUR
+    units = [MONEY, OTHER_UNIT, *([re.compile(r"MWh(?!/)")] if energy else [])]
+    if other := [column for column in names if any(unit.search(column) for unit in units)]:
         raise InputError(f"The load table's {listing(other)} is not in MW. Convert it.")
     if twice := [column for column, name in names.items() if [*names.values()].count(name) > 1]:
         raise InputError(

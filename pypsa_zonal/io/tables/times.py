@@ -189,5 +189,5 @@ def _skips_spring(written: np.ndarray) -> bool:
     if not len(steps) or steps.min() > HOUR:
         return False
     after = _index(times[1:][steps == HOUR + steps.min()])
-    sunday = (after.month == 3) & (after.day > 24) & (after.dayofweek == 6)
+    sunday = (after.month == 3) & (after.day > 24) & (after.day_of_week == 6)
     return bool((sunday & after.hour.isin([2, 3, 4]) & (after.minute == 0)).any())

@@ -56,6 +56,9 @@ def test_an_exports_headings_name_zones_and_countries(recipe):
     pd.testing.assert_frame_equal(found, series.zone_load(LOAD, HOURS, recipe))
     with pytest.raises(pz.InputError, match="are for the same place"):
         series.zone_load(LOAD.assign(Norway=1.0), HOURS, recipe)
+    quarters = pd.date_range(HOURS[0], periods=2, freq="15min")
+    with pytest.raises(pz.InputError, match="not in MW"):
+        series.zone_load(pd.DataFrame({"NO [MWh]": 1.0}, quarters), quarters, recipe)
 
 
 def test_quarter_hours_are_averaged_and_late_hours_are_noted(recipe):
