@@ -14,6 +14,7 @@ from pypsa_zonal.inputs.notes import notes
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.solve.deadline import one_problem
 from pypsa_zonal.solve.options import Solver, as_solver
 
 
@@ -67,6 +68,7 @@ def clear(
     return clear_prepared(prepare(n, snapshots), design, settings)
 
 
+@one_problem()
 def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Result:
     """Clear a market on what `prepare` has returned."""
     check_offers(inputs)

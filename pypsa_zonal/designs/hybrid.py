@@ -17,7 +17,8 @@ from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
 from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.market.cuts import cut_buses
-from pypsa_zonal.market.zones import require_zones
+from pypsa_zonal.market.names import respelled
+from pypsa_zonal.market.zones import bus_zones, require_zones
 
 
 @dataclass(frozen=True)
@@ -57,5 +58,10 @@ class Hybrid(Design):
         pooling = self.pooling(n)
         inside = [cut for cut in all_cuts(n) if cut_buses(n, cut).isdisjoint(pooling.pools.index)]
         define_market_grid(n, snapshots, pooling)
-        define_interfaces(n, snapshots, pooling, netted=self.nodal if self.ntc == "net" else ())
+        define_interfaces(
+            n,
+            snapshots,
+            pooling,
+            netted=respelled(self.nodal, bus_zones(n)) if self.ntc == "net" else (),
+        )
         define_cuts(n, snapshots, inside if self.nodal else [])

@@ -13,6 +13,7 @@ from pypsa_zonal.grid.physics import islands
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.inputs.branches import branches, free_links
 from pypsa_zonal.market.components import is_link
+from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.zones import bus_zones, group_of_bus
 
 Areas: TypeAlias = str | Mapping | pd.Series
@@ -83,6 +84,7 @@ def bid_areas(n: Network, areas: Areas | None) -> pd.Series:
         require_known([areas], buses.columns, "bus column", "The list of bid areas")
         areas = buses[areas]
     given = group_of_bus(areas, "bid areas")
+    given.index = pd.Index(respelled(given.index, buses.index))
     require_known(given.index, buses.index, "bus", "The list of bid areas")
     named = given.dropna().map(str).reindex(zones.index, fill_value="").astype(object)
     named = named.where(named != "", zones)

@@ -14,6 +14,7 @@ from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.inputs.branches import branches, ratings
 from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import PASSIVE, active, is_link
+from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.reading import once
 from pypsa_zonal.market.store import finite_number
 
@@ -211,6 +212,7 @@ def _positions(index: pd.MultiIndex, chosen: Sequence[Branch] | None) -> np.ndar
     if chosen is None:
         return np.flatnonzero(~is_link(index))
     names = index.get_level_values(1)
+    chosen = respelled(chosen, names)
     require_known(chosen, [*names, *index], "branch in service", "The list of outages")
     twice, wanted = set(names[names.duplicated()]), set(chosen)
     if shared := [key for key in chosen if key in twice]:

@@ -11,6 +11,7 @@ from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.physics import islands
 from pypsa_zonal.inputs.branches import branches, free_links
 from pypsa_zonal.market.components import is_link
+from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.reading import once
 from pypsa_zonal.market.zones import bus_zones
 
@@ -42,6 +43,7 @@ def pool_grid(n: Network, nodal: Iterable[str] = (), schedule_links: bool = True
 @once
 def _pool_grid(n: Network, nodal: tuple[str, ...], schedule_links: bool) -> Pooling:
     zones, ends = bus_zones(n), branches(n)
+    nodal = tuple(respelled(nodal, zones))
     require_known(nodal, zones, "zone", "The list of nodal zones")
     link = is_link(ends.index)
     bound = link & ~ends.index.get_level_values(1).isin(

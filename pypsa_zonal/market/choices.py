@@ -8,6 +8,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.market import store
+from pypsa_zonal.market.names import respelled
 
 NO_CURRENCY = "currency"
 ROLES = {
@@ -35,12 +36,12 @@ def set_role(n: Network, component: str, names: str | Iterable[str], role: str |
     """
     require_known([component], ROLES, "component", "The role")
     static = n.components[component].static
-    chosen = [str(name) for name in ([names] if isinstance(names, str) else names)]
+    known = [*static.index, *filter(None, static["carrier"].unique())]
+    chosen = respelled(map(str, [names] if isinstance(names, str) else names), known)
     stated = store.read(n, "roles", {})
     own = {name: old for name, old in stated.get(component, {}).items() if name not in chosen}
     if role is not None:
         require_known([role], ROLES[component], "role", f"The choice for a {component}")
-        known = [*static.index, *filter(None, static["carrier"].unique())]
         require_known(chosen, known, f"{component} or carrier", f"The role {role!r}")
         own |= dict.fromkeys(chosen, role)
     store.write(n, "roles", stated | {component: own})

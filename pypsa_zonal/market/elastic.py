@@ -12,6 +12,7 @@ from pypsa_zonal.market import store
 from pypsa_zonal.market.bids import add_generators
 from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import active, capacity, hourly, set_hourly
+from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.zones import account_zones
 
 BID_SUFFIX = " (elastic)"
@@ -41,7 +42,13 @@ def make_elastic(
     zones = account_zones(n)[consumer_buses(n)]
     if not isinstance(reference_price, Mapping | pd.Series):
         reference_price = dict.fromkeys(zones, reference_price)
-    reference_price = {str(zone): price for zone, price in reference_price.items()}
+    reference_price = dict(
+        zip(
+            respelled(map(str, reference_price.keys()), zones),
+            dict(reference_price).values(),
+            strict=True,
+        )
+    )
     require_known(reference_price.keys(), zones, "zone", "The reference price")
     for zone, price in reference_price.items():
         if store.finite_number(price, f"The reference price of {zone!r}") <= 0:

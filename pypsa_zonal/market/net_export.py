@@ -8,6 +8,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.market.bids import Curve, add_bids
+from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.store import finite_number
 
 
@@ -26,7 +27,8 @@ def add_net_export_curve(n: Network, name: str, bus: str, curve: Curve) -> None:
         Net exports, negative for imports, joined by straight lines. Neither may fall.
     """
     owner = f"The net-export curve {name!r}"
-    require_known([str(bus)], n.c.buses.static.index, "bus", owner)
+    (bus,) = respelled([str(bus)], n.c.buses.static.index)
+    require_known([bus], n.c.buses.static.index, "bus", owner)
     try:
         pairs = [(mw, price) for mw, price in curve]
     except (TypeError, ValueError):

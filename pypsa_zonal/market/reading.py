@@ -27,7 +27,7 @@ def seal(n: Network, like: Network | None = None) -> Network:
 
 def read_anew(n: Network, read: Callable) -> None:
     """Let a network that shares another's answers have its own from the function `read`."""
-    kept = _READINGS[id(n)].items()
+    kept = list(_READINGS[id(n)].items())
     _READINGS[id(n)] = {key: answer for key, answer in kept if key[0] is not read}
 
 

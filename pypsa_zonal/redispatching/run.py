@@ -10,6 +10,7 @@ from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.windows.foresight import Foresight
 from pypsa_zonal.errors import require_known
 from pypsa_zonal.grid.outages import Secured
+from pypsa_zonal.market.times import by_snapshot
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.redispatching.solving import solve
 from pypsa_zonal.redispatching.terms import Scope, Terms
@@ -83,5 +84,6 @@ def settings_like(
 def _checked(result: Result, limits: pd.DataFrame) -> pd.DataFrame:
     known = [*result.flows.columns, *(("Cut", name) for name in result.cut_flows.columns)]
     require_known(limits.columns, known, "branch or cut", "The table of limits")
+    limits = by_snapshot(result.inputs, limits, "The table of limits")
     require_known(limits.index, result.snapshots, "snapshot", "The table of limits")
     return limits.reindex(result.snapshots).astype(float).fillna(np.inf)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pypsa_zonal.errors import MarketWarning, SolverError
 from pypsa_zonal.solve.bounds import BoundRows
-from pypsa_zonal.solve.deadline import Clock, one_problem
+from pypsa_zonal.solve.deadline import Clock, one_problem, seconds_left
 from pypsa_zonal.solve.duals import choose_prices
 from pypsa_zonal.solve.extension import with_rows
 from pypsa_zonal.solve.external import priced_externally, require_installed
@@ -64,9 +64,9 @@ class Session:
         face = Face.optimal(program, point, self.highs, based)
         if program.rule is not None and program.rule.area.any():
             highs = self.highs if based else self._for_prices
-            with _or_as_it_is("prices"):
+            with _or_as_it_is("prices", self.solver):
                 point = choose_prices(program, point, highs, based, self.price_ranges)
-        with _or_as_it_is("schedules"):
+        with _or_as_it_is("schedules", self.solver):
             break_ties(face, self._for_shares)
         return replace(point, x=face.x)
 
@@ -115,11 +115,12 @@ class Session:
 
 
 @contextmanager
-def _or_as_it_is(what: str) -> Iterator[None]:
+def _or_as_it_is(what: str, solver: Solver) -> Iterator[None]:
     """Keep an optimum that is valid but perhaps not the rule's, rather than lose it."""
     try:
         yield
     except (NoSolution, SolverError) as error:
+        seconds_left(solver.time_limit)
         warnings.warn(
             f"The choice among equally good {what} failed in some snapshot, where the solver's own "
             f"stands. {error} Look for huge or tiny values in the data.",

@@ -15,6 +15,8 @@ from pypsa_zonal.clearing.windows.stocks import Stocks
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
 from pypsa_zonal.inputs.time_links import budgets
 from pypsa_zonal.market.components import active, capacity, hourly
+from pypsa_zonal.market.names import respelled_columns
+from pypsa_zonal.market.times import by_snapshot, from_mapping
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.storage import PLANNED_LEVELS, PLANNED_VALUES
 from pypsa_zonal.solve.model import Solution
@@ -100,11 +102,18 @@ def _by_stock(n: Network, stocks: Stocks, given: Table, what: str) -> np.ndarray
     table = np.full((len(n.snapshots), len(stocks.index)), np.nan)
     if given is None:
         return table
-    frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(dict(given), n.snapshots)
+    owner = f"The table of {what}"
+    frame = (
+        by_snapshot(n, given, owner)
+        if isinstance(given, pd.DataFrame)
+        else from_mapping(n, given, owner)
+    )
     names = stocks.storage if frame.columns.nlevels > 1 else stocks.storage.get_level_values(1)
-    require_known(frame.columns, names, "storage unit or store", f"The table of {what}")
+    if frame.columns.nlevels == 1:
+        frame = respelled_columns(frame, names, owner)
+    require_known(frame.columns, names, "storage unit or store", owner)
     if not frame.index.is_unique or not frame.index.isin(n.snapshots).any():
-        raise InputError(f"The table of {what} needs one row each for some of the snapshots.")
+        raise InputError(f"{owner} needs one row each for some of the snapshots.")
     numbers = frame.reindex(n.snapshots).apply(pd.to_numeric, errors="coerce").astype(float)
     unread = np.isinf(numbers) | (numbers.isna() & frame.reindex(n.snapshots).notna())
     if (bad := unread.any() | numbers.isna().all()).any():

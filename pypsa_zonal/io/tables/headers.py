@@ -2,13 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Any, TypeVar
+
+import numpy as np
 
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.faults import assume
-from pypsa_zonal.io.tables.sheets import Sheet, Source, plain, read_sheets
-from pypsa_zonal.io.tables.table import Table
+from pypsa_zonal.io.tables.numbers import is_number
+from pypsa_zonal.io.tables.rows import require_within
+from pypsa_zonal.io.tables.sheets import Sheet, Source, read_sheets
+from pypsa_zonal.io.tables.table import MOST_NAMED_ROWS, Table
+from pypsa_zonal.market.publishers import plain
 
 Fields = Mapping[str, Sequence[str]]
 """For each column, its other spellings as `plain` gives them, the likeliest first."""
@@ -37,13 +43,14 @@ def read_table(
         lambda sheet: find_table(sheet, reading, required, optional),
         f"the columns {listing(required)}",
     )
+    require_rows(table, MOST_NAMED_ROWS)
     check_headings(table, optional)
     return table
 
 
 def find_table(sheet: Sheet, reading: Reading, required: Fields, optional: Fields) -> Table | None:
     """Return the table under the first row that has the required headings."""
-    for header, (_, cells) in enumerate(sheet.rows[:HEADER_WITHIN]):
+    for header, cells in enumerate(sheet.rows.head(HEADER_WITHIN)):
         if len(_match(cells, required)) == len(required):
             table = Table(sheet, header, reading)
             table.fields = _match(cells, {**required, **optional})
@@ -61,15 +68,34 @@ def choose(sheets: list[Sheet], find: Callable[[Sheet], Found | None], needs: st
             f"Write {file}#{next(iter(found))}."
         )
     if not found:
-        number, widest = max(sheets[0].rows[:10] or [(1, [])], key=lambda row: len(row[1]))
+        number, widest = max(sheets[0].rows[:10], key=lambda row: len(row[1]), default=(1, []))
         seen = f" Row {number} has {listing(widest, 8) or 'nothing'}." * (len(sheets) == 1)
-        raise InputError(f"{file}: No header has {needs}.{seen}")
+        raise InputError(f"{file}: No header has {needs}.{seen} Add or mend the header.")
     return next(iter(found.values()))
+
+
+def require_rows(table: Table, most: int | None = None) -> None:
+    """Raise if there are no rows or too many, and note those that run past the header."""
+    if not table.rows:
+        raise InputError(f"{table.place(None)}: There are no rows under the header.")
+    require_within(len(table), most or len(table), "rows", table.sheet.where)
+    named = max(at for at, heading in enumerate([*table.headings, ""]) if heading or not at) + 1
+    width, widths, commas = len(table.headings), table.rows.widths, table.sheet.separator == ","
+    # A decimal comma in a file with commas adds a cell, if only an empty one at the end.
+    even = commas and widths.min() <= width
+    wide = np.flatnonzero(widths > named)
+    is_long = (
+        any(is_number(cell) for cell in cells[named:] if cell != "")
+        or (even and len(cells) > width and is_number(cells[width - 1]) and _splits(cells))
+        for _, cells in table.rows[wide]
+    )
+    hint = " Put a number or a name that holds a comma in quotes." * commas
+    long = wide[np.fromiter(is_long, bool)]
+    table.faults(None, long, f"The row has more cells than the header.{hint}")
 
 
 def check_headings(table: Table, optional: Fields) -> None:
     """Note doubled headings, and tell of the columns that are left out where one may be meant."""
-    table.require_rows()
     used = {plain(table.headings[at]) for at in table.fields.values()} - {""}
     absent = {
         spelling: field
@@ -100,3 +126,10 @@ def _match(cells: list[Any], fields: Fields) -> dict[str, int]:
                 found[field] = headings.index(spelling)
                 break
     return found
+
+
+def _splits(cells: list[Any]) -> bool:
+    return any(
+        str(one).lstrip("-").isdecimal() and str(other).isdecimal()
+        for one, other in pairwise(cells)
+    )
