@@ -70,6 +70,7 @@ def build(
     zones = ZoneMap(recipe, folder)
     n = pypsa.Network(name=f"{recipe.region['title']} ({year})")
     n.set_snapshots(hours)
+    n.snapshot_weightings.loc[:, :] = series.durations(hours)[:, None]
     n.add("Carrier", ["AC", "DC", *recipe.carriers.index, STORAGE])
     add_grid(n, recipe, folder, zones)
     set_zones(n, "zone")

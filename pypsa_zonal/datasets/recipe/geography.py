@@ -53,7 +53,9 @@ class ZoneMap:
         astray = places[zones.map(self._country) != places["country"]]
         for country, group in astray.groupby("country"):
             own = self._country.index[self._country == country]
-            points = shapely.points(group["x"], group["y"])
-            distances = [shapely.distance(points, self._shapes[zone]) for zone in own]
-            zones[group.index] = own[np.argmin(distances, axis=0)]
+            for place, x, y in group[["x", "y"]].itertuples():
+                # A degree of longitude shrinks towards the poles.
+                scale = np.array([np.cos(np.radians(y)), 1.0])
+                shapes = shapely.transform([self._shapes[zone] for zone in own], scale.__mul__)
+                zones[place] = own[shapely.distance(shapely.Point(scale * [x, y]), shapes).argmin()]
         return zones

@@ -49,6 +49,22 @@ def hours_of(load: pd.DataFrame | None, availability: pd.DataFrame | None) -> pd
     return hours.sort_values() if isinstance(hours, pd.DatetimeIndex) else hours
 
 
+def durations(times: pd.Index) -> np.ndarray:
+    """Return the hours that each snapshot lasts: until the next one, and an hour at most."""
+    if len(times) < 2 or not isinstance(times, pd.DatetimeIndex):
+        return np.ones(len(times))
+    steps = np.abs(np.diff(times) / pd.Timedelta(hours=1))
+    # Before a gap, and at the end, a row is as long as the one before it.
+    return (
+        pd.Series(np.append(steps, np.inf))
+        .where(lambda step: step <= 1)
+        .ffill()
+        .bfill()
+        .fillna(1.0)
+        .to_numpy()
+    )
+
+
 def zone_load(table: pd.DataFrame | None, hours: pd.Index, recipe: Recipe) -> pd.DataFrame:
     """Return the load by zone. Zones without a column share what is left of their country's."""
     if table is None:
