@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -13,3 +14,9 @@ def shared():
     if not SHARED_DATA.is_dir():
         pytest.skip("needs the public data sets in ../shared/data")
     return SHARED_DATA
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector off the libraries, as it would walk them for every model."""
+    gc.freeze()
+    gc.set_threshold(50_000)

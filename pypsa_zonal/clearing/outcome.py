@@ -14,7 +14,7 @@ from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.global_limits import held_limits
 from pypsa_zonal.inputs.lost_load import load_values
-from pypsa_zonal.inputs.time_links import LEVELS
+from pypsa_zonal.inputs.time_links import LEVELS, storage_weights
 from pypsa_zonal.market.components import BRANCHES, active, by_component, is_link, names_of
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
@@ -86,7 +86,9 @@ def read_storage(n: Network, solution: Solution) -> dict[str, pd.DataFrame]:
     levels = {c: _table(n, solution.primal, f"{c}-{level}") for c, level in own.items()}
     tables = {STORAGE_LEVELS: levels}
     if all(f"{c}-energy_balance" in solution.dual for c in own):
-        tables[WATER_VALUES] = {c: _table(n, solution.dual, f"{c}-energy_balance") for c in own}
+        tables[WATER_VALUES] = {
+            c: _table(n, solution.dual, f"{c}-energy_balance") / storage_weights(n) for c in own
+        }
     named = {
         name: pd.concat(table, axis=1, names=["kind", "name"]) for name, table in tables.items()
     }

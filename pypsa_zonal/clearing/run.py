@@ -1,6 +1,6 @@
 """`clear`: one network, one design, one result."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 from pypsa import Network
@@ -84,7 +84,7 @@ def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Resul
     }
     if any(couplings(inputs)):
         layout = settings.windows(inputs)
-        solved_by["windows"] = [] if layout is None else [layout.window, layout.overlap]
+        solved_by["windows"] = [] if layout is None else list(astuple(layout))
     full_grid = design.pooling(inputs).pools.empty
     about = {"full_grid": full_grid, "assumptions": notes(inputs)}
     return replace(result, info=solved_by | about | result.info)

@@ -57,6 +57,8 @@ class Settings:
 
     def windows(self, n: Network) -> Layout | None:
         """Return how snapshots that depend on each other are cut, or None for one model."""
+        if self.follows is not None and (counts := self.follows.info.get("windows")):
+            return Layout(*counts)
         window: Any = self.foresight or self.window
         return None if window is None else layout_of(n, window, self.overlap)
 

@@ -55,3 +55,9 @@ def couplings(n: Network) -> Iterator[tuple[str, pd.Index]]:
         if (tied := has_memory(n, component)).any():
             yield f"ramp limit or commitment of the {component.lower()}", tied.index[tied]
     yield from budgets(n)
+
+
+def storage_weights(n: Network) -> np.ndarray:
+    """Return, as a column, how often the objective counts a MWh that storage moves once."""
+    weights = n.snapshot_weightings
+    return (weights["objective"] / weights["stores"]).replace(np.inf, 1.0).to_numpy()[:, None]

@@ -108,6 +108,7 @@ class Problem:
             self.markups.define(n, self.schedule)
         if self.most_lost is not None:
             self._define_most_lost(n, snapshots, self.most_lost)
+        prefer_small(n, "StorageUnit-spill", pd.Series(0.01, active(n, "StorageUnit").index))
         define_shared_shortage(n, snapshots, firm_bids=self.markups is None)
 
     def _define_firm_demand(self, n: Network) -> None:

@@ -77,7 +77,7 @@ def settings_like(
     """Return settings with the windows in which a market was cleared."""
     window, overlap = result.info.get("window"), result.info.get("overlap", 0)
     if window == "auto":
-        window, overlap = Foresight(*result.info["windows"]) if result.rolled else None, 0
+        window, overlap = Foresight(*result.info["windows"][:2]) if result.rolled else None, 0
     return Settings(as_solver(solver), extra_functionality, window, overlap, follows=result)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.inputs.lost_load import load_values
 from pypsa_zonal.inputs.roles import CUSTOMERS, demand_bids, has_role, weather_driven, with_role
-from pypsa_zonal.inputs.time_links import LEVELS
+from pypsa_zonal.inputs.time_links import LEVELS, storage_weights
 from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import active, by_component, capacity, inelastic_load
 from pypsa_zonal.market.store import price_cap
@@ -68,19 +68,15 @@ class Ledger:
 
     @cached_property
     def stored_energy(self) -> float:
-        """MWh in storage at the end. Storage that has closed its cycle holds none to speak of."""
-        n, total = self._final.inputs, 0.0
+        """MWh in storage at the end, beyond the level at which a closed cycle began."""
+        n, market, total = self._final.inputs, self._market, 0.0
+        plan = market.details.get(PLANNED_LEVELS, pd.DataFrame(index=[0])).iloc[-1]
         for component, (level, _, cyclic) in LEVELS.items():
             units = active(n, component).loc[with_role(n, component, "storage")]
-            final, market = (
-                values(n, stage.operation, f"{component}-{level}")[units.index].iloc[-1]
-                for stage in (self._final, self._market)
-            )
-            closed, cycles = units[cyclic].astype(bool), not self._market.rolled
-            if cycles or PLANNED_LEVELS in self._market.details:
-                final -= (final if cycles else market) * closed
-            total += final.sum()
-        return float(total)
+            last = values(n, self._final.operation, f"{component}-{level}")[units.index].iloc[-1]
+            start = plan.get(component, last[:0]).reindex(units.index) if market.rolled else last
+            total += (last - start.fillna(0.0) * units[cyclic].astype(bool)).sum()
+        return float(total * storage_weights(n)[-1, 0])
 
     @cached_property
     def by_party(self) -> pd.DataFrame:

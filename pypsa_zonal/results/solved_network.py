@@ -7,6 +7,7 @@ from pypsa_zonal import compat
 from pypsa_zonal.grid.operation import asset_injections, sum_by, values
 from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.inputs import notes
+from pypsa_zonal.inputs.time_links import storage_weights
 from pypsa_zonal.market.components import (
     BRANCHES,
     CAPACITIES,
@@ -72,7 +73,7 @@ def solved_network(schedule: Schedule, market: Priced) -> Network:
     if schedule is market:
         worth = market.details.get(WATER_VALUES, pd.DataFrame())
         for component in worth.columns.unique(0):
-            write(component, "mu_energy_balance", worth[component])
+            write(component, "mu_energy_balance", worth[component] * storage_weights(n))
         shadow_prices = market.shadow_prices
         for component in set(PASSIVE) & set(shadow_prices.columns.unique(0)):
             # PyPSA's are weighted by snapshot, and negative on the upper side.

@@ -56,6 +56,7 @@ def with_columns(
         upper=np.r_[program.upper, upper],
         integer=np.r_[program.integer, zeros.astype(bool)],
         tie_break=np.r_[program.tie_break, zeros],
+        priority=None if program.priority is None else np.r_[program.priority, zeros],
         rule=program.rule and program.rule.padded(0, len(cost)),
     )
     return with_costs(wider, np.r_[program.cost, cost], np.r_[curvature_of(program), zeros])

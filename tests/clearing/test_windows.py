@@ -17,7 +17,7 @@ from pypsa_zonal.clearing.windows import layout, programs, stretches
 from pypsa_zonal.clearing.windows.state import State
 from pypsa_zonal.clearing.windows.stocks import Stocks
 from pypsa_zonal.inputs.preparation import prepare
-from support import hydro_year, random_network
+from support import hydro_year, random_network, two_zones
 
 pytestmark = pytest.mark.filterwarnings("ignore:In these windows the cyclic")
 HOURS = 6
@@ -290,3 +290,68 @@ def test_a_huge_model_is_announced_before_it_is_built(monkeypatch):
         warnings.simplefilter("error", pz.MarketWarning)
         with pytest.raises(pz.MarketWarning, match=r"storage unit 'dam'.*window=\"auto\""):
             pz.clear(dam(), pz.Nodal())
+
+
+def sunny(days):
+    """Solar and a battery, with too little gas for a night without it."""
+    hour = np.arange(24 * days)
+    n = town(len(hour), load=100.0)
+    n.add("Carrier", "gas", co2_emissions=0.4)
+    n.generators.loc["gas", ["p_nom", "carrier"]] = 70.0, "gas"
+    sun = np.sin((hour - 6) * np.pi / 12).clip(min=0) * (0.9 + 0.1 * np.cos(hour / 100))
+    n.add("Generator", "solar", bus="x", p_nom=400, p_max_pu=sun, carrier="solar")
+    n.add("StorageUnit", "battery", bus="x", p_nom=150, max_hours=5, cyclic_state_of_charge=True)
+    return n
+
+
+@pytest.mark.slow
+def test_the_plan_knows_that_a_battery_cycles_daily():
+    n = sunny(35)
+    best = pz.clear(n, pz.Nodal())
+    limit = 1.05 * 0.4 * best.dispatch["gas"].sum()
+    n.add("GlobalConstraint", "CO2", carrier_attribute="co2_emissions", sense="<=", constant=limit)
+    r = pz.clear(n, pz.Nodal(), window=PLAN)
+    assert cost(r) < 1.005 * cost(best)
+    assert r.details["global_constraints"].price["CO2"] == approx(0, abs=1e-6)
+
+
+def test_a_budget_on_what_may_be_negative_holds_only_at_the_end():
+    n = town(8, load=50, price=[90] * 4 + [10] * 4)
+    n.add("Generator", "border", bus="x", p_nom=20, p_min_pu=-1, e_sum_max=0)
+    assert cost(pz.clear(n, pz.Nodal(), window=pz.Foresight(2, 0))) == approx(
+        4 * (30 * 90 + 70 * 10)
+    )
+
+
+def test_a_given_level_and_value_also_steer_the_last_window():
+    plan = pz.Foresight(2, 0, levels={"dam": 100}, water_values={"dam": 70})
+    assert pz.clear(dam(), pz.Nodal(), window=plan).details["storage_levels"].iloc[-1, 0] == approx(
+        100
+    )
+
+
+@pytest.mark.parametrize(
+    "window", [2, pz.Foresight(2, 0, water_values={"dam": 30})], ids=["blind", "valued"]
+)
+@pytest.mark.parametrize("weight", [1.0, 52.0])
+def test_a_comparison_in_windows_leaves_the_water_that_the_market_did(window, weight):
+    n = two_zones(6)
+    n.snapshot_weightings["objective"] = weight
+    pz.add_ntc(n, "N", "S", 150)
+    n.add(
+        "StorageUnit", "dam", bus="s", p_nom=250, p_min_pu=0, max_hours=20, inflow=400,
+        state_of_charge_initial=500,
+    )  # fmt: skip
+    c = pz.Comparison.run(n, [pz.NTCZonal()], window=window, scope="countertrade")
+    rd, last = c.redispatches["NTCZonal"], "StorageUnit-state_of_charge"
+    assert rd.fits.all()
+    assert rd.operation[last].iloc[-1, 0] >= rd.market.operation[last].iloc[-1, 0] - 1e-4
+    assert rd.ledger.stored_energy == approx(weight * rd.operation[last].iloc[-1, 0])
+
+
+def test_a_sum_in_extra_functionality_is_said_to_hold_by_window():
+    def capped(n, snapshots):
+        n.model.add_constraints(n.model["Generator-p"].sum() <= 1000, name="cap")
+
+    with pytest.warns(pz.MarketWarning, match="'cap'.*each window"):
+        pz.clear(dam(), pz.Nodal(), window=2, extra_functionality=capped)

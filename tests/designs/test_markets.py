@@ -36,6 +36,7 @@ def test_hourly_ntc_sets_trade_rent_and_accounts():
             "rent_border": 40 * traded / 2,
             "congestion_rent": 40 * traded / 2,
             "loss_charges": 0,
+            "lost_load_cost": 0,
             "unit_price": 50 + (50 * moved - 20 * traded) / 1200,
         }
     )

@@ -5,9 +5,10 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
+from pypsa_zonal.clearing.windows.stocks import Stocks
 from pypsa_zonal.grid.operation import sum_by
 from pypsa_zonal.inputs.preparation import part_of
-from pypsa_zonal.inputs.time_links import RAMPS, has_memory
+from pypsa_zonal.inputs.time_links import LEVELS, RAMPS, has_memory
 from pypsa_zonal.market.buses import feeders
 from pypsa_zonal.market.components import UNITS, active, capacity, hourly, inelastic_load
 from pypsa_zonal.market.reading import read_anew
@@ -19,7 +20,8 @@ _LOOSEST = {"e_min_pu": np.min, "e_max_pu": np.max}
 def coarse_network(inputs: Network, block: int, count: int) -> tuple[Network, np.ndarray]:
     """Return `count` snapshots for each `block` of hours, and the one that ends each block.
 
-    Levels are true at the ends of blocks. Ramps and commitment have no meaning, and are left out.
+    A block runs from its hours of plenty to those of need, so storage cycles once in it, and
+    levels are true only at its end. Ramps and commitment have no meaning, and are left out.
     """
     total, features = len(inputs.snapshots), _features(inputs)
     blocks = np.split(np.arange(total), np.arange(block, total, block))
@@ -56,6 +58,24 @@ def coarse_network(inputs: Network, block: int, count: int) -> tuple[Network, np
     return n, ends
 
 
+def enlarge_short_storage(n: Network, stocks: Stocks, hours: float) -> np.ndarray:
+    """Let storage do in one cycle what it would in a block of `hours`; return the factors."""
+    units, stores = active(n, "StorageUnit"), active(n, "Store")
+    cycles = hours * stocks.power[: len(stocks.size)] / (2 * stocks.size.clip(min=1e-9))
+    factors = cycles.clip(1, max(hours / 24, 1))
+    parts = {"StorageUnit": (units.index, "max_hours"), "Store": (stores.index, "e_nom")}
+    for (component, (names, size)), own in zip(
+        parts.items(), np.split(factors, [len(units)]), strict=True
+    ):
+        data, factor = n.components[component], pd.Series(own, names)
+        level, initial, _ = LEVELS[component]
+        for attribute in (size, initial, f"{level}_set"):
+            data.static.loc[names, attribute] *= factor
+        if not (fixed := data.dynamic[f"{level}_set"]).empty:
+            data.dynamic[f"{level}_set"] = fixed * factor.reindex(fixed.columns, fill_value=1.0)
+    return factors
+
+
 def _middle(group: np.ndarray) -> int:
     return int(group[len(group) // 2])
 
@@ -89,7 +109,7 @@ def _groups(hours: np.ndarray, features: np.ndarray, count: int) -> list[np.ndar
         halves = [group[upper], group[~upper]] if 0 < upper.sum() < len(group) else [group]
         groups += halves
         spreads += [float((centred(half) ** 2).sum()) * (len(halves) - 1) for half in halves]
-    return sorted(groups, key=_middle)
+    return sorted(groups, key=lambda group: (features[group, -2:].sum(axis=1).mean(), group[0]))
 
 
 def _forget_history(n: Network) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.inputs.time_links import LEVELS
+from pypsa_zonal.inputs.time_links import LEVELS, storage_weights
 
 Table: TypeAlias = pd.DataFrame | pd.Series | Mapping | None
 
@@ -62,7 +62,7 @@ class Foresight:
 
         if (levels := table({c: names[0] for c, names in LEVELS.items()})).empty:
             raise InputError("The network has no storage levels. Give one that has been solved.")
-        values = table(dict.fromkeys(LEVELS, "mu_energy_balance"))
+        values = table(dict.fromkeys(LEVELS, "mu_energy_balance")) / storage_weights(n)
         # A solved file leaves out the storage that stayed empty.
         stored = [
             (c, name) for c in LEVELS for name in n.components[c].static.query("active").index

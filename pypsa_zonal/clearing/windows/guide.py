@@ -34,6 +34,8 @@ class Guide:
         By storage: whether it must end at that level.
     price : float
         A typical price, which scales the premiums.
+    coarse : ndarray or bool
+        Whether the target and the worth come from a coarse pass, which ends where the period does.
     follows : bool
         Whether the targets are those of a market, which are no reason to shed load.
     """
@@ -43,6 +45,7 @@ class Guide:
     start: np.ndarray
     closes: np.ndarray
     price: float
+    coarse: np.ndarray | bool = False
     follows: bool = False
 
     @classmethod
@@ -66,17 +69,14 @@ class Ends:
         self.flow = np.maximum(moved / self.hours[-1], stocks.power / 2)
         extra = len(stocks.index) - len(guide.start)
         closes, start = np.pad(guide.closes, (0, extra)), np.pad(guide.start, (0, extra))
-        self.bound = closes | np.isfinite(stocks.least) | np.isfinite(stocks.most)
-        self.soft = closes & guide.follows
-        hard = closes & ~self.soft
+        hard = closes & (not guide.follows)
+        self.worthless_at_last = (
+            hard | guide.coarse | np.isfinite(stocks.least) | np.isfinite(stocks.most)
+        )
         self.least, self.most = (
             np.where(hard, start, stocks.least),
             np.where(hard, start, stocks.most),
         )
-        # What only ever grows must stay within its budget all the way.
-        self.growing = np.zeros(len(closes), bool)
-        self.growing[len(guide.start) :] = abs(stocks.held).sum(axis=1)[len(guide.start) :] == 0
-        self.growing[stocks.flows["stock"][stocks.flows["factor"] < 0].to_numpy(int)] = False
 
     def added(
         self, program: Program, matrix: sparse.csr_array, used: np.ndarray, at: int, joint: int
@@ -94,14 +94,16 @@ class Ends:
         premiums = np.outer(scale * aimed, _PREMIUMS)
         above, below = worth[:, None] - premiums, worth[:, None] + premiums
         # No premium makes it pay to spill water, or to emit.
-        side = np.where(firm & guide.follows & (self.stocks.side == 0), 1.0, self.stocks.side)
+        side = np.where(
+            (firm | final) & guide.follows & (self.stocks.side == 0), 1.0, self.stocks.side
+        )
         above = np.where(side[:, None] > 0, np.maximum(above, np.minimum(worth, 0)[:, None]), above)
         below = np.where(side[:, None] < 0, np.minimum(below, np.maximum(worth, 0)[:, None]), below)
         cost = np.c_[-above, below]
-        least, most = np.full(count, -np.inf), np.where(self.growing, self.most, np.inf)
+        least, most = np.full(count, -np.inf), np.where(self.stocks.growing, self.most, np.inf)
         if final:
             least, most = self.least, self.most
-            cost[aimed & ~self.soft & ~(firm & ~self.bound)] = 0.0
+            cost[self.worthless_at_last] = 0.0
         size = cost.size
         wide = with_columns(program, np.zeros(size), np.c_[widths, widths].ravel(), cost.ravel())
         steps = sparse.kron(sparse.eye_array(count), [np.repeat([-1.0, 1.0], len(_PREMIUMS))])

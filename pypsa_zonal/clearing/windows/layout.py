@@ -52,8 +52,16 @@ def layout_of(n: Network, window: int | Foresight, overlap: int) -> Layout | Non
         overlap = min(overlap, max(count - window - 1, 0)) if given else overlap
         last = 0 if given else min(_LAST * week, 2 * SMALL_MODEL // size, count // 3)
         fitting = given or window + overlap < count
-        return Layout(window, overlap, week, max(last, window + overlap)) if fitting else None
-    return Layout(window, overlap, week, window + overlap) if window + overlap < count else None
+        return (
+            Layout(*map(int, (window, overlap, week, max(last, window + overlap))))
+            if fitting
+            else None
+        )
+    return (
+        Layout(*map(int, (window, overlap, week, window + overlap)))
+        if window + overlap < count
+        else None
+    )
 
 
 def variables_per_snapshot(n: Network) -> int:

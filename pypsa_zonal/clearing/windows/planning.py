@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.windows.coarse import coarse_network
+from pypsa_zonal.clearing.windows.coarse import coarse_network, enlarge_short_storage
 from pypsa_zonal.clearing.windows.foresight import Foresight, Table
 from pypsa_zonal.clearing.windows.guide import Guide
 from pypsa_zonal.clearing.windows.layout import SMALL_MODEL, Layout, variables_per_snapshot
 from pypsa_zonal.clearing.windows.stocks import Stocks
 from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
-from pypsa_zonal.inputs.time_links import budgets
+from pypsa_zonal.inputs.time_links import budgets, storage_weights
 from pypsa_zonal.market.components import active, capacity, hourly
 from pypsa_zonal.market.names import respelled_columns
 from pypsa_zonal.market.times import by_snapshot, from_mapping
@@ -32,7 +32,7 @@ def blind_guide(n: Network, stocks: Stocks) -> Guide:
             'Use window="auto", or leave out the window.'
         )
     _warn_of_open_cycles(stocks, stocks.cyclic)
-    return Guide.blind(len(n.snapshots), stocks, _allowed(n, stocks, stocks.initial))
+    return Guide.blind(len(n.snapshots), stocks, allowed(n, stocks, stocks.initial))
 
 
 def planned_guide(
@@ -45,6 +45,7 @@ def planned_guide(
     """Return the guide from the user's tables and, for what they leave open, a coarse pass."""
     targets = _by_stock(n, stocks, foresight.levels, "levels")
     worth = _by_stock(n, stocks, foresight.water_values, "water values")
+    worth *= value_weights(n, stocks)
     aimed, valued = ~np.isnan(targets[0]), ~np.isnan(worth[0])
     if (left := ~aimed & ~valued).any():
         planned = _coarse_pass(n, stocks, layout, solve)
@@ -52,8 +53,8 @@ def planned_guide(
     last = targets[-1, : len(stocks.storage)]
     closes = stocks.cyclic & ~np.isnan(last)
     _warn_of_open_cycles(stocks, stocks.cyclic & ~closes)
-    start = _allowed(n, stocks, np.where(closes, last, stocks.initial))
-    return Guide(targets, worth, start, closes, _typical_price(n, worth))
+    start = allowed(n, stocks, np.where(closes, last, stocks.initial))
+    return Guide(targets, worth, start, closes, _typical_price(n, worth), left)
 
 
 def market_guide(market: Result, stocks: Stocks) -> Guide:
@@ -62,11 +63,18 @@ def market_guide(market: Result, stocks: Stocks) -> Guide:
     worth, start, closes = targets + np.nan, stocks.initial, np.zeros(len(stocks.storage), bool)
     if PLANNED_VALUES in market.details:
         worth = market.details[PLANNED_VALUES].reindex(columns=stocks.index).to_numpy()
+        worth = worth * value_weights(n, stocks)
         last = market.details[PLANNED_LEVELS].reindex(columns=stocks.storage).to_numpy()[-1]
         closes = stocks.cyclic & ~np.isnan(last)
         start = np.where(closes, last, start)
-    price = max(_typical_price(n, worth), float(market.prices.abs().median(axis=None)))
-    return Guide(targets, worth, _allowed(n, stocks, start), closes, price, follows=True)
+    paid = float(market.prices.abs().median(axis=None) * storage_weights(n).mean())
+    price = max(_typical_price(n, worth), paid)
+    return Guide(targets, worth, allowed(n, stocks, start), closes, price, follows=True)
+
+
+def value_weights(n: Network, stocks: Stocks) -> np.ndarray:
+    """Return what turns a water value into a worth in the objective, by snapshot and stock."""
+    return np.where(np.arange(len(stocks.index)) < len(stocks.storage), storage_weights(n), 1.0)
 
 
 def _coarse_pass(
@@ -76,14 +84,16 @@ def _coarse_pass(
     block = layout.block if total >= 4 * layout.block else layout.window
     affordable = 2 * SMALL_MODEL * block // (variables_per_snapshot(n) * total)
     coarse, ends = coarse_network(n, block, int(np.clip(affordable, _FEWEST, _MOST)))
+    stored, elapsed = len(stocks.storage), n.snapshot_weightings["stores"]
+    factors = enlarge_short_storage(coarse, stocks, elapsed.iloc[:block].sum())
     solution = solve(coarse)
     path, worth = stocks.path(coarse, solution.primal)[ends], stocks.worth(solution)
+    path[:, :stored] /= factors
     # What a budget makes of a level is in the level's own worth too.
-    stored = len(stocks.storage)
     worth[:, :stored] -= worth[:, stored:] @ stocks.held[stored:]
 
     start = stocks.offset + stocks.held @ np.where(stocks.cyclic, path[-1, :stored], stocks.initial)
-    hours = n.snapshot_weightings["stores"].cumsum().to_numpy()
+    hours = elapsed.cumsum().to_numpy()
     known = np.r_[0.0, hours[np.minimum(np.arange(1, len(ends) + 1) * block, total) - 1]]
     targets = np.array([np.interp(hours, known, own) for own in np.vstack([start, path]).T]).T
     # Mean hours have no peaks, so what they leave of a budget is there to be used.
@@ -123,11 +133,11 @@ def _by_stock(n: Network, stocks: Stocks, given: Table, what: str) -> np.ndarray
     return table
 
 
-def _allowed(n: Network, stocks: Stocks, start: np.ndarray) -> np.ndarray:
+def allowed(n: Network, stocks: Stocks, start: np.ndarray) -> np.ndarray:
     """Move the start of cyclic storage, which is the last snapshot's level, within its bounds."""
     units = active(n, "StorageUnit")
     low, high = (capacity(n, "Store", end).to_numpy()[-1] for end in ("e_min_pu", "e_max_pu"))
-    full = (units["p_nom"] * units["max_hours"]).fillna(0.0)
+    full = stocks.size[: len(units)]
     return np.where(
         stocks.cyclic, start.clip(np.r_[np.zeros(len(units)), low], np.r_[full, high]), start
     )
@@ -135,6 +145,7 @@ def _allowed(n: Network, stocks: Stocks, start: np.ndarray) -> np.ndarray:
 
 def _typical_price(n: Network, worth: np.ndarray) -> float:
     bids = hourly(n, "Generator", "marginal_cost").abs().to_numpy().mean(axis=0)
+    bids = bids / active(n, "Generator")["sign"].abs().to_numpy() * storage_weights(n).mean()
     found = (np.abs(own[np.abs(own) > 1]) for own in (worth.ravel(), bids))
     return max([1.0, *(float(np.median(own)) for own in found if len(own))])
 

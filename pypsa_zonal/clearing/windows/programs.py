@@ -1,14 +1,25 @@
 """The program of each window, from a model that is built once where that is possible."""
 
+import warnings
+
 from pypsa import Network
 
 from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.settings import Builder
 from pypsa_zonal.clearing.template_data import follows_template, step_data
+from pypsa_zonal.errors import MarketWarning, listing
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import LEVELS, has_memory
-from pypsa_zonal.market.components import UNITS, active, extremes, hourly, is_set, set_hourly
-from pypsa_zonal.solve.model import ModelArrays
+from pypsa_zonal.market.components import (
+    CAPACITIES,
+    UNITS,
+    active,
+    extremes,
+    hourly,
+    is_set,
+    set_hourly,
+)
+from pypsa_zonal.solve.model import STEP, ModelArrays
 from pypsa_zonal.solve.program import Program
 from pypsa_zonal.solve.template import Template
 
@@ -37,6 +48,18 @@ class Programs:
             if template is not None:
                 return template.arrays, next(template.programs(step_data(n, sample)))
         arrays = _arrays(modelled(n, n.snapshots, *self.builders))
+        own = (*CAPACITIES, "Bus")
+        if wide := [
+            k
+            for k, at in arrays.rows.items()
+            if STEP not in at.dims and k.partition("-")[0] not in own
+        ]:
+            warnings.warn(
+                f"The constraint {listing(wide)} of extra_functionality is held in each window by "
+                "itself. State a limit on all snapshots as a global constraint or an energy budget.",
+                MarketWarning,
+                stacklevel=2,
+            )
         return arrays, arrays.program
 
     def _template(self, window: Network) -> tuple[Template | None, Network]:

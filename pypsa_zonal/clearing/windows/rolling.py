@@ -1,6 +1,7 @@
 """One window after another, each from the state that the last has left."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,7 +23,7 @@ from pypsa_zonal.solve.program import Point, Program
 from pypsa_zonal.solve.session import Session
 
 _KEEPING = 0.02  # in the units of the tie-break, where a MW of demand is 1
-_MOST_JOINED = 8
+_MOST_JOINED = 4  # windows in the last step back, after one and two
 _NOTHING = 1e-6
 
 
@@ -61,7 +62,7 @@ class Rolling:
             kept = end if end == hours.stop else start + size
             count = kept - start
             while True:
-                last_try = not done or end - start > _MOST_JOINED * size
+                last_try = not done or back > _MOST_JOINED
                 try:
                     found = self._window(session, state, range(start, end), kept, hours.stop)
                     if last_try or not found[2]:
@@ -75,6 +76,13 @@ class Rolling:
             start, state = kept, found[1]
             advance(count)
         return [solution for _, _, solution in done], state
+
+    def probe(self, state: State, hours: range, kept: int) -> np.ndarray | None:
+        """Return the levels after the snapshot before `kept`, in a window of its own."""
+        with suppress(Conflict):
+            joint = len(self.inputs.snapshots)
+            return self._window(self.settings.session(), state, hours, kept, joint)[1].levels
+        return None
 
     def _window(
         self, session: Session, state: State, hours: range, kept: int, joint: int

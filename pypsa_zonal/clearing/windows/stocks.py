@@ -10,8 +10,10 @@ from pypsa_zonal.inputs.global_limits import ATMOSPHERE, counted_by, held_limits
 from pypsa_zonal.inputs.roles import with_role
 from pypsa_zonal.inputs.time_links import LEVELS, has_budget
 from pypsa_zonal.market.buses import consumer_buses
-from pypsa_zonal.market.components import active, extremes, hourly, names_of
+from pypsa_zonal.market.components import active, extremes, hourly, inelastic_load, names_of
 from pypsa_zonal.solve.model import ModelArrays, Solution
+
+_SHORT = 84  # hours at full power, so that it can cycle within a week
 
 
 class Stocks:
@@ -21,18 +23,20 @@ class Stocks:
     ----------
     index : MultiIndex
         ``(kind, name)``, for a ``StorageUnit``, ``Store``, ``GlobalConstraint`` or ``Generator``.
-    initial, cyclic : ndarray
-        By storage.
+    initial, cyclic, size, short : ndarray
+        By storage; its size is in MWh.
     least, most : ndarray
         The bounds of a budget at the end.
     side : ndarray
         1 where more can do no harm, as with water that could be spilled; −1 where less can do none.
+    growing : ndarray
+        Whether it can only grow, and so must stay within its last bound all the way.
     power : ndarray
         The MW with which storage is drained, where that is known.
     """
 
     def __init__(self, n: Network) -> None:
-        self.n, limits = n, held_limits(n)
+        limits = held_limits(n)
         budgeted = active(n, "Generator")[has_budget(n)]
         names = {c: active(n, c).index for c in LEVELS}
         self.storage = _index(names)
@@ -54,6 +58,12 @@ class Stocks:
             np.r_[_powers(n), np.zeros(len(self.index) - len(free))],
         )
 
+        units = active(n, "StorageUnit")
+        self.size = np.r_[
+            (units["p_nom"] * units["max_hours"]).fillna(0.0), active(n, "Store")["e_nom"]
+        ]
+        self.short = self.size < _SHORT * self.power[: len(free)]
+
         held, flows = np.eye(len(self.index), len(free)), []
         self.offset = np.zeros(len(self.index))
         for at, (_, limit) in enumerate(limits.iterrows(), len(free)):
@@ -68,6 +78,10 @@ class Stocks:
         flows += [(at, name, 1.0, False) for at, name in enumerate(budgeted.index, first)]
         self.held = sparse.csr_array(held)
         self.flows = pd.DataFrame(flows, columns=["stock", "generator", "factor", "fuel"])
+        self.growing = ~held.any(axis=1)
+        lowest = extremes(n, "Generator", "p_min_pu")[0]
+        for at, name, factor, _ in flows:
+            self.growing[at] &= factor > 0 and lowest[name] >= 0
 
     def levels(self, operation: Operation) -> np.ndarray:
         """Return the level of each storage, by snapshot."""
@@ -148,7 +162,7 @@ def _sides(n: Network) -> np.ndarray:
 
 
 def _powers(n: Network) -> np.ndarray:
-    links = active(n, "Link").loc[with_role(n, "Link", "storage")]
-    drained = active(n, "Store")["bus"].map(links["p_nom"].groupby(links["bus0"]).sum())
-    powers = np.r_[active(n, "StorageUnit")["p_nom"], drained.astype(float)]
-    return np.nan_to_num(powers, posinf=0.0)
+    links, buses = active(n, "Link"), active(n, "Store")["bus"]
+    drained = buses.map(links["p_nom"].groupby(links["bus0"]).sum()).astype(float)
+    drained = drained.mask(buses.isin(consumer_buses(n)), inelastic_load(n).sum(axis=1).max())
+    return np.nan_to_num(np.r_[active(n, "StorageUnit")["p_nom"], drained], posinf=0.0)

@@ -7,6 +7,7 @@ counts only if the stretch before does end there. So the number of workers chang
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from pypsa import Network
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.solutions import joined
 from pypsa_zonal.clearing.windows import planning
+from pypsa_zonal.clearing.windows.guide import Guide
 from pypsa_zonal.clearing.windows.layout import Layout, variables_per_snapshot
 from pypsa_zonal.clearing.windows.rolling import Rolling
 from pypsa_zonal.clearing.windows.state import State
@@ -41,42 +43,76 @@ def solve_in_windows(
     advance: Callable[[float], None],
 ) -> Solution:
     """Solve all snapshots window by window. `at_once` solves the network of a coarse pass."""
-    stocks, notes = Stocks(inputs), {}
+    stocks = Stocks(inputs)
     if settings.follows is not None:
         guide = planning.market_guide(settings.follows, stocks)
-    elif (foresight := settings.foresight) is not None:
-        guide = planning.planned_guide(inputs, stocks, foresight, layout, at_once)
-        tables = {PLANNED_LEVELS: guide.targets, PLANNED_VALUES: guide.worth}
-        notes = {
-            name: pd.DataFrame(own, inputs.snapshots, stocks.index) for name, own in tables.items()
-        }
+    elif settings.foresight is not None:
+        guide = planning.planned_guide(inputs, stocks, settings.foresight, layout, at_once)
     else:
         guide = planning.blind_guide(inputs, stocks)
     extra = [settings.extra_functionality] if settings.extra_functionality else []
     rolling = Rolling(
         inputs, [define, *extra], recorded and not extra, settings.alone(), layout, stocks, guide
     )
-    solution = joined(_stretches(rolling, settings, advance), inputs.snapshots)
-    solution.notes.update(notes)
+    parts = _parts(rolling, settings)
+    guide = _with_daily_levels(rolling, parts)
+    solution = joined(
+        _stretches(replace(rolling, guide=guide), parts, settings, advance), inputs.snapshots
+    )
+    if settings.foresight is not None:
+        values = guide.worth / planning.value_weights(inputs, stocks)
+        for name, table in {PLANNED_LEVELS: guide.targets, PLANNED_VALUES: values}.items():
+            solution.notes[name] = pd.DataFrame(table, inputs.snapshots, stocks.index)
     return solution
 
 
-def _stretches(
-    rolling: Rolling, settings: Settings, advance: Callable[[float], None]
-) -> Iterator[Solution]:
-    n, stocks, guide = rolling.inputs, rolling.stocks, rolling.guide
-    total, size = len(n.snapshots), rolling.layout.stretch
-    planned = settings.foresight is not None and guide.has_joints(stocks)
+def _parts(rolling: Rolling, settings: Settings) -> list[range]:
+    n, total, size = rolling.inputs, len(rolling.inputs.snapshots), rolling.layout.stretch
+    planned = settings.foresight is not None and rolling.guide.has_joints(rolling.stocks)
     if not planned or any(has_memory(n, component).any() for component in UNITS):
         size = total
     # The last stretch takes the remainder, as it has the cycles to close.
     starts = range(0, max(total - size // 2, 1), size)
-    parts = [range(*ends) for ends in zip(starts, [*starts[1:], total], strict=True)]
-    levels = guide.targets[:, : len(stocks.storage)]
-    states = [State(guide.start, stocks.offset, ~guide.closes)] + [
-        State(levels[at - 1], guide.targets[at - 1] - stocks.held @ levels[at - 1])
-        for at in starts[1:]
-    ]
+    return [range(*ends) for ends in zip(starts, [*starts[1:], total], strict=True)]
+
+
+def _planned_state(guide: Guide, stocks: Stocks, start: int) -> State:
+    if start == 0:
+        return State(guide.start, stocks.offset, ~guide.closes)
+    levels = guide.targets[start - 1, : len(stocks.storage)]
+    return State(levels, guide.targets[start - 1] - stocks.held @ levels)
+
+
+def _with_daily_levels(rolling: Rolling, parts: list[range]) -> Guide:
+    """Return the guide with the levels to be met by short storage taken from some days in detail.
+
+    The coarse pass knows no time of day, and would leave a battery empty before the night.
+    """
+    guide, stocks, day = rolling.guide, rolling.stocks, max(1, rolling.layout.week // 7)
+    stored = len(stocks.storage)
+    short = stocks.short & np.broadcast_to(guide.coarse, len(stocks.index))[:stored]
+    if not short.any() or parts[0].stop <= 3 * day or np.isnan(guide.targets).any():
+        return guide
+    targets, start = guide.targets.copy(), guide.start.copy()
+    for part in parts:
+        first = max(part.start - 2 * day, 0)
+        hours = range(first, first + 3 * day)
+        levels = rolling.probe(_planned_state(guide, stocks, first), hours, first + 2 * day)
+        if levels is not None and part.start:
+            targets[part.start - 1, :stored][short] = levels[short]
+        elif levels is not None:
+            # A cycle starts at the time of day at which it ends.
+            own = short & guide.closes
+            start = planning.allowed(rolling.inputs, stocks, np.where(own, levels, start))
+            targets[-1, :stored][own] = start[own]
+    return replace(guide, targets=targets, start=start)
+
+
+def _stretches(
+    rolling: Rolling, parts: list[range], settings: Settings, advance: Callable[[float], None]
+) -> Iterator[Solution]:
+    n, total = rolling.inputs, len(rolling.inputs.snapshots)
+    states = [_planned_state(rolling.guide, rolling.stocks, part.start) for part in parts]
     large = variables_per_snapshot(n) * total > _WORTH_A_PROCESS
     workers = min(settings.workers or (available_cores() if large else 1), len(parts))
     elsewhere = len(parts) > 1 and (workers > 1 or settings.client is not None)
