@@ -55,7 +55,7 @@ def print_comparison(comparison: "Comparison", most_overloads: int = 3) -> None:
             print_note(f"{note}\n")
         prices = figures[figures.index.str.startswith("price ")]
         prices = prices.rename(index=lambda label: label.removeprefix("price "))
-        print_table("Zonal prices per MWh, weighted by consumption", prices, decimals=2)
+        print_table("Zonal prices per MWh, weighted by demand", prices, decimals=2)
     for title, rows in _SECTIONS.items():
         if len(section := figures.filter(items=list(rows), axis=0)):
             print_table(title, section.rename(index=rows))

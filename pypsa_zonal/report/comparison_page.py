@@ -158,7 +158,7 @@ def _tables(comparison: Comparison, checks: Mapping[str, ACCheck]) -> dict[str, 
     return {
         "Totals": display.named_figures(comparison.table).T,
         "Who pays: final welfare by zone, after redispatch and rent": comparison.who_pays,
-        "Zonal prices per MWh, weighted by consumption": pd.DataFrame(
+        "Zonal prices per MWh, weighted by demand": pd.DataFrame(
             {label: r.mean_prices for label, r in markets.items()}
         ),
         "Surplus by zone, before redispatch": stacked(markets, lambda r: r.surplus),

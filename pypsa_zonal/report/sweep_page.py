@@ -88,7 +88,7 @@ def _atlas(ds: xr.Dataset, n: Network | None, names: list[str]) -> tuple[Atlas, 
         return Field(label, unit, "bus" if on == "bus" else "zone", "gradient", tables)
 
     zonal = field("Price", f"{unit}/MWh", ds["price"], "hourly_price")
-    layers = [Layer("Zonal prices", "weighted by consumption", [zonal])]
+    layers = [Layer("Zonal prices", "weighted by demand", [zonal])]
     if not grid_note:
         share = 100 * ds["overloaded_hours"] / ds["weight"].sum()
         # The shortest overload in a year must survive rounding.
@@ -163,6 +163,6 @@ def _tables(ds: xr.Dataset) -> dict[str, pd.DataFrame]:
     )
     return {
         "Totals": figures,
-        "Zonal prices per MWh, weighted by consumption": prices,
+        "Zonal prices per MWh, weighted by demand": prices,
         "AC check": checks,
     }

@@ -149,7 +149,7 @@ def comparison_html(table: pd.DataFrame) -> str:
             *table.attrs.get("notes", ()),
             *(f"{k}: {why}" for k, why in table["error"].items() if why),
         ],
-        {"Totals": named_figures(table).T, "Prices per MWh, weighted by consumption": prices.T},
+        {"Totals": named_figures(table).T, "Prices per MWh, weighted by demand": prices.T},
     )
 
 

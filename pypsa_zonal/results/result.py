@@ -121,7 +121,7 @@ class Result(Priced):
             self.surplus.rename(columns=lambda group: f"Surplus: {group}"),
         ]
         tables = {
-            "Totals by zone; prices are weighted by consumption": pd.concat(columns, axis=1),
+            "Totals by zone; prices are weighted by demand": pd.concat(columns, axis=1),
             "Overloads, MW": overloads,
         }
         title = f"{self.design.name} market: {display.extent(self)}"

@@ -56,7 +56,7 @@ class Programs:
         ]:
             warnings.warn(
                 f"The constraint {listing(wide)} of extra_functionality is held in each window by "
-                "itself. State a limit on all snapshots as a global constraint or an energy budget.",
+                "itself. State a limit on all snapshots as a global constraint or a budget.",
                 MarketWarning,
                 stacklevel=2,
             )

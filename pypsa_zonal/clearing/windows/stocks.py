@@ -78,7 +78,7 @@ class Stocks:
         flows += [(at, name, 1.0, False) for at, name in enumerate(budgeted.index, first)]
         self.held = sparse.csr_array(held)
         self.flows = pd.DataFrame(flows, columns=["stock", "generator", "factor", "fuel"])
-        self.growing = ~held.any(axis=1)
+        self.growing = np.count_nonzero(held, axis=1) == 0
         lowest = extremes(n, "Generator", "p_min_pu")[0]
         for at, name, factor, _ in flows:
             self.growing[at] &= factor > 0 and lowest[name] >= 0

@@ -96,7 +96,7 @@ def price_duration(
     label_axes(axes, "Hours", f"{choosing.money(markets)}/MWh")
     left_out = f"The {len(chosen)} largest of {len(known)} zones."
     notes = [left_out * (zones is None and len(chosen) < len(known)), _limit_prices(axes, drawn)]
-    return finish(figure, "Price duration; zonal prices are weighted by consumption", key, notes)
+    return finish(figure, "Price duration; zonal prices are weighted by demand", key, notes)
 
 
 def _columns(r: Result, hours: pd.Index) -> pd.DataFrame:

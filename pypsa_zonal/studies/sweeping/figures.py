@@ -53,7 +53,7 @@ MARKET = {
     "welfare": Variable("welfare", MONEY),
     "congestion_rent": Variable("congestion rent", MONEY),
     "unserved": Variable("load curtailed by the market", "MWh"),
-    "price": Variable("price, weighted by consumption", PRICE, "zone"),
+    "price": Variable("price, weighted by demand", PRICE, "zone"),
     "base_price": Variable("price, mean over time", PRICE, "zone"),
     "bus_price": Variable("price, mean over time", PRICE, "bus"),
     "consumption": Variable("consumption", "MWh", "zone"),

@@ -52,7 +52,7 @@ def test_elastic_demand_follows_the_load_axis_and_a_users_function(windy):
 
 def test_the_load_axis_leaves_exports_and_heat_alone(windy):
     windy.add("Generator", "abroad", bus="n", carrier="export", p_nom=9, p_min_pu=-1, p_max_pu=0)
-    windy.add("Generator", "smelter", bus="n", p_nom=7, p_min_pu=-1, p_max_pu=0)
+    windy.add("Generator", "smelter", bus="n", p_nom=7, p_min_pu=-1, p_max_pu=0, marginal_cost=90)
     windy.add("Bus", "heat", carrier="heat")
     windy.add("Load", "heating", bus="heat", p_set=5)
     n = changed(windy, load=2)
