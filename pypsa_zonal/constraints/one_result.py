@@ -20,16 +20,16 @@ def define_market_rule(n: Network, snapshots: pd.Index) -> None:
     Prices have the least congestion rent, and then are the lowest. The schedule serves the most
     demand, discharges the least, shares equal bids and a shortage, and then trades the least.
     """
+    define_shared_shortage(n, snapshots)
     zones = pd.Series(pd.factorize(bus_zones(n))[0] + 1, bus_zones(n).index)
     for name in balance_constraints(n.model.constraints):
-        mark(n, "area", name, feeders(n)[consumer_buses(n)].map(zones).dropna())
+        mark(n, "area", name, feeders(n)[consumer_buses(n)].map(zones).fillna(len(zones) + 1))
     links, signs = transmission_links(n), active(n, "Generator")["sign"]
     for component in BRANCHES:
         names = links if component == "Link" else active(n, component).index
         mark(n, "transfer", flow_variable(component), pd.Series(1.0, names))
     mark(n, "last", "Link-p", pd.Series(1.0, _one_way(n, links)))
 
-    define_shared_shortage(n, snapshots)
     bids = signs.drop(with_role(n, "Generator", "fuel", "sink"))
     mark(
         n,
@@ -57,6 +57,8 @@ def define_shared_shortage(n: Network, snapshots: pd.Index, firm_bids: bool = Fa
         mark(n, part, "Load-shed", pd.Series(1.0, loads))
         mark(n, part, "Generator-p", pd.concat([own, bids]))
     mark(n, "unsized", "Generator-p", own)
+    for name in balance_constraints(n.model.constraints):
+        mark(n, "area", name, pd.Series(-1, consumer_buses(n)))
 
 
 def _one_way(n: Network, links: pd.Index) -> pd.Index:

@@ -64,12 +64,14 @@ def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
     spared = lost - least
     if (done.total(spared) if _is_coupled(market, settings) else spared.max()) <= _NOTHING:
         return done
-    return _without_burning(replace(problem, most_lost=least), settings, done, spared > _NOTHING)
+    capped = replace(problem, most_lost=least, losses_penalised="losses_penalised" in done.info)
+    return _without_burning(capped, settings, done, spared > _NOTHING)
 
 
 def _without_burning(problem: Problem, settings: Settings, *earlier: Any) -> Redispatch:
     market, done = problem.market, _once(problem, settings, *earlier)
-    if problem.terms.curtail_cost and burns_more(market.inputs, done.operation, market.operation):
+    unchecked = problem.terms.curtail_cost and not problem.losses_penalised
+    if unchecked and burns_more(market.inputs, done.operation, market.operation):
         return _once(replace(problem, losses_penalised=True), settings, *earlier)
     return done
 

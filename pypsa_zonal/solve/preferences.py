@@ -28,7 +28,8 @@ class Rule:
     Attributes
     ----------
     area : ndarray
-        By row: the number of the area of a balance whose dual is a price.
+        By row: the number of the area of a balance whose dual is a price; −1 for one whose dual
+        is not read.
     row_step : ndarray
         By row: its step, or −1 for a kind of constraint that joins steps. All else is by column.
     transfer : ndarray

@@ -62,7 +62,7 @@ class Session:
             return point
         based = self.solver.name == "auto" and not program.is_quadratic
         face = Face.optimal(program, point, self.highs, based)
-        if program.rule is not None and program.rule.area.any():
+        if program.rule is not None and (program.rule.area > 0).any():
             highs = self.highs if based else self._for_prices
             with _or_as_it_is("prices", self.solver):
                 point = choose_prices(program, point, highs, based, self.price_ranges)

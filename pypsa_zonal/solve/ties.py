@@ -104,7 +104,7 @@ def _with_exported_shortage(moves: Program, bids: Shares, x: np.ndarray) -> Prog
     rule = moves.rule
     assert rule is not None
     short = rule.shortage[bids.columns] != 0
-    if not rule.area.any():
+    if not (rule.area > 0).any():
         return moves
     columns, count = bids.columns[short], int(rule.area.max()) + 1
     areas = rule.area.astype(int)

@@ -206,8 +206,12 @@ def test_demand_at_the_price_is_served():
     assert_allclose(pz.clear(n, pz.NTCZonal()).dispatch[["a", "x", "y"]], [[100, 25, 75]])
 
 
-def test_redispatch_shares_what_it_must_shed():
+@pytest.mark.parametrize("shedders", [0, 1e9])
+def test_redispatch_shares_what_it_must_shed(shedders):
     n = chain([0, 100, 200], [300, 0, 0], rating=[150.0, 500.0])
+    n.add(
+        "Generator", ["x", "y"], bus=["b", "c"], carrier="load", p_nom=shedders, marginal_cost=1e3
+    )
     rd = pz.redispatch(pz.clear(n, pz.Unconstrained()), scope="system")
     assert_allclose(rd.unserved, [[0, 50, 100]], atol=1e-6)
 

@@ -34,20 +34,20 @@ def said(content):
     return " ".join(f"{finding.headline} {finding.detail}" for finding in content.findings)
 
 
-def test_a_design_that_sheds_load_is_not_ranked_and_saves_nothing(shedding, hostile):
+def test_a_design_that_sheds_load_saves_nothing_by_it(shedding, hostile):
     # Its welfare less the redispatch cost is far above that of nodal prices.
     table = shedding.table
     assert (table["welfare"] - table["redispatch_cost"]).idxmax() == hostile
     text = said(comparison_page(shedding, {}))
-    assert f"Not ranked: {hostile} (sheds load)" in text and "highest welfare" not in text
-    assert "sheds 40 MWh; with that load valued at the penalty of 500 per MWh" in text
-    assert "it comes to 26,000" in text
-    assert "curtails load at the price cap. 40 MWh under Nodal" in text
+    assert f"{hostile} and Nodal share the highest welfare after redispatch" in text
+    assert table["lost_load"].tolist() == pytest.approx([40, 40])
     assert f"largest overload is 100 MW, on the line {hostile}" in text
 
 
 def test_designs_are_ranked_by_welfare_after_redispatch(meshed):
-    assert "Unconstrained (leaves overloads)" in said(comparison_page(meshed, {}))
+    assert "Not ranked: Unconstrained. It has no feasible outcome" in said(
+        comparison_page(meshed, {})
+    )
     rd = pz.redispatch(meshed.results["Unconstrained"], "system")
     nodal = meshed.results["Nodal"]
     # A demand bid costs minus its value, so this is welfare without any price in it.
@@ -67,7 +67,7 @@ def test_equal_designs_share_the_first_place(meshed):
 
 def test_sweep_findings(swept, hostile):
     text = said(sweep_page(swept, None))
-    assert "each have the highest welfare after redispatch in 2 of 2 scenarios" in text
+    assert "each have the highest welfare after redispatch in 3 of 3 scenarios" in text
     assert (
         f"sheds load. Under {hostile} in 1 of 3 solved scenarios, at most 40 MWh (load 1.0)" in text
     )

@@ -39,7 +39,7 @@ def storage(results: Results, names: str | Sequence[str] | None = None) -> Figur
             left.plot(times, plan, color=INK, linewidth=0.5)
             key["plan"] = Line2D([], [], color=INK, linewidth=0.5)
     for ax, unit in ((left, "GWh"), (right, f"{choosing.money(markets)}/MWh")):
-        ax.set_ylabel(unit)
+        ax.set(xlabel="Time" if dated else "Snapshot", ylabel=unit)
         ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
         thousands(ax.yaxis)
         if dated:
