@@ -13,6 +13,8 @@ from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 
 Status = highspy.HighsModelStatus
+# How the simplex method ends when rounding has led it astray.
+_LOST = Status.kNotset, Status.kSolveError, Status.kUnknown
 # Linear programs with fewer entries end within a second or two, so Ctrl-C can wait for them.
 _BRIEF_WHEN_COLD, _BRIEF_WHEN_WARM = 3_000, 100_000
 _LARGE, _PATIENCE, _ENDLESS = 10_000, 500, 2**31 - 1  # rows, and simplex steps
@@ -31,19 +33,22 @@ class WarmHighs:
         self.loaded: Program | None = None
         self._transposed: sparse.csr_array | None = None
         self._brief_below = _BRIEF_WHEN_COLD
+        self._started = False
 
     def solve(self, program: Program, presolve: bool = True) -> Point:
         """Solve without the quadratic costs. A program with integers has no duals."""
         self.highs.setOptionValue("presolve", "choose" if presolve else "off")
         warm = self._load(program)
         # Far from the last optimum, a large program is solved sooner afresh, as presolve then runs.
-        impatient = warm and presolve and len(program.row_lower) > _LARGE
+        impatient = warm and presolve and len(program.row_lower) > _LARGE and not self._started
         self.highs.setOptionValue("simplex_iteration_limit", _PATIENCE if impatient else _ENDLESS)
         status = self._run()
         if warm and status not in (Status.kOptimal, Status.kTimeLimit):
             self.highs.setOptionValue("simplex_iteration_limit", _ENDLESS)
             self._forget_basis()
             status = self._run()
+        if status in _LOST and not program.integer.any():
+            status = self._run_afresh("ipm", "on")
         if status == Status.kUnboundedOrInfeasible:
             self.solve(replace(program, cost=np.zeros_like(program.cost)))
             status = Status.kUnbounded
@@ -60,7 +65,10 @@ class WarmHighs:
         return Point(np.array(solution.col_value), np.array(solution.row_dual))
 
     def start_from(self, program: Program, basic: np.ndarray, value: np.ndarray) -> None:
-        """Let the next solve start from a basis of the variables and then the rows."""
+        """Let the next solve start from a basis of the variables and then the rows.
+
+        It is given where a solve afresh is slow, so later solves of the matrix keep their basis.
+        """
         self._load(program)
         low, high = np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]
         kinds = highspy.HighsBasisStatus
@@ -74,6 +82,7 @@ class WarmHighs:
         basis.alien = False
         self.highs.setOptionValue(*DEVEX)
         self.highs.setBasis(basis)
+        self._started = True
 
     def transposed(self) -> sparse.csr_array:
         """Return the transpose of the last program's matrix."""
@@ -101,6 +110,14 @@ class WarmHighs:
     def _forget_basis(self) -> None:
         self.highs.clearSolver()
         self._brief_below = min(self._brief_below, _BRIEF_WHEN_COLD)
+
+    def _run_afresh(self, method: str, presolve: str) -> highspy.HighsModelStatus:
+        self._forget_basis()
+        self.highs.setOptionValue("solver", method)
+        self.highs.setOptionValue("presolve", presolve)
+        status = self._run()
+        self.highs.setOptionValue("solver", "choose")
+        return status
 
     def _run(self) -> highspy.HighsModelStatus:
         if self.solver.time_limit is not None:
@@ -146,7 +163,7 @@ class WarmHighs:
         return True
 
     def _pass(self, program: Program) -> None:
-        matrix, self._transposed = program.matrix, None
+        matrix, self._transposed, self._started = program.matrix, None, False
         self._brief_below = 0 if program.integer.any() else _BRIEF_WHEN_COLD
         status = self.highs.passModel(
             matrix.shape[1],

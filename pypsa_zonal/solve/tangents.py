@@ -96,14 +96,6 @@ class TangentHighs(WarmHighs):
         self.touch(self.x, terms)
         return len(terms) > 0
 
-    def _run_afresh(self, method: str, presolve: str) -> Status:
-        self._forget_basis()
-        self.highs.setOptionValue("solver", method)
-        self.highs.setOptionValue("presolve", presolve)
-        status = self._run()
-        self.highs.setOptionValue("solver", "choose")
-        return status
-
 
 def _dearest(program: Program) -> float:
     """Return a value that the objective cannot reach within the bounds of the variables."""

@@ -18,7 +18,7 @@ def test_the_extra_cost_buys_room_for_losses_and_reactive_power(radial):
     assert 0.99 < ac.relative_loading.loc[1, ("Line", "line")] <= 1
     assert 198 < ac.cut_flows.loc[2, "feeder"] <= 200
     _, moved, shed = [100, 300, 200] - ac.redispatch.flows["Line", "line"]
-    assert ac.summary()["extra_cost"].tolist() == pytest.approx([0, 40 * moved, -10 * shed])
+    assert ac.summary()["extra_cost"].tolist() == pytest.approx([0, 40 * moved, (4000 - 10) * shed])
     assert ac.summary()["extra_shed"].tolist() == pytest.approx([0, 0, shed])
     assert ac.limits.loc[0].isna().all()
 
