@@ -40,6 +40,11 @@ def define_market_rule(n: Network, snapshots: pd.Index) -> None:
     mark(n, "share", "Link-p", pd.Series(1.0, _one_way(n, with_role(n, "Link", "plant"))))
     prefer_small(n, "Load-shed", pd.Series(1.0, with_role(n, "Load", "demand")))
     prefer_small(n, "Generator-p", signs[demand_bids(n).union(shedders(n))])
+    define_least_cycling(n, snapshots)
+
+
+def define_least_cycling(n: Network, snapshots: pd.Index) -> None:
+    """Let storage neither discharge nor spill without gain."""
     pumps = active(n, "StorageUnit")["sign"][extremes(n, "StorageUnit", "p_min_pu")[0] < 0]
     prefer_small(n, "StorageUnit-p_dispatch", _CYCLING * pumps)
     prefer_small(n, "StorageUnit-spill", pd.Series(_SPILL, active(n, "StorageUnit").index))

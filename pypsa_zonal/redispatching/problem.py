@@ -10,7 +10,7 @@ from pypsa import Network
 from pypsa_zonal.constraints.burning import define_loss_penalty
 from pypsa_zonal.constraints.grid import define_cuts, define_grid, define_tighter_limits
 from pypsa_zonal.constraints.moves import define_moves, define_net_positions
-from pypsa_zonal.constraints.one_result import define_shared_shortage
+from pypsa_zonal.constraints.one_result import define_least_cycling, define_shared_shortage
 from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.terms import (
@@ -108,7 +108,7 @@ class Problem:
             self.markups.define(n, self.schedule)
         if self.most_lost is not None:
             self._define_most_lost(n, snapshots, self.most_lost)
-        prefer_small(n, "StorageUnit-spill", pd.Series(0.01, active(n, "StorageUnit").index))
+        define_least_cycling(n, snapshots)
         define_shared_shortage(n, snapshots, firm_bids=self.markups is None)
 
     def _define_firm_demand(self, n: Network) -> None:

@@ -122,7 +122,10 @@ def solving_remarks(results: Mapping[str, Result]) -> Iterator[str]:
             "Those shown have the least congestion rent, and then are the lowest."
         )
     if len(results) > 1 and any(r.rolled for r in results.values()):
-        yield "Windows only come near the best use of storage, so a small gap may be theirs."
+        yield (
+            "Windows only come near the best use of storage, so a gap may be theirs: with a plan "
+            "some 0.5 % of the cost, and without one far more."
+        )
 
 
 def _breached(ranking: pd.DataFrame) -> Iterator[str]:

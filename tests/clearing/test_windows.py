@@ -215,6 +215,7 @@ def test_the_number_of_workers_changes_nothing(monkeypatch):
 @pytest.mark.slow
 def test_a_planned_comparison_is_redispatched_saved_and_drawn(tmp_path):
     n = hydro_year(0, 4 * 168)
+    n.lines["s_nom"] = 350.0
     c = pz.Comparison.run(n, [pz.NTCZonal(), pz.Nodal()], scope="system", window=PLAN)
     rd = c.redispatches["NTCZonal"]
     assert rd.volume.any(axis=None)

@@ -21,7 +21,7 @@ from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.storage import PLANNED_LEVELS, PLANNED_VALUES
 from pypsa_zonal.solve.model import Solution
 
-_FEWEST, _MOST = 4, 24  # coarse snapshots in a week
+_FEWEST, _MOST = 4, 24  # coarse snapshots in a block
 
 
 def blind_guide(n: Network, stocks: Stocks) -> Guide:
@@ -81,9 +81,8 @@ def _coarse_pass(
     n: Network, stocks: Stocks, layout: Layout, solve: Callable[[Network], Solution]
 ) -> tuple[np.ndarray, np.ndarray]:
     total = len(n.snapshots)
-    block = layout.block if total >= 4 * layout.block else layout.window
-    affordable = 2 * SMALL_MODEL * block // (variables_per_snapshot(n) * total)
-    coarse, ends = coarse_network(n, block, int(np.clip(affordable, _FEWEST, _MOST)))
+    block, count = _blocks(n, layout)
+    coarse, ends = coarse_network(n, block, count)
     stored, elapsed = len(stocks.storage), n.snapshot_weightings["stores"]
     factors = enlarge_short_storage(coarse, stocks, elapsed.iloc[:block].sum())
     solution = solve(coarse)
@@ -105,6 +104,15 @@ def _coarse_pass(
     weights, starts = coarse.snapshot_weightings[["stores"]].to_numpy(), np.r_[0, ends[:-1] + 1]
     means = np.add.reduceat(worth * weights, starts) / np.add.reduceat(weights, starts)
     return targets, means[np.arange(total) // block]
+
+
+def _blocks(n: Network, layout: Layout) -> tuple[int, int]:
+    """Return the snapshots in a block, a day's if that is affordable, and its coarse snapshots."""
+    total = len(n.snapshots)
+    share = 2 * SMALL_MODEL / (variables_per_snapshot(n) * total)
+    short = total < 4 * layout.block or share * layout.week >= 7 * _FEWEST
+    block = min(max(layout.week // 7, _FEWEST), layout.window) if short else layout.block
+    return block, int(np.clip(min(share, 1 / 3) * block, _FEWEST, _MOST))
 
 
 def _by_stock(n: Network, stocks: Stocks, given: Table, what: str) -> np.ndarray:
