@@ -47,6 +47,7 @@ from .market.cuts import add_cut as add_cut, relax_cuts as relax_cuts
 from .market.elastic import make_elastic as make_elastic, make_inelastic as make_inelastic
 from .market.net_export import add_net_export_curve as add_net_export_curve
 from .market.ntc import add_ntc as add_ntc
+from .market.orders.adding import add_orders as add_orders
 from .market.store import set_price_cap as set_price_cap
 from .market.zones import set_zones as set_zones
 from .redispatching.run import redispatch as redispatch

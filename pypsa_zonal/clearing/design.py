@@ -85,7 +85,7 @@ class Design:
             ends = {"low": prices + leeway[0], "high": prices + leeway[1]}
             ends = {end: table[consumer_buses(inputs)] for end, table in ends.items()}
             details["price_range"] = pd.concat(ends, axis=1, names=["end", "bus"])
-        return Result(
+        result = Result(
             inputs=inputs,
             operation=operation,
             flows=flows,
@@ -96,3 +96,4 @@ class Design:
             details=details,
             info={"price_choices": int((leeway[0] < leeway[1]).any(axis=1).sum())},
         )
+        return outcome.with_blocks(result, solution)

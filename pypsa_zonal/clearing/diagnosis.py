@@ -10,6 +10,7 @@ _MEANINGS = {
     r"Zone-net_position": "the net position of zone",
     r"GlobalConstraint-(.*)": "the global constraint {!r}",
     r"Stock-end": "the level or budget at the end for",
+    r"Block-group": "the exclusive group",
     r"Cut-limit": "the cut",
     r"Contingency-limit": "the limit of",
     r"Domain-limit": "the margin of",
@@ -28,7 +29,7 @@ _MEANINGS = {
 _MOST_KINDS = 3
 _PLUMBING = (
     r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
-    r"|Lost-limit|Hub-definition|Corridor-load_flow|Area-reference"
+    r"|Lost-limit|Hub-definition|Corridor-load_flow|Area-reference|Block-.*|Order-length"
 )
 
 
@@ -54,7 +55,8 @@ def explain(conflict: Conflict) -> InfeasibleError:
     if not causes:
         return InfeasibleError(
             f"No feasible schedule exists{when}, though one would with fractions of the integer "
-            "decisions. Check the minimum outputs and up and down times of committable units."
+            "decisions. Check the minimum outputs and up and down times of committable units, "
+            "and the ratios of blocks."
         )
     return InfeasibleError(
         f"No feasible schedule exists{when}. These cannot all hold: {'; '.join(causes)}. "

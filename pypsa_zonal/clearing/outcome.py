@@ -19,9 +19,10 @@ from pypsa_zonal.market.components import BRANCHES, active, by_component, is_lin
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.costs import VARIABLES
+from pypsa_zonal.results.orders import block_table
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.storage import PLANNED_VALUES, STORAGE_LEVELS, WATER_VALUES
-from pypsa_zonal.solve.model import Solution
+from pypsa_zonal.solve.model import FORGONE, Solution
 
 _NOTHING = 1e-6  # MW
 
@@ -81,8 +82,9 @@ def read_global_limits(n: Network, solution: Solution) -> pd.DataFrame:
 def read_storage(n: Network, solution: Solution) -> dict[str, pd.DataFrame]:
     """Return the MWh in storage, the worth of one more, and the plan that windows followed."""
     own = {c: names[0] for c, names in LEVELS.items() if len(active(n, c))}
+    plan = {name: table for name, table in solution.notes.items() if name != FORGONE}
     if not own:
-        return dict(solution.notes)
+        return plan
     levels = {c: _table(n, solution.primal, f"{c}-{level}") for c, level in own.items()}
     tables = {STORAGE_LEVELS: levels}
     if all(f"{c}-energy_balance" in solution.dual for c in own):
@@ -92,7 +94,17 @@ def read_storage(n: Network, solution: Solution) -> dict[str, pd.DataFrame]:
     named = {
         name: pd.concat(table, axis=1, names=["kind", "name"]) for name, table in tables.items()
     }
-    return named | solution.notes
+    return named | plan
+
+
+def with_blocks(result: Result, solution: Solution) -> Result:
+    """Add the table of blocks to a result, and the welfare that their rule costs."""
+    if FORGONE not in solution.notes:
+        return result
+    n, forgone = result.inputs, solution.notes[FORGONE].sum()
+    table = block_table(n, values(n, result.operation, "Generator-p"), result.prices)
+    figures = {"block_rule_cost": float(forgone["cost"]), "block_gap": float(forgone["gap"])}
+    return replace(result, details=result.details | {"blocks": table}, info=result.info | figures)
 
 
 def read_shadow_prices(

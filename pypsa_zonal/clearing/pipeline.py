@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
@@ -14,8 +16,10 @@ from pypsa_zonal.clearing.template_data import follows_template, step_data
 from pypsa_zonal.clearing.windows.layout import variables_per_snapshot
 from pypsa_zonal.clearing.windows.stretches import solve_in_windows
 from pypsa_zonal.constraints.one_result import define_market_rule
+from pypsa_zonal.constraints.orders import define_orders
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.errors import MarketWarning, listing
+from pypsa_zonal.inputs.orders import free_cuts, order_couplings
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.progress import counting
@@ -43,7 +47,7 @@ def solve_network(
     a network's independent snapshots.
     """
     hours, session = inputs.snapshots if hours is None else hours, settings.session()
-    independent = settings.extra_functionality is None and not any(couplings(inputs))
+    independent = settings.extra_functionality is None and not any(couplings(inputs, orders=False))
 
     def at_once(n: Network, snapshots: pd.Index, advance: Callable[[float], None]) -> Solution:
         n = modelled(n, snapshots, define, settings.extra_functionality)
@@ -58,7 +62,9 @@ def solve_network(
         with counting(what, len(hours)) as advance:
             if independent:
                 parts = _by_template(inputs, hours, define, session, advance) if recorded else None
-                apart = (kept_part(at_once(inputs, own, advance), own) for own in batches(hours))
+                apart = (
+                    kept_part(at_once(inputs, own, advance), own) for own in _whole(inputs, hours)
+                )
                 return joined(parts or apart, hours)
             if (layout := settings.windows(inputs)) is not None:
                 return solve_in_windows(
@@ -76,15 +82,25 @@ def solve_market(inputs: Network, define: Builder, settings: Settings, recorded:
     def market(n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots)
         define(n, snapshots)
+        define_orders(n, snapshots)
         define_market_rule(n, snapshots)
 
-    return solve_network(inputs, market, settings, recorded)
+    return solve_network(inputs, market, settings, recorded and not any(order_couplings(inputs)))
 
 
 def batches(snapshots: pd.Index, size: int | None = None) -> Iterator[pd.Index]:
     """Cut independent hours into as many as one model should hold, or into `size`."""
     size = size or _MODEL_BATCH
     return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
+
+
+def _whole(inputs: Network, hours: pd.Index) -> Iterator[pd.Index]:
+    """Cut independent hours into batches that hold whole orders."""
+    if not any(order_couplings(inputs)):
+        return batches(hours)
+    cuts = free_cuts(inputs)
+    ends = np.unique(cuts[np.searchsorted(cuts, range(0, len(hours), _MODEL_BATCH))])
+    return (hours[start:end] for start, end in pairwise([*ends[ends < len(hours)], len(hours)]))
 
 
 def _by_template(
@@ -108,7 +124,7 @@ def _by_template(
 
 def _warn_if_huge(n: Network) -> None:
     if (size := variables_per_snapshot(n) * len(n.snapshots)) > _HUGE_MODEL:
-        causes = [f"the {kind} {listing(names, most=2)}" for kind, names in couplings(n)]
+        causes = [f"the {kind} {listing(names, most=2)}" for kind, names in couplings(n, False)]
         warnings.warn(
             f"All {len(n.snapshots):,} snapshots become one model of some {size / 1e6:.0f} million "
             f"variables, as {next(iter(causes), 'extra_functionality')} ties them together. That "

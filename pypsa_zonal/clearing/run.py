@@ -83,7 +83,7 @@ def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Resul
         "overlap": settings.overlap,
     }
     if any(couplings(inputs)):
-        layout = settings.windows(inputs)
+        layout = settings.windows(inputs) if any(couplings(inputs, orders=False)) else None
         solved_by["windows"] = [] if layout is None else list(astuple(layout))
     full_grid = design.pooling(inputs).pools.empty
     about = {"full_grid": full_grid, "assumptions": notes(inputs)}

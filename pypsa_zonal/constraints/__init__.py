@@ -4,6 +4,7 @@ from pypsa_zonal.constraints.corridors import define_corridors
 from pypsa_zonal.constraints.domain import define_domain
 from pypsa_zonal.constraints.grid import define_cuts, define_grid
 from pypsa_zonal.constraints.moves import define_moves, define_net_positions
+from pypsa_zonal.constraints.orders import define_orders
 from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.transport import define_interfaces, define_pools, define_trade
@@ -21,6 +22,7 @@ __all__ = [
     "define_load_shedding",
     "define_moves",
     "define_net_positions",
+    "define_orders",
     "define_pools",
     "define_trade",
     "define_uniform_prices",

@@ -8,6 +8,7 @@ from pypsa_zonal.inputs.roles import demand_bids, shedders, transmission_links, 
 from pypsa_zonal.market.buses import consumer_buses, feeders
 from pypsa_zonal.market.components import BRANCHES, active, extremes
 from pypsa_zonal.market.cuts import flow_variable
+from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.market.zones import bus_zones
 
 # Serving one MW more comes before cycling one MW less.
@@ -54,16 +55,27 @@ def define_least_cycling(n: Network, snapshots: pd.Index) -> None:
 
 
 def define_shared_shortage(n: Network, snapshots: pd.Index, firm_bids: bool = False) -> None:
-    """Let loads that are as good to cut as each other lose equal shares, as may `firm_bids`."""
+    """Let loads that are as good to cut as each other lose equal shares.
+
+    So do flat bids at the price cap, or all `firm_bids`.
+    """
     loads, units = with_role(n, "Load", "demand"), active(n, "Generator").loc[shedders(n)]
     own = units["sign"][units["bus"].isin(consumer_buses(n))]
-    bids = active(n, "Generator")["sign"][demand_bids(n)[: None if firm_bids else 0]]
+    bids = active(n, "Generator")["sign"][demand_bids(n)]
+    if not firm_bids:
+        bids = bids[_price_takers(n, bids)]
     for part in ("share", "shortage"):
         mark(n, part, "Load-shed", pd.Series(1.0, loads))
         mark(n, part, "Generator-p", pd.concat([own, bids]))
     mark(n, "unsized", "Generator-p", own)
     for name in balance_constraints(n.model.constraints):
         mark(n, "area", name, pd.Series(-1, consumer_buses(n)))
+
+
+def _price_takers(n: Network, signs: pd.Series) -> pd.Series:
+    worth = [end[signs.index] / signs for end in extremes(n, "Generator", "marginal_cost")]
+    flat = extremes(n, "Generator", "marginal_cost_quadratic")[1][signs.index] == 0
+    return flat & (worth[0] >= price_cap(n)) & (worth[1] >= price_cap(n))
 
 
 def _one_way(n: Network, links: pd.Index) -> pd.Index:

@@ -12,6 +12,7 @@ from pypsa_zonal.inputs.capacities import fix_capacities, open_unbuilt
 from pypsa_zonal.inputs.cuts import angle_cuts
 from pypsa_zonal.inputs.faults import data_faults
 from pypsa_zonal.inputs.global_limits import held_limits, settle_limits
+from pypsa_zonal.inputs.orders import settle_orders
 from pypsa_zonal.inputs.roles import asset_roles
 from pypsa_zonal.inputs.selection import cut_to
 from pypsa_zonal.inputs.zonal_model import link_zones
@@ -36,6 +37,7 @@ def prepare(n: Network, snapshots: Any = None) -> Network:
         fix_capacities(inputs)
         open_unbuilt(inputs)
         settle_limits(inputs)
+        settle_orders(inputs)
     _forget_results(inputs)
     bus_zones(inputs)
     stated_cuts(inputs)

@@ -5,6 +5,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.inputs.orders import curve_generators
 from pypsa_zonal.market.buses import consumer_buses, electric_buses
 from pypsa_zonal.market.choices import ROLES, stated_roles
 from pypsa_zonal.market.components import active, extremes, is_set, ports
@@ -106,6 +107,7 @@ def _generators(n: Network, component: str) -> dict[str, pd.Series]:
     in_kw = units["sign"].between(0, 1e-3) & (price >= _SCARCE)
     # A name says less than a carrier does: "ENS" may be a substation.
     named = name.str.contains(_LOST_LOAD) & (price >= _SCARCE)
+    named &= ~units.index.isin(curve_generators(n).index)
     return {
         "fuel": ~units["bus"].isin(consumer_buses(n)),
         "renewable": carrier.str.contains("|".join(_WEATHER.values())),

@@ -7,6 +7,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.inputs.global_limits import held_limits
+from pypsa_zonal.inputs.orders import order_couplings
 from pypsa_zonal.market.components import (
     UNITS,
     active,
@@ -46,8 +47,9 @@ def budgets(n: Network) -> Iterator[tuple[str, pd.Index]]:
         yield "energy budget of the generator", limited.index[limited]
 
 
-def couplings(n: Network) -> Iterator[tuple[str, pd.Index]]:
-    """Yield the kinds and names of all that makes one hour depend on another."""
+def couplings(n: Network, orders: bool = True) -> Iterator[tuple[str, pd.Index]]:
+    """Yield the kinds and names of all that makes one hour depend on another, `orders` or not."""
+    yield from order_couplings(n) if orders else ()
     for component, kind in {"StorageUnit": "storage unit", "Store": "store"}.items():
         if len(names := active(n, component).index):
             yield kind, names

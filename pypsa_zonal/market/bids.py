@@ -151,6 +151,11 @@ def add_generators(n: Network, table: pd.DataFrame) -> None:
             f"The name of the bid {listing(table['bid'][taken].unique())} is taken by a generator "
             "or bid. Choose another."
         )
+    put_generators(n, table)
+
+
+def put_generators(n: Network, table: pd.DataFrame) -> None:
+    """Do as `add_generators` does, with names that are known to be free."""
     if carriers := sorted(set(table["carrier"]) - set(n.c.carriers.static.index) - {""}):
         n.add("Carrier", carriers)
     n.add("Generator", table.index, **table)

@@ -61,7 +61,7 @@ def pack_limit(n: Network, limit: Limit, owner: str, lowest: float = -math.inf) 
             raise InputError(
                 f"{owner} is NaN or no number at {listing(limit.index[values.isna()])}."
             )
-        packed = dict(zip(_keys(limit.index), values.tolist(), strict=True))
+        packed = dict(zip(snapshot_keys(limit.index), values.tolist(), strict=True))
         unpack_limit(packed, n.snapshots, owner)
         least = values.min()
     else:
@@ -75,7 +75,7 @@ def unpack_limit(stored: StoredLimit, snapshots: pd.Index, owner: str) -> np.nda
     """Return a stored limit's value in each snapshot."""
     if not isinstance(stored, dict):
         return np.full(len(snapshots), float(stored))
-    keys = _keys(snapshots)
+    keys = snapshot_keys(snapshots)
     if missing := [key for key in keys if key not in stored]:
         raise InputError(
             f"{owner} has no value for the snapshot {listing(missing)}. "
@@ -84,7 +84,7 @@ def unpack_limit(stored: StoredLimit, snapshots: pd.Index, owner: str) -> np.nda
     return np.array([stored[key] for key in keys], dtype=float)
 
 
-def _keys(snapshots: pd.Index) -> list[str]:
+def snapshot_keys(snapshots: pd.Index) -> list[str]:
     """Return snapshots as text, which all limits share rather than hold a copy each."""
     texts: Iterable[str] = map(str, snapshots)
     if isinstance(snapshots, pd.DatetimeIndex) and snapshots.tz is None:

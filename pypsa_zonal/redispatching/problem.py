@@ -11,6 +11,7 @@ from pypsa_zonal.constraints.burning import define_loss_penalty
 from pypsa_zonal.constraints.grid import define_cuts, define_grid, define_tighter_limits
 from pypsa_zonal.constraints.moves import define_moves, define_net_positions
 from pypsa_zonal.constraints.one_result import define_least_cycling, define_shared_shortage
+from pypsa_zonal.constraints.orders import define_held_blocks, define_long_steps
 from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.terms import (
@@ -68,6 +69,8 @@ class Problem:
         MW of lost load by snapshot, to be exceeded only if nothing else helps.
     always : bool
         Whether to solve even if the market's schedule could stand.
+    holds_blocks : bool
+        Whether moving a block has the price cap as a penalty.
     """
 
     market: Result
@@ -80,6 +83,7 @@ class Problem:
     losses_penalised: bool = False
     always: bool = False
     excess: pd.DataFrame | None = None
+    holds_blocks: bool = True
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots, self.terms.shed_cost)
@@ -99,6 +103,9 @@ class Problem:
             add_cost(
                 n, "Generator-p_down", every_hour(pd.Series(self.terms.curtail_cost, renewables))
             )
+        define_long_steps(n, snapshots)
+        if self.holds_blocks:
+            define_held_blocks(n, snapshots, self.market.inputs, self.market.dispatch, price_cap(n))
         if self.losses_penalised:
             define_loss_penalty(n, snapshots, self.terms.curtail_cost)
         if self.markups is None:

@@ -12,6 +12,7 @@ from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.burning import burns_more
 from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.grid.outages import as_security
+from pypsa_zonal.inputs.orders import block_generators, long_steps
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.inputs.time_links import couplings
@@ -34,7 +35,7 @@ def solve(problem: Problem, settings: Settings) -> Redispatch:
 
 
 def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
-    """Solve; by default, lose no load to spare wind, or to keep a zone's net position."""
+    """Solve; by default, lose no load to spare wind or a block, or to keep a net position."""
     market, terms = problem.market, problem.terms
     if _is_needless(problem, settings):
         return Redispatch(
@@ -51,10 +52,12 @@ def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
         return done
 
     def lost_under(scope: Scope) -> pd.Series:
-        plain = replace(problem, terms=replace(terms, scope=scope, curtail_cost=0.0))
+        free = replace(terms, scope=scope, curtail_cost=0.0)
+        plain = replace(problem, terms=free, holds_blocks=False)
         return _once(plain, settings, done, lost > _NOTHING).ledger.lost_load
 
-    if terms.curtail_cost and len(weather_driven(market.inputs)):
+    spares_wind = terms.curtail_cost and len(weather_driven(market.inputs))
+    if spares_wind or len(block_generators(market.inputs)):
         least = lost_under(terms.scope)
     # What the market itself could not serve is no reason to undo its trade.
     before = market.ledger.lost_load
@@ -103,7 +106,9 @@ def _once(
     market, inputs = problem.market, problem.market.inputs
     hours = None if redone is None or _is_coupled(market, settings) else redone.index[redone]
     try:
-        solution = solve_network(inputs, problem.define, settings, True, hours)
+        solution = solve_network(
+            inputs, problem.define, settings, not any(long_steps(inputs)), hours
+        )
     except InfeasibleError as error:
         remedy = ' Or let net positions change, with scope "countertrade".'
         what = f"The {market.design.name} market cannot be redispatched."

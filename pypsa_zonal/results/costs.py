@@ -5,6 +5,7 @@ from pypsa import Network
 
 from pypsa_zonal.grid.operation import Operation, values
 from pypsa_zonal.market.components import active, by_component, hourly
+from pypsa_zonal.results.orders import fixed_sums
 
 # The terms of PyPSA's objective: variable, attribute and power.
 _RUNNING = [
@@ -48,4 +49,5 @@ def asset_costs(n: Network, operation: Operation) -> pd.DataFrame:
                     cost = cost.div(n.snapshot_weightings["objective"], axis=0)
                 total += cost
         costs[component] = total
+    costs["Generator"] += fixed_sums(n, values(n, operation, "Generator-p"))
     return by_component(costs)

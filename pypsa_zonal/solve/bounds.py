@@ -48,6 +48,7 @@ class BoundRows:
             lower=lower,
             upper=upper,
             rule=program.rule and program.rule.part(self.kept, slice(None)),
+            packages=program.packages and program.packages.part(self.kept, np.arange(len(lower))),
         )
 
     def restore(

@@ -1,6 +1,6 @@
 """A linopy model as a program, split into independent steps where it can be, and solved."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -14,9 +14,12 @@ from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
 from pypsa_zonal.solve.preferences import Preferences, Rule, Weights
 from pypsa_zonal.solve.program import NoSolution, Point, Program
 from pypsa_zonal.solve.session import Session
+from pypsa_zonal.solve.steps import independent_parts, merged_steps
 from pypsa_zonal.solve.tableau import places
 
 STEP = "snapshot"
+FORGONE = "forgone"
+"""The note that has each `Point.forgone` in the first step that it is about."""
 Frames = Callable[[np.ndarray], dict[str, pd.DataFrame]]
 
 
@@ -69,6 +72,7 @@ class ModelArrays:
         self.columns = _positions(model.variables, matrices.vlabels)
         self.rows = _positions(model.constraints, matrices.clabels)
         self.sense, size = matrices.sense, len(matrices.vlabels)
+        self.has_stretches = bool(preferences.packages or preferences.merging)
         matrix = sparse.csr_array((0, size) if matrices.A is None else matrices.A)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
@@ -83,16 +87,23 @@ class ModelArrays:
             _vector(self.columns, preferences.tie_break, size),
             None if matrices.Q is None else sparse.csr_array(matrices.Q),
             _vector(self.columns, preferences.priority, size) if preferences.priority else None,
-            self._rule(preferences.rule, matrix) if preferences.rule else None,
+            self._rule(preferences, matrix) if preferences.rule else None,
+            preferences.packages
+            and preferences.packages.located(*map(_inverse, (matrices.vlabels, matrices.clabels))),
         )
 
-    def _rule(self, weights: dict[str, Weights], matrix: sparse.csr_array) -> Rule:
-        height, width = matrix.shape
+    def _rule(self, preferences: Preferences, matrix: sparse.csr_array) -> Rule:
+        (height, width), weights = matrix.shape, preferences.rule
         by_column = {
             name: _vector(self.columns, weights.get(name, {}), width)
             for name in ("transfer", "share", "shortage", "unsized", "last", "rest")
         }
         row_step, step = _steps(self.rows, height), _steps(self.columns, width)
+        for name in preferences.merging:
+            joining = matrix[rows := self.rows[name].to_numpy()]
+            row_step[rows] = step[joining.indices[joining.indptr[:-1]]]
+            merged = merged_steps(joining, step)
+            row_step, step = merged[row_step], merged[step]
         entries, joins = sparse.coo_array(matrix), np.zeros(height + 1, bool)
         joins[entries.row[row_step[entries.row] != step[entries.col]]] = True
         for at in self.rows.values():
@@ -119,18 +130,31 @@ class ModelArrays:
         count = len(self.steps)
         return list(zip(places(row_step, count), places(column_step, count), strict=True))
 
+    def parts(self) -> Iterator[tuple[pd.Index, np.ndarray, np.ndarray, Program]]:
+        """Yield the steps, rows, columns and program of each part that is solved alone."""
+        program, (height, width) = self.program, self.program.matrix.shape
+        step = _steps(self.columns, width)
+        if self.has_stretches:
+            found = independent_parts(program, _steps(self.rows, height), step)
+        else:
+            found = self.blocks() or [(np.arange(height), np.arange(width))]
+        for rows, columns in found:
+            own = np.unique(step[columns])
+            part = program if len(found) == 1 else program.part(rows, columns)
+            yield self.steps[own[own >= 0]], rows, columns, part
+
     def solve_block(
-        self, session: Session, program: Program, rows: np.ndarray, step: object
+        self, session: Session, program: Program, rows: np.ndarray, steps: Sequence = ()
     ) -> Point:
-        """Solve a program made of the given rows; errors name `step` unless it is None."""
+        """Solve a program made of the given rows. Errors name the `steps` that it covers."""
         try:
             return session.solve(program)
         except NoSolution:
-            steps, members = self._describe(found := rows[session.conflict(program)])
-            raise Conflict(steps if step is None else [step], members, found) from None
-        except SolverError as error:
-            where = "" if step is None else f" (in {STEP} {step})"
-            raise SolverError(f"{error}{where}") from None
+            met, members = self._describe(found := rows[session.conflict(program)])
+            raise Conflict(list(steps) if len(steps) == 1 else met, members, found) from None
+        except (InfeasibleError, SolverError) as error:
+            span = " to ".join(dict.fromkeys(map(str, [*steps[:1], *steps[-1:]])))
+            raise type(error)(f"{error}" + f" (in {STEP} {span})" * bool(span)) from None
 
     def solution(self, point: Point, steps: pd.Index) -> Solution:
         """Label a solution of the program, or of one with further rows and columns, by `steps`."""
@@ -174,22 +198,25 @@ def solve(
     arrays = ModelArrays(model, preferences)
     height, width = arrays.program.matrix.shape
     x, duals, leeway = np.zeros(width), np.zeros(height), np.zeros((2, height))
-    for step, rows, columns, program in _parts(arrays):
-        point = arrays.solve_block(session, program, rows, step)
+    forgone = {}
+    for steps, rows, columns, program in arrays.parts():
+        point = arrays.solve_block(session, program, rows, steps)
         x[columns], duals[rows] = point.x, point.duals
         if point.leeway is not None:
             leeway[:, rows] = point.leeway
-        advance(len(arrays.steps) if step is None else 1)
-    return arrays.solution(Point(x, duals, leeway), arrays.steps)
+        forgone[steps[0]] = point.forgone
+        advance(len(steps))
+    return noting(arrays.solution(Point(x, duals, leeway), arrays.steps), arrays.steps, forgone)
 
 
-def _parts(arrays: ModelArrays) -> Iterator[tuple[object, np.ndarray, np.ndarray, Program]]:
-    program, blocks = arrays.program, arrays.blocks()
-    if blocks is None:
-        yield None, np.arange(program.matrix.shape[0]), np.arange(len(program.cost)), program
-    else:
-        for step, (rows, columns) in zip(arrays.steps, blocks, strict=True):
-            yield step, rows, columns, program.part(rows, columns)
+def noting(
+    solution: Solution, steps: pd.Index, forgone: dict[object, tuple[float, float] | None]
+) -> Solution:
+    """Return the solution with what was forgone from some steps on, if there are packages."""
+    if found := {step: own for step, own in forgone.items() if own is not None}:
+        table = pd.DataFrame(list(found.values()), list(found), ["cost", "gap"])
+        solution.notes[FORGONE] = table.reindex(steps, fill_value=0.0)
+    return solution
 
 
 def _refuse_special(model: linopy.Model, matrices: linopy.matrices.MatrixAccessor) -> None:
@@ -213,6 +240,12 @@ def _positions(
         own = item.labels.transpose(STEP, ...) if STEP in item.labels.dims else item.labels
         found[name] = own.copy(data=index.get_indexer(own.to_numpy().ravel()).reshape(own.shape))
     return found
+
+
+def _inverse(labels: np.ndarray) -> np.ndarray:
+    positions = np.full(labels.max(initial=0) + 1, -1)
+    positions[labels] = np.arange(len(labels))
+    return positions
 
 
 def _vector(positions: dict[str, xr.DataArray], weights: Weights, size: int) -> np.ndarray:

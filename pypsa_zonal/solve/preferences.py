@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 import pandas as pd
 
+from pypsa_zonal.solve.packages import Packages
+
 Weights = dict[str, pd.Series]
 """By the name of a variable or constraint, and by its last coordinate."""
 
@@ -13,12 +15,15 @@ Weights = dict[str, pd.Series]
 class Preferences:
     """Weighted sums to minimise, `priority` before the cost and `tie_break` after it.
 
-    The `rule` holds weights by the name of a field of `Rule`.
+    The `rule` holds weights by the name of a field of `Rule`. `packages` are given by linopy's
+    labels. The steps that the constraints in `merging` join count as one.
     """
 
     priority: Weights = field(default_factory=dict)
     tie_break: Weights = field(default_factory=dict)
     rule: dict[str, Weights] = field(default_factory=dict)
+    packages: Packages | None = None
+    merging: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)

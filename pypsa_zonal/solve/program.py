@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_zonal.solve.packages import Packages
 from pypsa_zonal.solve.preferences import Rule
 
 
@@ -27,6 +28,7 @@ class Program:
     priority: np.ndarray | None = None
     """Weights on variables with a lower bound, whose sum is minimised before any cost."""
     rule: Rule | None = None
+    packages: Packages | None = None
 
     def part(self, rows: np.ndarray, columns: np.ndarray) -> "Program":
         """Return the program of some rows and columns."""
@@ -43,6 +45,7 @@ class Program:
             quadratic,
             None if self.priority is None else self.priority[columns],
             self.rule and self.rule.part(rows, columns),
+            self.packages and self.packages.part(rows, columns),
         )
 
     @property
@@ -70,6 +73,8 @@ class Point:
     duals: np.ndarray
     leeway: np.ndarray | None = None
     """How far down and up each dual could be moved, as two rows; None if no price has a choice."""
+    forgone: tuple[float, float] | None = None
+    """What the prices of packages cost, and the gap that their search has left."""
 
     def leeway_at(self, rows: np.ndarray, height: int) -> np.ndarray | None:
         """Return the leeway in a program of which this point's rows are some."""

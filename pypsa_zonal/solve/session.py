@@ -22,6 +22,7 @@ from pypsa_zonal.solve.linear import Simplex
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 from pypsa_zonal.solve.quadratic import solve_quadratic
+from pypsa_zonal.solve.selection import best_selection
 from pypsa_zonal.solve.ties import break_ties
 
 
@@ -47,22 +48,40 @@ class Session:
         if self._hinges is None or self._hinges.original is not reduced.matrix:
             self._hinges = Hinges(reduced)
         with one_problem(self._clock):
-            if self._hinges.apply_to(reduced):
+            if reduced.packages is not None:
+                point = self._selected(reduced)
+            elif self._hinges.apply_to(reduced):
                 point = self._chosen(*self._by_priority(self._hinges.split(reduced)))
                 point = self._hinges.restore(reduced, point)
             else:
                 point = self._chosen(*self._by_priority(reduced))
         reduced_costs = reduced.gradient(point.x) - bounds.transposed @ point.duals
         duals = bounds.restore(program, reduced, point.duals, reduced_costs * ~program.integer)
-        return Point(point.x, duals, point.leeway_at(bounds.kept, len(duals)))
+        return replace(point, duals=duals, leeway=point.leeway_at(bounds.kept, len(duals)))
 
-    def _chosen(self, program: Program, point: Point) -> Point:
+    def _selected(self, program: Program) -> Point:
+        """Return the best selection of packages that has prices, with those that the rule picks."""
+        assert program.packages is not None
+        # A named solver starts every program afresh, which only other integers make up for.
+        alone = self.solver.name != "auto" and program.integer.sum() == len(program.packages.switch)
+        searching = Session(replace(self.solver, name="auto", options={})) if alone else self
+        found = best_selection(program, searching._by_priority, searching.solver)
+        if (rule := found.fixed.rule) is not None:
+            # The search has left a basis, which is nearer than any that sifting would give.
+            rule = replace(rule, row_step=rule.row_step.clip(min=0))
+        pricing = rule and replace(rule, share=0 * rule.share, last=0 * rule.last)
+        loosened = replace(found.loosened, rule=pricing, tie_break=0 * program.tie_break)
+        prices = self._chosen(*self._by_priority(loosened))
+        schedule = self._chosen(*self._by_priority(replace(found.fixed, rule=rule)), priced=False)
+        return replace(prices, x=schedule.x, forgone=(found.forgoes, found.gap))
+
+    def _chosen(self, program: Program, point: Point, priced: bool = True) -> Point:
         """Return the optimum that the program's rule and tie-break pick, under any solver."""
         if program.rule is None and not program.tie_break.any():
             return point
         based = self.solver.name == "auto" and not program.is_quadratic
         face = Face.optimal(program, point, self.highs, based)
-        if program.rule is not None and (program.rule.area > 0).any():
+        if priced and program.rule is not None and (program.rule.area > 0).any():
             highs = self.highs if based else self._for_prices
             with _or_as_it_is("prices", self.solver):
                 point = choose_prices(program, point, highs, based, self.price_ranges)

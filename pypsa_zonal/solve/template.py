@@ -93,7 +93,7 @@ class Template:
         x, duals = np.zeros((len(data.steps), width + 1)), np.zeros((len(data.steps), height + 1))
         leeway = np.zeros((2, *duals.shape))
         for row, (step, program) in enumerate(zip(data.steps, self.programs(data), strict=True)):
-            point = self.arrays.solve_block(session, program, self.block_rows, step)
+            point = self.arrays.solve_block(session, program, self.block_rows, [step])
             x[row, :-1], duals[row, :-1] = point.x, point.duals
             if point.leeway is not None:
                 leeway[:, row, :-1] = point.leeway

@@ -13,6 +13,7 @@ from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InputError, MarketWarning, listing
 from pypsa_zonal.grid.operation import Operation, values
 from pypsa_zonal.inputs.offers import STORAGE
+from pypsa_zonal.inputs.orders import order_couplings
 from pypsa_zonal.inputs.roles import with_role
 from pypsa_zonal.inputs.time_links import budgets, couplings, has_memory
 from pypsa_zonal.market.buses import consumer_buses
@@ -21,6 +22,11 @@ from pypsa_zonal.market.components import UNITS, active, capacity, hourly
 
 def linear_schedule(n: Network, settings: Settings) -> Operation:
     """Return the nodal market's operation if the hours depend on each other, and else nothing."""
+    for kind, names in order_couplings(n):
+        raise InputError(
+            f"The {kind} {listing(names)} spans several snapshots, but the AC designs clear one at "
+            "a time. Clear a DC design, and check it with check_ac."
+        )
     for kind, names in budgets(n):
         if kind == "global constraint":
             raise InputError(

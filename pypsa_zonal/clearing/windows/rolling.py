@@ -102,7 +102,7 @@ class Rolling:
 
         def solved(program: Program) -> Point:
             try:
-                return arrays.solve_block(session, program, np.arange(len(program.row_lower)), None)
+                return arrays.solve_block(session, program, np.arange(len(program.row_lower)))
             except Conflict as conflict:
                 steps = list(n.snapshots[arrays.steps.get_indexer(conflict.steps)])
                 members = conflict.members | self._bounded(conflict, len(program.row_lower))

@@ -173,7 +173,7 @@ def read_hours(inputs: Network, settings: Settings) -> Iterator[Hour]:
             weight = float(batch.snapshot_weightings["objective"].iloc[step])
             full = with_costs(full, full.cost / weight, curvature_of(full) / weight)
             try:
-                nodal = arrays.solve_block(session, full, rows, snapshot)
+                nodal = arrays.solve_block(session, full, rows, [snapshot])
             except Conflict as conflict:
                 raise explain(conflict) from None
             at, on = _places(arrays.columns, step, columns), _places(arrays.rows, step, rows)

@@ -1,0 +1,1 @@
+"""Order books: checked, spread over buses, and packed into generators."""
