@@ -55,21 +55,24 @@ def _define_blocks(n: Network, blocks: Blocks) -> None:
     on = model.add_variables(coords=[terms.index], name="Block-on", binary=True).labels.to_numpy()
     x = model.add_variables(0, 1, coords=[terms.index], name="Block-share").labels.to_numpy()
     ratio = terms["min_ratio"].to_numpy()
-    _add_rows(n, "Block-most", "<=", (x, 1.0), (on, -1.0))
-    _add_rows(n, "Block-least", ">=", (x, 1.0), (on, -ratio))
+    inner = [
+        _add_rows(n, "Block-most", "<=", (x, 1.0), (on, -1.0)),
+        _add_rows(n, "Block-least", ">=", (x, 1.0), (on, -ratio)),
+    ]
     change_objective(model, added=(x, terms["fixed_sum"].to_numpy()))
 
     p, share = blocks.at_steps(_dispatch(n)), x[steps["block"]]
-    way, mw, least = np.sign(steps["mw"]), steps["mw"].abs(), steps["least"]
+    mw, least = steps["mw"].to_numpy(), steps["least"].to_numpy()
     for name, sign, at, part in (
-        ("Block-step", "=", least == 1, mw),
-        ("Block-step-most", "<=", least < 1, mw),
-        ("Block-step-least", ">=", least.between(0, 1, "neither"), mw * least),
+        ("Block-step", "=", least == 1, np.abs(mw)),
+        ("Block-step-most", "<=", least < 1, np.abs(mw)),
+        ("Block-step-least", ">=", (least > 0) & (least < 1), np.abs(mw) * least),
     ):
-        _add_rows(n, name, sign, (p[at], way[at].to_numpy()), (share[at], -part[at].to_numpy()))
+        inner.append(_add_rows(n, name, sign, (p[at], np.sign(mw[at])), (share[at], -part[at])))
 
     parent = terms.index.get_indexer(terms["parent"])
-    _add_rows(n, "Block-parent", "<=", (x[parent >= 0], 1.0), (x[parent[parent >= 0]], -1.0))
+    children = parent >= 0
+    family = _add_rows(n, "Block-parent", "<=", (x[children], 1.0), (x[parent[children]], -1.0))
     later, earlier = _twins(n, blocks)
     rivalry = [_add_rows(n, "Block-twin", "<=", (x[later], 1.0), (x[earlier], -1.0))]
     if (grouped := (terms["group"] != "").to_numpy()).any():
@@ -77,9 +80,9 @@ def _define_blocks(n: Network, blocks: Blocks) -> None:
         matrix = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
         lhs = padded_terms(model, matrix, x[grouped], [names.rename("group")])
         rivalry.append(model.add_constraints(lhs <= 1, name="Block-group").labels.to_numpy())
-    each = np.arange(len(terms))
-    owner = np.r_[each, each, steps["block"]]
-    record(n).packages = Packages(on, x, ratio, np.r_[on, x, p], owner, np.concatenate(rivalry))
+    members = p, steps["block"].to_numpy(), steps["snapshot"].to_numpy(), mw * least, mw
+    rows = np.concatenate(inner), family, np.concatenate(rivalry)
+    record(n).packages = Packages(on, x, ratio, *members, *rows)
 
 
 def define_held_blocks(

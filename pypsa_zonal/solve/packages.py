@@ -1,23 +1,23 @@
 """Parts of a program that are taken or left whole, and must not lose at its prices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
 class Packages:
-    """Positions in a program.
+    """Positions in a program, and what lies there.
 
     Attributes
     ----------
-    switch, amount : ndarray
+    switch, amount, ratio : ndarray
         By package: its binary variable, and one with ``ratio·switch ≤ amount ≤ switch``.
-    ratio : ndarray
-    member, owner : ndarray
-        The variables that are zero once a package is left, and that package.
-    rivalry : ndarray
-        The rows that only choose among packages, and so justify no price.
+    member, owner, step, least, most : ndarray
+        By member: a variable between ``least·amount`` and ``most·amount`` of its owner, in a step.
+    inner, family, rivalry : ndarray
+        The rows that say all that; those by which one package needs another; and those that only
+        choose among packages, and so justify no price.
     """
 
     switch: np.ndarray
@@ -25,7 +25,16 @@ class Packages:
     ratio: np.ndarray
     member: np.ndarray
     owner: np.ndarray
+    step: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    inner: np.ndarray
+    family: np.ndarray
     rivalry: np.ndarray
+
+    def total(self, by_member: np.ndarray) -> np.ndarray:
+        """Add up by package."""
+        return np.bincount(self.owner, by_member, len(self.switch))
 
     def part(self, rows: np.ndarray, columns: np.ndarray) -> "Packages | None":
         """Return those among some ascending rows and columns, if any."""
@@ -33,15 +42,16 @@ class Packages:
             return None
         own = kept[self.owner]
         return Packages(
-            np.searchsorted(columns, self.switch[kept]),
-            np.searchsorted(columns, self.amount[kept]),
+            *(np.searchsorted(columns, at[kept]) for at in (self.switch, self.amount)),
             self.ratio[kept],
             np.searchsorted(columns, self.member[own]),
             (kept.cumsum() - 1)[self.owner[own]],
-            np.flatnonzero(np.isin(rows, self.rivalry)),
+            *(values[own] for values in (self.step, self.least, self.most)),
+            *(np.flatnonzero(np.isin(rows, at)) for at in (self.inner, self.family, self.rivalry)),
         )
 
     def located(self, columns: np.ndarray, rows: np.ndarray) -> "Packages":
         """Turn labels into positions, given the position of each label."""
-        switch, amount, member = (columns[at] for at in (self.switch, self.amount, self.member))
-        return Packages(switch, amount, self.ratio, member, self.owner, rows[self.rivalry])
+        moved = {name: columns[getattr(self, name)] for name in ("switch", "amount", "member")}
+        moved |= {name: rows[getattr(self, name)] for name in ("inner", "family", "rivalry")}
+        return replace(self, **moved)

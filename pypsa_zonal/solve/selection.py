@@ -1,30 +1,23 @@
 """The best selection of packages for which prices exist at which none that is taken loses.
 
-Such prices exist exactly if the optimum gains nothing once the packages that are taken may be
-scaled down; the duals of that *loosened* program are all of them. Taking more packages can only
-improve a loosened program. So if the best selection of a branch fails, all that include it fail,
-and the branch is split by which package is left out. Otherwise this is plain branch and bound.
+It is branch and bound on the packages, with `solve.pricing` as the judge of a selection.
 """
 
 import heapq
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from pypsa_zonal.errors import InfeasibleError, SolverError
 from pypsa_zonal.solve.deadline import seconds_left
-from pypsa_zonal.solve.faces import priced
+from pypsa_zonal.solve.narrowing import Optimum
 from pypsa_zonal.solve.options import Solver
-from pypsa_zonal.solve.program import NoSolution, Point, Program
+from pypsa_zonal.solve.pricing import IN, NO_MONEY, OPEN, OUT, Node, Pricing
+from pypsa_zonal.solve.program import NoSolution, Program
 
-Optimum = Callable[[Program], tuple[Program, Point]]
-"""Returns a program with its integers fixed at their best, and its optimum."""
-
-_OUT, _OPEN, _IN = -1, 0, 1
-_NO_AMOUNT, _NO_MONEY = 1e-8, 1e-5
-_DIVE_EVERY = 40  # branches
+_DIVE_EVERY = 30  # branches
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +34,6 @@ class Selection:
     gap: float
 
 
-@dataclass(frozen=True, eq=False)
-class _Node:
-    """The optimum when the open packages may be taken in any part."""
-
-    state: np.ndarray
-    program: Program
-    point: Point
-    cost: float
-    taken: np.ndarray
-    short: np.ndarray
-    """By how much each package that is taken falls short of its ratio."""
-
-
 def best_selection(program: Program, optimum: Optimum, solver: Solver) -> Selection:
     """Search until nothing better is left than the solver's gap allows.
 
@@ -63,7 +43,7 @@ def best_selection(program: Program, optimum: Optimum, solver: Solver) -> Select
     ------
     NoSolution, InfeasibleError, SolverError
     """
-    search = _Search(program, optimum)
+    search = _Search(pricing := Pricing(program, optimum))
     try:
         search.run(solver)
     except SolverError as error:
@@ -75,50 +55,47 @@ def best_selection(program: Program, optimum: Optimum, solver: Solver) -> Select
             "Every feasible selection of blocks leaves one at a loss. Add orders or capacity that "
             "can stand in for them."
         )
-    state = np.where(best.taken, _IN, _OUT)
-    return Selection(
-        search.bounded(best.program, state),
-        search.loosened(best),
-        best.cost - min(search.least, best.cost),
-        max(best.cost - search.bound, 0.0),
-    )
+    fixed = pricing.bounded(best.program, np.where(best.taken, IN, OUT))
+    gap = max(best.cost - search.bound, 0.0)
+    return Selection(fixed, pricing.loosened(best), best.cost - search.least, gap)
 
 
 class _Search:
-    """Costs are counted from the root, since a market's welfare dwarfs what is at stake."""
+    """Best bound first.
 
-    def __init__(self, program: Program, optimum: Optimum) -> None:
-        assert program.packages is not None
-        self.packages, self.optimum = program.packages, optimum
-        integer = program.integer.copy()
-        integer[self.packages.switch] = False
-        self.program = replace(program, integer=integer, packages=None)
-        self.best: _Node | None = None
+    Attributes
+    ----------
+    least, bound, stake : float
+        The least cost of a selection whatever the prices; of one with prices that is yet to be
+        found; and what the packages earn at the root.
+    """
+
+    def __init__(self, pricing: Pricing) -> None:
+        self.pricing, self.packages = pricing, pricing.packages
+        self.best: Node | None = None
         self.least, self.bound, self.stake = np.inf, 0.0, 0.0
-        self._origin: np.ndarray | None = None
+        self._size = self.packages.total(np.abs(self.packages.most))
+        self._dived: set[bytes] = set()
 
     def run(self, solver: Solver) -> None:
-        order, dived = count(), set()
-        queue = [(0.0, 0, np.full(len(self.packages.switch), _OPEN, np.int8))]
+        order, queue = count(1), [(0.0, 0, np.full(len(self._size), OPEN, np.int8))]
         for tried in count():
             self.bound = queue[0][0] if queue else np.inf
-            enough = self.cutoff - max(solver.mip_gap * self.stake, _NO_MONEY)
-            if self.bound >= enough:
+            if self.bound >= self.cutoff - max(solver.mip_gap * self.stake, NO_MONEY):
                 return
             seconds_left(solver.time_limit)
-            node = self.solved(heapq.heappop(queue)[2])
+            node = self.pricing.solved(heapq.heappop(queue)[2])
             if node is None or node.cost >= self.cutoff:
                 continue
             if not tried:
-                self.stake = self.stakes(node).sum()
+                self.stake = -node.losses.clip(max=0).sum()
             if self.offer(node):
                 continue
+            if tried % _DIVE_EVERY == 0:
+                self.dive(node)
             for bound, state in self.branches(node):
                 if bound < self.cutoff:
                     heapq.heappush(queue, (bound, -next(order), state))
-            if tried % _DIVE_EVERY == 0 and (out := (node.state == _OUT).tobytes()) not in dived:
-                dived.add(out)
-                self.dive(node)
 
     @property
     def cutoff(self) -> float:
@@ -134,83 +111,51 @@ class _Search:
             f"MIP gap of {gap / self.stake:.2g}."
         )
 
-    def bounded(self, like: Program, state: np.ndarray) -> Program:
-        """Return the full program with the bounds of `like`, and the switches of `state`."""
-        lower, upper, switch = like.lower.copy(), like.upper.copy(), self.packages.switch
-        lower[switch], upper[switch] = state == _IN, state != _OUT
-        return replace(self.program, lower=lower, upper=upper, integer=like.integer)
-
-    def loosened(self, node: _Node) -> Program:
-        program = self.bounded(node.program, np.where(node.taken, _OPEN, _OUT))
-        row_upper = program.row_upper.copy()
-        row_upper[self.packages.rivalry] = np.inf
-        return replace(program, row_upper=row_upper)
-
-    def solved(self, state: np.ndarray) -> _Node | None:
-        try:
-            program, point = self._optimum(self.bounded(self.program, state))
-        except NoSolution:
-            return None
-        if self._origin is None:
-            self._origin = point.x
-        step, amount = point.x - self._origin, point.x[self.packages.amount]
-        cost = float(program.gradient(self._origin + step / 2) @ step)
-        taken = amount > _NO_AMOUNT
-        short = np.where(taken, self.packages.ratio - amount, 0.0)
-        return _Node(state, program, point, cost, taken, short * (short > _NO_AMOUNT))
-
-    def offer(self, node: _Node) -> bool:
+    def offer(self, node: Node) -> bool:
         """Keep a node if it is a selection that has prices, and tell whether it is."""
         if node.short.any():
             return False
         self.least = min(self.least, node.cost)
-        program, point = self._optimum(self.loosened(node))
-        # Summed over reduced costs, the gain is free of the rounding in large costs.
-        step = node.point.x - point.x
-        curved = (program.gradient(node.point.x) - program.gradient(point.x)) @ step / 2
-        if priced(program, point) @ np.r_[step, program.matrix @ step] + curved > _NO_MONEY:
-            return False
-        if node.cost < self.cutoff:
+        if (priced := self.pricing.has_prices(node)) and node.cost < self.cutoff:
             self.best = node
-        return True
+        return priced
 
-    def dive(self, node: _Node | None) -> None:
-        """Find some selection with prices, by leaving out whatever is in the way."""
+    def dive(self, node: Node | None) -> None:
+        """Find some selection with prices: round the packages, and leave out those that lose."""
         while node is not None and node.cost < self.cutoff:
-            state = np.minimum(node.state, _OPEN)
+            state = node.state.copy()
             if node.short.any():
-                state[(node.short * self.packages.ratio).argmax()] = _OUT
+                at = (node.short * self._size).argmax()
+                state[at] = IN if node.short[at] < self.packages.ratio[at] / 2 else OUT
             elif self.offer(node):
                 return
-            elif not (node.state == _IN).any():
-                state[np.where(node.taken, self.stakes(node), np.inf).argmin()] = _OUT
-            node = self.solved(state)
+            else:
+                state[np.where(node.taken, node.losses, -np.inf).argmax()] = OUT
+            if state.tobytes() in self._dived:
+                return
+            self._dived.add(state.tobytes())
+            node = self.pricing.solved(state)
 
-    def stakes(self, node: _Node) -> np.ndarray:
-        """Return the least that it would cost to leave each package out."""
-        packages, x = self.packages, node.point.x
-        reduced = priced(node.program, node.point)[packages.member]
-        stakes = np.bincount(packages.owner, -reduced * x[packages.member], len(packages.switch))
-        return stakes.clip(min=0)
-
-    def branches(self, node: _Node) -> Iterator[tuple[float, np.ndarray]]:
-        """Yield states that hold all selections of a node that may have prices, with bounds."""
-        state, is_open = node.state.copy(), node.state == _OPEN
-        if node.short.any():
-            size = np.bincount(self.packages.owner, np.abs(node.point.x[self.packages.member]))
-            state[at := (node.short * size).argmax()] = _OUT
-            yield node.cost, state
-            yield node.cost, np.where(np.arange(len(state)) == at, _IN, state).astype(np.int8)
+    def branches(self, node: Node) -> Iterator[tuple[float, np.ndarray]]:
+        """Yield states that hold all better selections of a node with prices, and their bounds."""
+        now = np.where(node.taken, IN, OUT)
+        change = self.pricing.cost_of_change(node)
+        settled = (node.state == OPEN) & (node.cost + change >= self.cutoff)
+        state = np.where(settled, now, node.state).astype(np.int8)
+        # Selections without prices are of interest until the best of them is known.
+        if node.cost >= self.least and self.pricing.is_hopeless(state, node):
             return
-        # With other integers the cost is not convex, and only this very selection has failed.
-        convex = not self.program.integer.any()
-        stakes = self.stakes(node) * convex
-        candidates = np.flatnonzero(is_open & (node.taken | (not convex)))
-        for at in candidates[np.argsort(-stakes[candidates], kind="stable")]:
-            now = _IN if node.taken[at] else _OUT
-            state[at] = -now
-            yield node.cost + stakes[at], state.copy()
-            state[at] = now
-
-    def _optimum(self, program: Program) -> tuple[Program, Point]:
-        return self.optimum(replace(program, rule=None, tie_break=0 * program.tie_break))
+        if node.short.any():
+            urgency, choices = node.short * self._size, node.short > 0
+        else:
+            # Only a selection that leaves out some package of this one can have prices.
+            choices = node.taken | (not self.pricing.is_convex)
+            urgency = self.pricing.help(node)
+            choices |= (urgency > 0) & (choices & (state == OPEN)).any()
+        if (choices := choices & (state == OPEN)).any():
+            at = np.where(choices, urgency, -np.inf).argmax()
+            for choice, extra in ((-now[at], change[at]), (now[at], 0.0)):
+                state[at] = choice
+                yield node.cost + extra, state.copy()
+        elif node.short.any():
+            yield node.cost, state

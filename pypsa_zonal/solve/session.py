@@ -19,6 +19,7 @@ from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.hinges import Hinges
 from pypsa_zonal.solve.integer import choose_integers
 from pypsa_zonal.solve.linear import Simplex
+from pypsa_zonal.solve.narrowing import Narrowing
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Point, Program, same_matrix
 from pypsa_zonal.solve.quadratic import solve_quadratic
@@ -65,7 +66,8 @@ class Session:
         # A named solver starts every program afresh, which only other integers make up for.
         alone = self.solver.name != "auto" and program.integer.sum() == len(program.packages.switch)
         searching = Session(replace(self.solver, name="auto", options={})) if alone else self
-        found = best_selection(program, searching._by_priority, searching.solver)
+        optimum = Narrowing(searching._by_priority, Session(searching.solver)._by_priority)
+        found = best_selection(program, optimum, searching.solver)
         if (rule := found.fixed.rule) is not None:
             # The search has left a basis, which is nearer than any that sifting would give.
             rule = replace(rule, row_step=rule.row_step.clip(min=0))
