@@ -36,6 +36,9 @@ class SolveOptions:
 
     solver: Annotated[str, _option("Solving", "auto, or the name of a linopy solver.")] = "auto"
     time_limit: Annotated[float | None, _option("Solving", "Seconds for each problem.")] = None
+    mip_gap: Annotated[
+        float, _option("Solving", "The gap at which blocks and commitment count as solved.")
+    ] = 1e-6
     window: Annotated[
         str | None,
         _option(
@@ -62,7 +65,7 @@ class SolveOptions:
     def chosen_solver(self) -> "Solver":
         from pypsa_zonal.solve.options import Solver
 
-        return Solver(self.solver, self.time_limit)
+        return Solver(self.solver, self.time_limit, self.mip_gap)
 
 
 @dataclass

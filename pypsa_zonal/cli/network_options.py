@@ -68,6 +68,17 @@ class NetworkOptions:
     ] = None
     cuts: Annotated[str | None, _option("Cuts, a row for each term.", "FILE")] = None
     bids: Annotated[str | None, _option("Bids, a row for each point.", "FILE")] = None
+    orders: Annotated[
+        list[str] | None,
+        _option("An order book, a row for each step and period. Repeat for more.", "FILE"),
+    ] = None
+    order_key: Annotated[
+        str | None,
+        _option(
+            "Spreads a zone's orders: assets, capacity, load, flat, or a table of bus and weight.",
+            "KEY",
+        ),
+    ] = None
     series: Annotated[
         list[str] | None,
         _option(
@@ -79,7 +90,9 @@ class NetworkOptions:
     retime: Annotated[
         bool,
         typer.Option(
-            "--retime", help="Take the snapshots from the first series.", rich_help_panel=_DATA
+            "--retime",
+            help="Take the snapshots from the first series or the orders.",
+            rich_help_panel=_DATA,
         ),
     ] = False
     capacities: Annotated[

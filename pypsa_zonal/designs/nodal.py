@@ -20,6 +20,8 @@ from pypsa_zonal.results.breaches import warn_of_breaches
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.deadline import one_problem
 
+_FEW_PAIRS = 2_000
+
 
 @dataclass(frozen=True)
 class Nodal(Design):
@@ -87,6 +89,13 @@ def clear_securely(
         return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
 
     result, held = solve_securely(outages, solve, first)
+    if result.info.get("block_rule_cost"):
+        # A limit that was left out might give prices to a better selection of blocks.
+        if len(outages.branches) * len(outages.lost) <= _FEW_PAIRS:
+            result, held = solve_securely(outages, solve, outages.heaviest_pairs())
+        else:
+            gap = result.info["block_gap"] + result.info["block_rule_cost"]
+            result = replace(result, info=result.info | {"block_gap": gap})
     tables = {
         CONTINGENCIES: outages.table(held),
         "skipped_outages": outages.skipped.to_frame(index=False),

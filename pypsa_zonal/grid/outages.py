@@ -124,9 +124,12 @@ class Outages:
 
     def heaviest(self, count: int | None = None) -> pd.DataFrame:
         """Return both directions of each branch after the `count` outages that can load it most."""
+        return self.table(self.heaviest_pairs(count))
+
+    def heaviest_pairs(self, count: int | None = None) -> np.ndarray:
         pairs = self.factors.heaviest(self._sizes, count).repeat(2)
         pairs["flow"] = np.resize([1, -1], len(pairs))
-        return self.table(pairs)
+        return pairs
 
     def worst(self, flows: pd.DataFrame, loading: float, count: int) -> np.ndarray:
         """Return the `count` worst pairs of each branch and hour, if they exceed `loading`."""

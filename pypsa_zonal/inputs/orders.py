@@ -142,6 +142,15 @@ def free_cuts(n: Network) -> np.ndarray:
     return np.flatnonzero(joins == 0)
 
 
+def loosen_orders(n: Network, start: int) -> None:
+    """Take the blocks from a free cut on as plain steps; from 0 on, the steps of several too."""
+    if blocks := store.read(n, BLOCKS, {}):
+        kept = set(store.snapshot_keys(n.snapshots[:start]))
+        store.write(n, BLOCKS, {k: own for k, own in blocks.items() if own["times"][0] in kept})
+    if not start and (curves := store.read(n, CURVES, {})):
+        store.write(n, CURVES, {bid: own | {"periods": 1} for bid, own in curves.items()})
+
+
 def settle_orders(n: Network) -> None:
     """Forget the blocks of other snapshots. Raise an `InputError` for a part of an order."""
     for names, step, periods in long_steps(n):

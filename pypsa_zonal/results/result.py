@@ -9,12 +9,14 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError
+from pypsa_zonal.grid.operation import values
 from pypsa_zonal.grid.outages import Security, as_security
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results import display
 from pypsa_zonal.results.breaches import breaches_under
 from pypsa_zonal.results.display import count, number
 from pypsa_zonal.results.ledger import Ledger
+from pypsa_zonal.results.orders import order_table
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.results.solved_network import solved_network
 from pypsa_zonal.results.welfare import Priced
@@ -81,6 +83,11 @@ class Result(Priced):
         """Net physical less net commercial MW by directed border."""
         gap = self.physical_exchanges - self.exchanges
         return gap - gap[[border[::-1] for border in gap.columns]].to_numpy()
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        """A row for each step of the order book and each snapshot, with its ``accepted_mw``."""
+        return order_table(self.inputs, values(self.inputs, self.operation, "Generator-p"))
 
     @property
     def security(self) -> Security | None:

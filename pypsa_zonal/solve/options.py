@@ -31,7 +31,8 @@ class Solver:
         Seconds for a market or a redispatch, with all its hours and rounds, from the start of its
         first solve. Reaching it raises a `SolverError`.
     mip_gap : float
-        The relative gap at which a problem with integers counts as solved.
+        The relative gap at which a problem with integers counts as solved. For blocks it is a
+        share of what they earn together, which is far less than the welfare.
     options : mapping
         Passed to a named solver. One of linopy's takes its gap from here.
     """

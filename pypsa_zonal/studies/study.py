@@ -108,7 +108,7 @@ def _assemble(settings: Settings, faults: Faults) -> Network | None:
             n = load(settings["network"])
     if n is None:
         return None
-    keys = ("zones", "ntcs", "cuts", "bids", "series", "retime")
+    keys = ("zones", "ntcs", "cuts", "bids", "series", "retime", "orders", "order_key")
     given = {key: settings[key] for key in keys if settings.get(key)}
     before = len(faults)
     _read_as_chosen(n, settings, faults)
@@ -180,7 +180,8 @@ def _options(settings: Settings, faults: Faults) -> dict[str, Any]:
     options = {**settings.get("solving", {}), **settings.get("redispatch", {})}
     file = settings.get("file", "")
     with faults.collecting(f"{file}, [solving]"):
-        options["solver"] = Solver(options.pop("solver", "auto"), options.pop("time_limit", None))
+        limits = {key: options.pop(key) for key in ("time_limit", "mip_gap") if key in options}
+        options["solver"] = Solver(options.pop("solver", "auto"), **limits)
         SolveSettings(options["solver"], None, options.get("window"), options.get("overlap", 0))
     with faults.collecting(f"{file}, [redispatch]"):
         scope = options.setdefault("scope", "countertrade")

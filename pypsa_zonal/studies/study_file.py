@@ -26,11 +26,11 @@ _TYPES: dict[str, tuple[type, ...]] = {
     _TRUTH: (bool,),
     **dict.fromkeys((_NUMBER, _PRICES), (int, float)),
 }
-_FILES = ("network", "tables", "zones", "ntcs", "cuts", "bids")
+_FILES = ("network", "tables", "zones", "ntcs", "cuts", "bids", "order_key")
 _KEYS: dict[str, Any] = {
     "version": _WHOLE,
     **dict.fromkeys(_FILES, _TEXT),
-    **dict.fromkeys(("designs", "snapshots", "relax"), _TEXTS),
+    **dict.fromkeys(("designs", "snapshots", "relax", "orders"), _TEXTS),
     "price_cap": _NUMBER,
     "currency": _TEXT,
     "capacities": _TEXT,
@@ -41,7 +41,13 @@ _KEYS: dict[str, Any] = {
     "format": dict.fromkeys(("encoding", "decimal", "dates", "timezone", "network_timezone"), _TEXT)
     | {"aliases": {}},
     "demand": {"elasticity": _NUMBER, "reference_price": _PRICES},
-    "solving": {"solver": _TEXT, "time_limit": _NUMBER, "window": _WINDOW, "overlap": _WHOLE},
+    "solving": {
+        "solver": _TEXT,
+        "time_limit": _NUMBER,
+        "mip_gap": _NUMBER,
+        "window": _WINDOW,
+        "overlap": _WHOLE,
+    },
     "redispatch": {
         "scope": _TEXT,
         "shed_cost": _NUMBER,
@@ -156,9 +162,9 @@ def _as_kind(value: Any, kind: Any) -> Any:
 
 def _located(settings: Settings, folder: Path) -> Settings:
     def locate(key: str, text: str) -> str:
-        is_column = key == "zones" and not Path(text).suffix and "#" not in text
+        is_name = key in ("zones", "order_key") and not Path(text).suffix and "#" not in text
         if (
-            is_column
+            is_name
             or (key == "ntcs" and is_ntc_rule(text))
             or (key == "network" and text in bundled_files())
         ):
@@ -167,6 +173,7 @@ def _located(settings: Settings, folder: Path) -> Settings:
         return str(folder / Path(file.replace("\\", "/")).expanduser()) + mark + choice
 
     files = {key: locate(key, settings[key]) for key in _FILES if key in settings}
+    books = {"orders": [locate("", text) for text in settings.get("orders", ())]}
     series = settings.get("series", {})
     located = {key: [locate("", text) for text in texts] for key, texts in series.items()}
-    return settings | files | {"series": located}
+    return settings | files | books | {"series": located}

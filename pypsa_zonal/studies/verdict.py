@@ -110,7 +110,7 @@ def _secured(finals: Finals) -> Iterator[str]:
 
 
 def solving_remarks(results: Mapping[str, Result]) -> Iterator[str]:
-    """Say where prices had a choice, and that windows are not exact."""
+    """Say where prices had a choice, what blocks cost, and that windows are not exact."""
     hours = [
         f"{r.info['price_choices']:,} under {k}"
         for k, r in results.items()
@@ -121,6 +121,10 @@ def solving_remarks(results: Mapping[str, Result]) -> Iterator[str]:
             f"Snapshots in which other prices would be valid too: {', '.join(hours)}. "
             "Those shown have the least congestion rent, and then are the lowest."
         )
+    costs = {k: r.info["block_rule_cost"] for k, r in results.items() if "blocks" in r.details}
+    if any(costs.values()):
+        each = in_words([f"{number(cost)} under {label}" for label, cost in costs.items()])
+        yield f"That no block may lose at the prices costs a welfare of {each}."
     if len(results) > 1 and any(r.rolled for r in results.values()):
         yield (
             "Windows only come near the best use of storage, so a gap may be theirs: with a plan "

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from pypsa_zonal.clearing.windows.stocks import Stocks
 from pypsa_zonal.grid.operation import sum_by
+from pypsa_zonal.inputs.orders import loosen_orders
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import LEVELS, RAMPS, has_memory
 from pypsa_zonal.market.buses import feeders
@@ -21,7 +22,7 @@ def coarse_network(inputs: Network, block: int, count: int) -> tuple[Network, np
     """Return `count` snapshots for each `block` of hours, and the one that ends each block.
 
     A block runs from its hours of plenty to those of need, so storage cycles once in it, and
-    levels are true only at its end. Ramps and commitment have no meaning, and are left out.
+    levels are true only at its end. Ramps, commitment and blocks have no meaning, and are left out.
     """
     total, features = len(inputs.snapshots), _features(inputs)
     blocks = np.split(np.arange(total), np.arange(block, total, block))
@@ -55,6 +56,7 @@ def coarse_network(inputs: Network, block: int, count: int) -> tuple[Network, np
                     coarse, n.snapshots, frame.columns
                 )
     _forget_history(n)
+    loosen_orders(n, 0)
     return n, ends
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from pypsa import Network
 
 from pypsa_zonal.clearing.windows.foresight import Foresight
+from pypsa_zonal.market import store
 from pypsa_zonal.market.components import CAPACITIES, active
+from pypsa_zonal.market.orders.blocks import BLOCKS
 
 SMALL_MODEL = 100_000  # variables
 _DAY, _WEEK = 24, 168
@@ -43,14 +45,16 @@ def layout_of(n: Network, window: int | Foresight, overlap: int) -> Layout | Non
     day, week = (max(1, round(span / hours)) for span in (_DAY, _WEEK))
     if isinstance(window, Foresight):
         given = window.levels is not None or window.water_values is not None
-        if window.window is None and not given and size * count <= SMALL_MODEL:
+        # The search for blocks grows fast with their number, so they get no more than a day.
+        daily = bool(store.read(n, BLOCKS, {}))
+        if window.window is None and not (given or daily) and size * count <= SMALL_MODEL:
             return None
-        weekly = size * week <= SMALL_MODEL and count >= 4 * week
+        weekly = size * week <= SMALL_MODEL and count >= 4 * week and not daily
         usual = (week, day) if weekly else (day, max(1, day // 2))
         overlap = overlap or (usual[1] if window.overlap is None else window.overlap)
         window = window.window or usual[0]
         overlap = min(overlap, max(count - window - 1, 0)) if given else overlap
-        last = 0 if given else min(_LAST * week, 2 * SMALL_MODEL // size, count // 3)
+        last = 0 if given or daily else min(_LAST * week, 2 * SMALL_MODEL // size, count // 3)
         fitting = given or window + overlap < count
         return (
             Layout(*map(int, (window, overlap, week, max(last, window + overlap))))

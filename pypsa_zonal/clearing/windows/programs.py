@@ -48,7 +48,7 @@ class Programs:
             if template is not None:
                 return template.arrays, next(template.programs(step_data(n, sample)))
         arrays = _arrays(modelled(n, n.snapshots, *self.builders))
-        own = (*CAPACITIES, "Bus")
+        own = (*CAPACITIES, "Bus", "Block", "Order")
         if wide := [
             k
             for k, at in arrays.rows.items()

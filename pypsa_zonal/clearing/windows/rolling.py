@@ -16,9 +16,10 @@ from pypsa_zonal.clearing.windows.programs import Programs
 from pypsa_zonal.clearing.windows.state import State
 from pypsa_zonal.clearing.windows.stocks import Stocks
 from pypsa_zonal.errors import SolverError
+from pypsa_zonal.inputs.orders import free_cuts, loosen_orders
 from pypsa_zonal.inputs.roles import has_role
 from pypsa_zonal.solve.bounds import BoundRows
-from pypsa_zonal.solve.model import Conflict, Solution
+from pypsa_zonal.solve.model import Conflict, Solution, noting
 from pypsa_zonal.solve.program import Point, Program
 from pypsa_zonal.solve.session import Session
 
@@ -47,6 +48,14 @@ class Rolling:
     def _ends(self) -> Ends:
         return Ends(self.guide, self.stocks, self.inputs.snapshot_weightings["stores"].to_numpy())
 
+    @cached_property
+    def _cuts(self) -> np.ndarray:
+        return free_cuts(self.inputs)
+
+    def cut_from(self, position: int) -> int:
+        """Return the first position from some on at which a cut leaves all orders whole."""
+        return int(self._cuts[np.searchsorted(self._cuts[:-1], position)])
+
     def stretch(
         self, hours: range, state: State, advance: Callable[[float], None]
     ) -> tuple[list[Solution], State]:
@@ -58,8 +67,9 @@ class Rolling:
         done: list[tuple[int, State, Solution]] = []
         while start < hours.stop:
             final, back = hours.stop - start <= self.layout.last, 1
-            end = hours.stop if final else start + size + self.layout.overlap
-            kept = end if end == hours.stop else start + size
+            kept = self.cut_from(start + size)
+            end = hours.stop if final else min(kept + self.layout.overlap, hours.stop)
+            kept = end if end == hours.stop else kept
             count = kept - start
             while True:
                 last_try = not done or back > _MOST_JOINED
@@ -89,6 +99,7 @@ class Rolling:
     ) -> tuple[Solution, State, bool]:
         """Return the kept hours, the state after them, and whether the last bounds came dear."""
         n = state.window(self.inputs, self.inputs.snapshots[hours.start : hours.stop])
+        loosen_orders(n, kept - hours.start)
         arrays, program = self._programs.of(n)
         stocks, width, kept = self.stocks, len(program.cost), kept - hours.start
         if not self.guide.follows:
@@ -114,7 +125,9 @@ class Rolling:
         if self.guide.follows:
             point = _serving_first(program, point, width, solved)
         dear = steered and (np.abs(point.duals[-steered:]) > self._dear).any()
-        solution = kept_part(arrays.solution(point, n.snapshots), n.snapshots, kept)
+        whole = arrays.solution(point, n.snapshots)
+        whole = noting(whole, n.snapshots, {n.snapshots[0]: point.forgone})
+        solution = kept_part(whole, n.snapshots, kept)
         return solution, state.after(n, stocks, solution.primal), bool(dear)
 
     @cached_property

@@ -72,7 +72,7 @@ def _parts(rolling: Rolling, settings: Settings) -> list[range]:
     if not planned or any(has_memory(n, component).any() for component in UNITS):
         size = total
     # The last stretch takes the remainder, as it has the cycles to close.
-    starts = range(0, max(total - size // 2, 1), size)
+    starts = sorted({*map(rolling.cut_from, range(0, max(total - size // 2, 1), size))} - {total})
     return [range(*ends) for ends in zip(starts, [*starts[1:], total], strict=True)]
 
 

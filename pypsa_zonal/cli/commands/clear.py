@@ -70,6 +70,10 @@ def command(
         if len(binding := tables["binding_limits"].droplevel("design")):
             dearest = binding.sort_values("shadow_price", ascending=False)
             print_table("Binding limits, per MWh", dearest, decimals=2, most_rows=_MOST_ROWS)
+        if (blocks := result.details.get("blocks")) is not None:
+            missed = blocks[blocks["rejected_in_the_money"]].filter(["mwh", "surplus_if_accepted"])
+            if len(missed := missed.sort_values("surplus_if_accepted", ascending=False)):
+                print_table("Blocks rejected in the money", missed, most_rows=_MOST_ROWS)
         if price_range and (ends := result.details.get("price_range")) is not None:
             valid = pd.DataFrame({end: ends[end].stack() for end in ("low", "high")})
             if len(valid := valid[valid["low"] < valid["high"]]):

@@ -16,7 +16,7 @@ from pypsa_zonal import compat
 from pypsa_zonal.errors import InputError, MarketWarning, listing, suggestion
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.global_limits import scale_budgets
-from pypsa_zonal.io.tables import bids, cuts, hours, ntcs, zones
+from pypsa_zonal.io.tables import bids, cuts, hours, ntcs, orders, zones
 from pypsa_zonal.io.tables.conventions import Reading, TableFormat
 from pypsa_zonal.io.tables.faults import Faults, assume
 from pypsa_zonal.io.tables.series import Track, read_tracks
@@ -28,11 +28,19 @@ from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.cuts import add_cut
 from pypsa_zonal.market.names import Names
 from pypsa_zonal.market.ntc import add_ntc
+from pypsa_zonal.market.orders.adding import add_orders
+from pypsa_zonal.market.orders.spreading import Key
 from pypsa_zonal.market.publishers import plain
 from pypsa_zonal.market.times import CLOCK
 from pypsa_zonal.market.zones import bus_zones, has_zones, set_zones
 
-_TITLES = {"zones": zones.TITLES, "ntcs": ntcs.TITLES, "cuts": cuts.TITLES, "bids": bids.TITLES}
+_TITLES = {
+    "zones": zones.TITLES,
+    "ntcs": ntcs.TITLES,
+    "cuts": cuts.TITLES,
+    "bids": bids.TITLES,
+    "orders": orders.TITLES,
+}
 _NOTES = {"notes", "readme", "about", "info", "sources"}
 
 
@@ -48,6 +56,8 @@ class Tables:
     series: Mapping[str, Source | Sequence[Source]] = field(default_factory=dict)
     retime: bool = False
     format: TableFormat = field(default_factory=TableFormat)
+    orders: Source | Sequence[Source] | None = None
+    order_key: Key | None = None
 
 
 class Draft:
@@ -69,14 +79,15 @@ class Draft:
             (self._add_cuts, tables.cuts),
             (self._add_bids, tables.bids),
             (partial(self._add_series, retime=tables.retime), tables.series or None),
+            (partial(self._add_orders, tables=tables), tables.orders),
         ]
         self._lacks_zones = tables.zones is not None
         for step, source in steps:
             if source is not None:
                 with faults.collecting():
                     step(source)
-        if tables.retime and not tables.series:
-            faults.add("", "The option retime needs a series to take the times from.")
+        if tables.retime and not tables.series and tables.orders is None:
+            faults.add("", "The option retime needs a series or orders to take the times from.")
 
     def repeat_on(self, n: Network) -> None:
         """Make the same changes to the original, and let go of the copy."""
@@ -152,13 +163,9 @@ class Draft:
         n, before = self.network, len(self._faults)
         tracks = self._read_series(series, retime)
         first = next((track for own in tracks.values() for track in own if len(track.times)), None)
-        undated = len(n.snapshots) == 1 and not isinstance(n.snapshots, pd.DatetimeIndex)
         stale, assets = {}, _assets(n)
-        if first and (retime or (undated and isinstance(first.times, pd.DatetimeIndex))):
-            before_retiming = n.snapshot_weightings["generators"].sum()
-            stale = self._change(partial(hours.retime, hours=hours.own_times(n, first)))
-            if not undated:
-                self._change(partial(scale_budgets, hours=before_retiming))
+        if first and (retime or (_is_undated(n) and isinstance(first.times, pd.DatetimeIndex))):
+            stale = self._retime(hours.own_times(n, first))
         del first
         for kind, own in tracks.items():
             if self._lacks_zones:  # only the columns that cannot mean a zone can be judged
@@ -167,9 +174,36 @@ class Draft:
             self._change(partial(hours.put_values, kind=kind, values=values))
             if kind in stale:
                 stale[kind] = stale[kind].difference(list(values))
+        if len(self._faults) == before and not self._lacks_zones:
+            self._note_stale(stale)
+
+    def _add_orders(self, sources: Source | Sequence[Source], tables: Tables) -> None:
+        n, before, books = self.network, len(self._faults), []
+        for source in sources if isinstance(sources, list | tuple) else [sources]:
+            with self._faults.collecting():
+                books.append(orders.order_table(source, self._reading, n))
+        key = orders.order_key(tables.order_key, self._reading, n)
+        if len(self._faults) > before or self._lacks_zones or not books:
+            return
+        dated = pd.api.types.is_datetime64_any_dtype(books[0].orders["time"])
+        if (tables.retime and not tables.series) or (_is_undated(n) and dated):
+            self._note_stale(self._retime(orders.own_hours(n, books)))
+        for where, book in books:
+            with self._faults.collecting(where):
+                self._change(partial(add_orders, orders=book, key=key))
+
+    def _retime(self, lengths: pd.Series) -> dict[hours.Kind, pd.Index]:
+        undated = _is_undated(self.network)
+        before = self.network.snapshot_weightings["generators"].sum()
+        stale = self._change(partial(hours.retime, hours=lengths))
+        if not undated:
+            self._change(partial(scale_budgets, hours=before))
+        return stale
+
+    def _note_stale(self, stale: dict[hours.Kind, pd.Index]) -> None:
         for (component, attribute), names in stale.items():
-            if len(names) and len(self._faults) == before and not self._lacks_zones:
-                name = f"{n.components[component].list_name}-{attribute}"
+            if len(names):
+                name = f"{self.network.components[component].list_name}-{attribute}"
                 self._faults.add(
                     "",
                     f"The {component} {listing(names)} has a {attribute} for the old snapshots "
@@ -189,6 +223,10 @@ class Draft:
                     own = tracks.setdefault(find_kind(self.network, name), [])
                     own += read_tracks(source, self._reading, [name], labels)
         return tracks
+
+
+def _is_undated(n: Network) -> bool:
+    return len(n.snapshots) == 1 and not isinstance(n.snapshots, pd.DatetimeIndex)
 
 
 def _is_table(source: Any, n: Network) -> bool:

@@ -1,7 +1,10 @@
 """From a file to its bytes, and from bytes to text."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from collections.abc import Collection
 from contextlib import suppress
 from itertools import islice
@@ -50,6 +53,23 @@ def read_bytes(path: Path) -> bytes:
     require_size(len(data), str(path))
     if not data or data.isspace():
         raise InputError(f"{path}: The file is empty.")
+    return data
+
+
+def unzipped(data: bytes, where: str) -> bytes:
+    """Return what a gzip file holds, within the size limit, and any other as it is."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(SIZE_LIMIT + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{where}: The gzip file is damaged. Fetch it again.") from None
+    if len(data) > SIZE_LIMIT:
+        raise InputError(
+            f"{where}: It unpacks to over {SIZE_LIMIT / 1e6:,.0f} MB, the limit. Split it."
+        )
+    if not data or data.isspace():
+        raise InputError(f"{where}: The file is empty.")
     return data
 
 

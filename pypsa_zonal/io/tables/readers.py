@@ -29,6 +29,8 @@ def add_tables(
     series: Mapping[str, Source | Sequence[Source]] | None = None,
     retime: bool = False,
     format: TableFormat | None = None,
+    orders: Source | Sequence[Source] | None = None,
+    order_key: Any = None,
 ) -> None:
     """Add market data from CSV files, Excel sheets or DataFrames to a network.
 
@@ -52,10 +54,14 @@ def add_tables(
         ``cut-limit``, or any of PyPSA's, such as ``links-p_max_pu``. Shorter steps are averaged.
         ``"load.csv#Actual"`` chooses columns, and ``"load.csv#Actual=DE"`` says what one is for.
     retime : bool
-        Make the times of the first series the snapshots. A network with one undated snapshot
-        takes them unasked.
+        Make the times of the first series, or else of the orders, the snapshots. A network with
+        one undated snapshot takes them unasked.
     format : TableFormat, optional
         Settles what files leave open.
+    orders : table or list of tables, optional
+        Order books, with the columns that `add_orders` takes.
+    order_key : optional
+        The ``key`` of `add_orders`, or a table of ``bus`` and ``weight``.
 
     Raises
     ------
@@ -64,8 +70,9 @@ def add_tables(
     """
     if not isinstance(n, Network):
         raise InputError(f"Expected a pypsa.Network, not {type(n).__name__}. Open it with load().")
+    format = format or TableFormat()
     tables = Tables(
-        workbook, zones, ntcs, cuts, bids, series or {}, retime, format or TableFormat()
+        workbook, zones, ntcs, cuts, bids, series or {}, retime, format, orders, order_key
     )
     draft = Draft(n, tables, faults := Faults())
     faults.raise_any()

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pypsa_zonal.errors import InputError, listing, suggestion
 from pypsa_zonal.io.tables.conventions import Reading
-from pypsa_zonal.io.tables.decoding import find_encoding, read_bytes
+from pypsa_zonal.io.tables.decoding import find_encoding, read_bytes, unzipped
 from pypsa_zonal.io.tables.delimited import filled, split
 from pypsa_zonal.io.tables.rows import Rows
 from pypsa_zonal.io.tables.workbooks import MOST_SHEET_CELLS, opened, sheet_rows, tidy_cell
@@ -41,7 +41,7 @@ def read_sheets(source: Source, reading: Reading, titles: Iterable[str] = ()) ->
     if isinstance(source, pd.DataFrame):
         return [_from_frame(source)]
     path, choice = split_source(source)
-    data, where = read_bytes(path), str(path)
+    data, where = unzipped(read_bytes(path), str(path)), str(path)
     if data.startswith(b"PK\x03\x04"):
         return _from_workbook(data, where, choice, {plain(title) for title in titles})
     if data.startswith(_OLD_EXCEL):

@@ -56,11 +56,33 @@ class Times:
         index = _index(starts).as_unit("ns")
         return index.tz_localize("UTC") if zoned else index, rows, self._lasting(rows, starts)
 
-    def _in_utc(self, rows: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    def of_each(self) -> tuple[pd.DatetimeIndex, np.ndarray]:
+        """Return each row's time where rows share them, and any seconds that it says it lasts."""
+        rows, starts = np.arange(len(self._table)), self._starts.seconds
+        if zoned := self.zone is not None or bool(self._starts.codes.any()):
+            starts = self._in_utc(rows, rows < 0, summer=rows >= 0)
+            known = rows[starts != NONE]
+            self._table.faults(
+                "time",
+                known[self._in_utc(known, known < 0, summer=known < 0) != starts[known]],
+                "The clocks show this time twice. Add its offset, as in 02:00+01:00.",
+            )
+        lengths = np.full(len(rows), np.nan)
+        if (ends := self._ends) is not None:
+            own = rows[(ends.seconds != NONE) & (starts != NONE)]
+            wall = with_last_moment(self._starts.seconds[own], ends.seconds[own])
+            lengths[own] = self._until(own, wall, ends) - starts[own]
+        index = _index(starts).as_unit("ns")
+        return index.tz_localize("UTC") if zoned else index, lengths
+
+    def _in_utc(
+        self, rows: np.ndarray, blank: np.ndarray, summer: np.ndarray | None = None
+    ) -> np.ndarray:
         written, codes = self._starts.seconds[rows], self._starts.codes[rows]
-        # Of the two hours that autumn doubles, the one in summer time comes first.
-        falling = len(known := written[written != NONE]) > 1 and known[0] > known[-1]
-        summer = ~pd.Index(written).duplicated("last" if falling else "first")
+        if summer is None:
+            # Of the two hours that autumn doubles, the one in summer time comes first.
+            falling = len(known := written[written != NONE]) > 1 and known[0] > known[-1]
+            summer = ~pd.Index(written).duplicated("last" if falling else "first")
         utc = np.full(len(rows), NONE)
         for code in np.unique(codes):
             here, mark = (codes == code) & (written != NONE), self._starts.zones[code]

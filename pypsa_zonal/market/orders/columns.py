@@ -16,7 +16,7 @@ SPELLINGS = {
     "bus": ("node", "busname"),
     "zone": ("biddingzone", "area"),
     "side": ("direction", "buysell"),
-    "mw": ("volume", "volumemw", "quantity", "quantitymw"),
+    "mw": ("volume", "volumemw", "quantity", "quantitymw", "mwh", "volumemwh", "quantitymwh"),
     "price": ("priceeurmwh", "priceeurpermwh", "limitprice", "pricestart"),
     "price_end": ("priceend", "endprice"),
     "minutes": (),
@@ -37,9 +37,13 @@ SIDES = {"sell": "supply", "buy": "demand", "supply": "supply", "demand": "deman
 
 
 def checked_orders(orders: pd.DataFrame) -> pd.DataFrame:
-    """Return a book with all columns, and each step's ``row``. A label that is absent is empty."""
+    """Return a book with all columns, and each step's ``row``. A label that is absent is empty.
+
+    Where ``is_energy``, the heading has given the volume in MWh.
+    """
     given = _by_column(orders)
     steps = pd.DataFrame({"row": orders.index.to_flat_index(), "time": given["time"].array})
+    steps["is_energy"] = "mwh" in folded(str(given["mw"].name))
     for column in (*LABELS, "side"):
         steps[column] = _labels(given[column]) if column in given else ""
     for column in NUMBERS:

@@ -6,7 +6,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.market.orders.columns import refuse
-from pypsa_zonal.market.times import as_snapshots, seconds, snapshot_spans
+from pypsa_zonal.market.times import HOUR, as_snapshots, seconds, snapshot_spans
 
 MINUTE = 60  # seconds
 
@@ -32,6 +32,10 @@ def with_periods(n: Network, steps: pd.DataFrame) -> pd.DataFrame:
     periods = _periods(n, steps, first) if steps["minutes"].notna().any() else np.ones_like(first)
     minutes = np.where(periods > 1, steps["minutes"], 0).astype(int)
     offset = seconds(snapshots)[first] // MINUTE % minutes.clip(min=1) if minutes.any() else 0
+    if steps["is_energy"].any():
+        timed = isinstance(n.snapshots, pd.DatetimeIndex)
+        hours = snapshot_spans(n) / HOUR if timed else n.snapshot_weightings["objective"].to_numpy()
+        steps = steps.assign(mw=steps["mw"] / np.where(periods > 1, minutes / 60, hours[first]))
     return steps.assign(snapshot=first, periods=periods, minutes=minutes, offset=offset)
 
 
