@@ -4,6 +4,8 @@ import re
 import runpy
 import sys
 import textwrap
+from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -30,13 +32,25 @@ def elsewhere(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@contextmanager
+def with_the_extras_there_are():
+    """The newest PyPSA cannot have the ac extra, so there a page runs only until it needs it."""
+    try:
+        yield
+    except pz.InputError as error:
+        if not isinstance(error.__cause__, ImportError) or find_spec("pandapower"):
+            raise
+        pytest.skip(str(error))
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p)], ids=lambda p: str(p.relative_to(ROOT))
 )
 def test_a_page_runs(page):
     namespace = {"__name__": "__main__"}
-    for code in blocks(page):
-        exec(compile(code, str(page), "exec"), namespace)
+    with with_the_extras_there_are():
+        for code in blocks(page):
+            exec(compile(code, str(page), "exec"), namespace)
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

@@ -136,7 +136,9 @@ class Problem:
 
     def _define_need(self, n: Network) -> None:
         """Without an overload, lose no more load than the market did, and keep its commitment."""
-        relief = np.where(self.overloaded, np.inf, 0.0)
+        # In a shortage, cutting other loads than the market did may serve more in all.
+        short = self.market.unserved.sum(axis=1) > OVERLOAD_TOLERANCE
+        relief = np.where(self.overloaded | (short & (self.terms.shed_cost is None)), np.inf, 0.0)
         for variable, names in {
             "Load-shed": with_role(n, "Load", "demand"),
             "Generator-p": shedders(n),

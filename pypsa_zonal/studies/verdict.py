@@ -128,7 +128,8 @@ def solving_remarks(results: Mapping[str, Result]) -> Iterator[str]:
     if len(results) > 1 and any(r.rolled for r in results.values()):
         yield (
             "Windows only come near the best use of storage, so a gap may be theirs: with a plan "
-            "some 0.5 % of the cost, and without one far more."
+            "some 0.5 % of the cost, and without one far more. A redispatch also keeps to its "
+            "market's storage levels, window by window, which one solve would not ask."
         )
 
 

@@ -221,7 +221,11 @@ def test_a_planned_comparison_is_redispatched_saved_and_drawn(tmp_path):
     assert rd.volume.any(axis=None)
     assert rd.fits.all()
     assert rd.ledger.stored_energy == approx(0, abs=1e-4)
-    assert c.table.behind_best.max() < 0.005 * cost(c.results["Nodal"])
+    # The operator keeps to the market's levels, so its peer is one solve that must meet them too.
+    n.storage_units_t.state_of_charge_set = (
+        rd.operation["StorageUnit-state_of_charge"].iloc[167::168].reindex(n.snapshots)
+    )
+    assert cost(rd) == approx(cost(pz.clear(n, pz.Nodal())), rel=0.005)
     pz.save(c, tmp_path / "year.nc")
     opened = pz.open_result(tmp_path / "year.nc").results["Nodal"]
     assert opened.rolled
