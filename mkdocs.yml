@@ -38,6 +38,7 @@ nav:
       - pypsa-eur.md
   - Data:
       - market-data.md
+      - orders.md
       - input-formats.md
       - networks.md
       - detailed-grids.md
