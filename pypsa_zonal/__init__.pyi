@@ -33,6 +33,8 @@ from .io.saving.result_file import open_result as open_result, save as save
 from .io.tables.conventions import TableFormat as TableFormat
 from .io.tables.readers import (
     add_tables as add_tables,
+    read_allocations as read_allocations,
+    read_domain as read_domain,
     read_series as read_series,
     read_zones as read_zones,
 )
@@ -59,6 +61,7 @@ from .solve.options import Solver as Solver
 from .studies.comparison import Comparison as Comparison, compare as compare
 from .studies.congestion import congestion_cost as congestion_cost
 from .studies.grid_ntcs import add_grid_ntcs as add_grid_ntcs, add_tie_ntcs as add_tie_ntcs
+from .studies.margins import trade_margins as trade_margins
 from .studies.overview import roles as roles
 from .studies.security import (
     add_security_cuts as add_security_cuts,

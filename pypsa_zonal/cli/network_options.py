@@ -11,6 +11,7 @@ from pypsa_zonal.errors import InputError
 if TYPE_CHECKING:
     from pypsa import Network
 
+    from pypsa_zonal.io.tables.conventions import TableFormat
     from pypsa_zonal.io.tables.faults import Faults
 
 _DATA, _FORMAT = "Network and market data", "What files leave open"
@@ -126,6 +127,12 @@ class NetworkOptions:
         from pypsa_zonal.studies.study import study_network
 
         return study_network(*self.settings())
+
+    def format(self) -> "TableFormat":
+        """Return how to read the files that designs name. `open` reports any faults in it."""
+        from pypsa_zonal.studies.study import table_format
+
+        return table_format(*self.settings())
 
     def settings(self) -> tuple[dict[str, Any], "Faults"]:
         """Return the study file's settings with the options laid over them, and its faults."""

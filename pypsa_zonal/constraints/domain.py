@@ -4,10 +4,11 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
+from pypsa_zonal.constraints.allocations import FLOW_BASED, define_long_term, share_of
 from pypsa_zonal.constraints.terms import add_constraint, add_variables, entries, weighted_sum
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
-from pypsa_zonal.grid.areas import corridors
-from pypsa_zonal.grid.domain import Domain, link_rates
+from pypsa_zonal.grid.domain import Domain
+from pypsa_zonal.grid.exchanges import ac_routes, link_rates
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.inputs.cuts import cut_load, cut_weights
 
@@ -18,13 +19,16 @@ def define_domain(n: Network, snapshots: pd.Index, pooling: Pooling, domain: Dom
     """Hold ``Σ ptdf·position ≤ ram`` for each critical element. Call `define_trade` first.
 
     A virtual hub's ``Hub-position`` is what its link feeds in. A zone's is its net export to the
-    other hubs of the domain, over lines and through the virtual hubs that lie in it.
+    other hubs of the domain, over lines and through the virtual hubs that lie in it. Long-term
+    allocations widen the domain to its convex hull with them; see `define_long_term`.
     """
     _define_positions(n, snapshots, pooling, domain.hubs)
     elements = domain.ram.columns
     if elements.empty:
         return
-    positions = n.model.variables[POSITION]
+    if domain.long_term is not None:
+        define_long_term(n, snapshots, domain, POSITION)
+    positions = n.model.variables[POSITION if domain.long_term is None else FLOW_BASED]
     coords = [positions.indexes["snapshot"], elements, positions.indexes["hub"]]
     lhs = (positions * xr.DataArray(domain.ptdf_in(snapshots), coords)).sum("hub")
     if domain.cuts:
@@ -33,16 +37,18 @@ def define_domain(n: Network, snapshots: pd.Index, pooling: Pooling, domain: Dom
 
     def margins(n: Network) -> pd.DataFrame:
         taken = cut_load(n, domain.cuts).reindex(columns=elements, fill_value=0.0)
-        return domain.ram.loc[n.snapshots] - taken
+        return domain.ram.reindex(n.snapshots) - taken
 
+    if domain.long_term is not None:
+        lhs += share_of(n, elements, margins(n).loc[snapshots].to_numpy())
     add_constraint(n, DOMAIN_LIMIT, lhs, "<=", margins)
 
 
 def _define_positions(
     n: Network, snapshots: pd.Index, pooling: Pooling, hubs: pd.DataFrame
 ) -> None:
-    names, virtual, routes = hubs.index, hubs[hubs["link"] != ""], corridors(pooling)
-    routes = routes[routes["pool0"].isin(names) & routes["pool1"].isin(names)]
+    names, virtual = hubs.index, hubs[hubs["link"] != ""]
+    routes = pooling.routes.loc[ac_routes(n, pooling, hubs)]
     add_variables(n, snapshots, POSITION, names)
     export = pd.concat(
         [entries(routes["pool0"], routes.index, 1.0), entries(routes["pool1"], routes.index, -1.0)]

@@ -1,23 +1,35 @@
 """A flow-based domain: hubs, their PTDFs on critical elements, and the margins that remain."""
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.errors import InputError, listing, require_known
+from pypsa_zonal.errors import InputError, MarketWarning, listing, require_known
+from pypsa_zonal.grid.exchanges import ac_routes, all_hubs, border_positions, route_positions
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.inputs.branches import branches
-from pypsa_zonal.market.components import hourly, is_link
 from pypsa_zonal.market.cuts import Cut
 from pypsa_zonal.market.names import respelled_columns
-from pypsa_zonal.market.published import domain_table
+from pypsa_zonal.market.published import MARGINS, domain_table
 from pypsa_zonal.market.times import from_mapping, rows_for
+from pypsa_zonal.market.zones import bus_zones
 
 Margins: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame
+OUTSIDE_FLOW = "outside_flow"
+
+
+@dataclass(frozen=True, eq=False)
+class LongTerm:
+    """The trade that was sold before the day, which the market gets whatever the margins."""
+
+    allocations: pd.DataFrame
+    """MW by snapshot, with columns ``(from, to)``."""
+    positions: np.ndarray
+    """Snapshots by hubs by borders: the positions that 1 MW of each takes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +45,19 @@ class Domain:
     cuts: list[Cut] = field(default_factory=list)
     """Terms in generation and load that the elements of the same names have besides."""
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    long_term: LongTerm | None = None
 
     @property
     def is_hourly(self) -> bool:
         return len(self.ptdf) > 1
+
+    @property
+    def has_fixed_coefficients(self) -> bool:
+        """Whether the hours differ in right-hand sides only. With allocations, α scales those."""
+        if self.is_hourly or self.long_term is None:
+            return not self.is_hourly
+        tables = (self.ram.to_numpy(), self.long_term.allocations.to_numpy())
+        return not self.cuts and all((t == t[0]).all() for t in (*tables, self.long_term.positions))
 
     def ptdf_in(self, snapshots: pd.Index) -> np.ndarray:
         """Return `ptdf` with an entry for each of some snapshots."""
@@ -53,28 +74,17 @@ class Domain:
         return {"ptdf": ptdf, "ram": self.ram} | self.details
 
 
-def all_hubs(n: Network, pooling: Pooling) -> pd.DataFrame:
-    """Return a hub for each pool, and a virtual one for each end of a scheduled link.
-
-    All have a ``pool``. A virtual hub, named ``{link} at {bus}``, has a ``link``, ``bus`` and
-    ``port``.
-    """
-    rows = {pool: (pool, "", "", "") for pool in sorted(set(pooling.pools))}
-    ends = branches(n)
-    for (_, link), *buses in ends[
-        is_link(ends.index) & ~ends.index.isin(pooling.dropped)
-    ].itertuples():
-        for port, bus in zip("01", buses, strict=True):
-            rows[f"{link} at {bus}"] = (pooling.pools[bus], link, bus, port)
-    columns = ["pool", "link", "bus", "port"]
-    return pd.DataFrame(rows.values(), pd.Index(rows, name="hub"), columns, dtype=object)
-
-
-def link_rates(n: Network, hubs: pd.DataFrame) -> pd.DataFrame:
-    """Return by snapshot what each virtual hub feeds in for 1 MW on its link; 0 for other hubs."""
-    efficiency = hourly(n, "Link", "efficiency", pd.Index(hubs["link"])).to_numpy()
-    rates = np.where(hubs["port"] == "1", efficiency, np.where(hubs["port"] == "0", -1.0, 0.0))
-    return pd.DataFrame(rates, n.snapshots, hubs.index)
+def with_allocations(n: Network, pooling: Pooling, domain: Domain, mw: pd.DataFrame) -> Domain:
+    """Return the domain with long-term allocations, given by snapshot and ``(from, to)``."""
+    mw, owner = mw.loc[:, mw.any().to_numpy()], "The table of long-term allocations"
+    positions = border_positions(n, pooling, domain.hubs, list(mw.columns), owner)
+    if not (felt := positions.any(axis=(0, 1))).all():
+        names = listing(map("->".join, mw.columns[~felt]))
+        message = f"The long-term allocation {names} has no effect: the domain does not limit it."
+        warnings.warn(message, MarketWarning, stacklevel=2)
+    if not felt.any() or domain.ram.columns.empty:
+        return domain
+    return replace(domain, long_term=LongTerm(mw.loc[:, felt], positions[:, :, felt]))
 
 
 def published_domain(
@@ -82,7 +92,7 @@ def published_domain(
 ) -> Domain:
     """Return a user's tables as a domain; see `FlowBased` for their layout."""
     hubs = all_hubs(n, pooling)
-    table = domain_table(n, ptdf, hubs.index)
+    table = domain_table(n, ptdf, hubs.index, _cables(n, hubs))
     if table.index.has_duplicates:
         twice = listing(table.index[table.index.duplicated()])
         raise InputError(f"The table of PTDFs has the row {twice} twice. Name each element once.")
@@ -91,7 +101,12 @@ def published_domain(
     if ram is None:
         own = _numbers(table[["ram"]], "The table of PTDFs")["ram"]
         ram = own.unstack(fill_value=np.inf) if by_hour else own
-    table = table.drop(columns="ram", errors="ignore")
+    details = {
+        name: _by_hour(n, pd.to_numeric(table[column], errors="coerce").astype(float), elements)
+        for column, name in {"fmax": "fmax", "fuaf": OUTSIDE_FLOW}.items()
+        if column in table
+    }
+    table = table.drop(columns=list(MARGINS), errors="ignore")
     require_known(table.columns, hubs.index, "hub", "The table of PTDFs")
     if table.columns.empty or np.isinf(table := _numbers(table, "The table of PTDFs")).any(
         axis=None
@@ -106,7 +121,36 @@ def published_domain(
     values = table.to_numpy().reshape(
         len(n.snapshots) if by_hour else 1, len(elements), table.shape[1]
     )
-    return Domain(hubs.loc[table.columns].rename_axis("hub"), values, margins)
+    hubs = hubs.loc[table.columns].rename_axis("hub")
+    implied = (margins == 0) & _holds_anyway(n, pooling, hubs, values)
+    return Domain(hubs, values, margins.mask(implied, np.inf), details=details)
+
+
+def _cables(n: Network, hubs: pd.DataFrame) -> dict[tuple[str, str], list[str]]:
+    """Return the virtual hubs by their zone and the one at the far end of their link."""
+    found: dict[tuple[str, str], list[str]] = {}
+    for _, ends in hubs[hubs["link"] != ""].groupby("link", sort=False):
+        one, other = ends["bus"].map(bus_zones(n))
+        found.setdefault((one, other), []).append(ends.index[0])
+        found.setdefault((other, one), []).append(ends.index[1])
+    return found
+
+
+def _holds_anyway(n: Network, pooling: Pooling, hubs: pd.DataFrame, ptdf: np.ndarray) -> np.ndarray:
+    """Tell which rows no lossless trade loads, such as JAO's equalities.
+
+    The network keeps those itself. As limits they would take arbitrary shadow prices, and stop a
+    link that has losses.
+    """
+    lossless = hubs["port"].map({"": 0.0, "0": -1.0, "1": 1.0}).to_numpy(float)
+    moves = route_positions(hubs, pooling.routes, ac_routes(n, pooling, hubs), lossless)
+    return np.array([~(hour @ moves).any(axis=1) & hour.any(axis=1) for hour in ptdf])
+
+
+def _by_hour(n: Network, column: pd.Series, elements: pd.Index) -> pd.DataFrame:
+    if column.index.nlevels == 2:
+        return column.unstack().reindex(index=n.snapshots, columns=elements)
+    return pd.DataFrame(np.tile(column, (len(n.snapshots), 1)), n.snapshots, elements)
 
 
 def _margins(n: Network, ram: Margins, elements: pd.Index) -> pd.DataFrame:

@@ -28,6 +28,8 @@ from pypsa_zonal.results.schedule import Schedule
 
 GROUPS = ["producers", "consumers", "storage", "grid"]
 LOSS_CHARGES, GLOBAL_LIMITS = "loss_charges", "global_constraints"
+BORDER_INCOME = "border_income"
+"""The table of a design that shares the rent among borders by a rule of its own."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,11 +109,17 @@ class Priced(Schedule):
 
         inside = collected + at(taken, "zone0") - at(brought, "zone1")
         border = (at(brought - taken, "zone0") + at(brought - taken, "zone1")) / 2
+        if (income := self.details.get(BORDER_INCOME)) is not None:
+            sides, numbered = income.columns.to_frame(index=False), pd.DataFrame(income.to_numpy())
+            halves = (sum_by(numbered, sides[side], collected.columns) / 2 for side in sides)
+            border = sum(half.set_axis(self.snapshots) for half in halves)
         return pd.concat({"inside": inside, "border": border}, axis=1, names=["kind", "zone"])
 
     @cached_property
     def border_rent(self) -> pd.DataFrame:
         """Congestion rent by directed border."""
+        if BORDER_INCOME in self.details:
+            return self.details[BORDER_INCOME]
         taken, brought = tie_settlement(self)
         rent, forward = brought - taken, self.scheduled_flows[taken.columns] >= 0
         # by_border keeps a tie's direction in its sign, so gains and losses go through it apart.

@@ -10,7 +10,9 @@ import pypsa_zonal as pz
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.outages import Security, as_security
+from pypsa_zonal.io.tables.conventions import TableFormat
 from pypsa_zonal.market.zones import bus_zones, has_zones
+from pypsa_zonal.studies.design_files import FILES, items, read_file
 
 DESIGNS = {
     "unconstrained": "Unconstrained",
@@ -29,8 +31,11 @@ _STUDIED_AREAS = [("PL",), ("NO1", "NO2", "NO3", "NO4", "NO5")]
 _WORDS = {"true": True, "false": False, "none": None}
 
 
-def parse_design(text: str) -> Design:
-    """Return the design for ``name[:first parameter][,parameter=value…]``; ``+`` joins a list."""
+def parse_design(text: str, format: TableFormat | None = None) -> Design:
+    """Return the design for ``name[:first parameter][,parameter=value…]``; ``+`` joins a list.
+
+    `format` is for the parameters that name files.
+    """
     name, _, rest = (part.strip() for part in text.partition(":"))
     spellings = {spelling.lower(): cls for key, cls in DESIGNS.items() for spelling in (key, cls)}
     if name.lower() not in spellings:
@@ -41,7 +46,7 @@ def parse_design(text: str) -> Design:
     criterion = {field.name: field for field in fields(Security)[1:] if "security" in known}
     known |= criterion
     given = {}
-    for position, item in enumerate(rest.split(",") if rest else []):
+    for position, item in enumerate(items(rest)):
         key, equals, value = item.partition("=")
         if not (equals and key.strip()):
             equals, value = "", item
@@ -50,6 +55,8 @@ def parse_design(text: str) -> Design:
         key = key.strip().replace("-", "_") if equals else next(iter(known))
         require_known([key], known, "parameter", f"The design {text!r}")
         given[key] = _value(value.strip(), str(known[key].type))
+        if key in FILES and given[key] is not None:
+            given[key] = read_file(key, value.strip(), format)
     for key, field in known.items():
         if key not in given and field.default is MISSING and field.default_factory is MISSING:
             raise InputError(f"The design {text!r} needs {key!r}. Write {name}:{key}=….")
@@ -65,10 +72,12 @@ def parse_design(text: str) -> Design:
         ) from error
 
 
-def choose_designs(n: Network, texts: Sequence[str] | None) -> list[Design]:
+def choose_designs(
+    n: Network, texts: Sequence[str] | None, format: TableFormat | None = None
+) -> list[Design]:
     """Return the designs written in `texts`, or else the usual ones for this network."""
     if texts:
-        return [parse_design(text) for text in texts]
+        return [parse_design(text, format) for text in texts]
     if not has_zones(n):
         return [pz.Unconstrained(), pz.Nodal()]
     zones = set(bus_zones(n))

@@ -9,11 +9,10 @@ from pypsa import Network
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.designs.flow_based.design import FlowBased
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.grid.domain import Domain, link_rates
+from pypsa_zonal.grid.exchanges import ac_routes, link_rates, most_trade, route_positions
 from pypsa_zonal.grid.operation import sum_by
 from pypsa_zonal.inputs.borders import default_ntcs
 from pypsa_zonal.inputs.preparation import prepare
-from pypsa_zonal.market.components import capacity
 from pypsa_zonal.market.ntc import add_ntc
 from pypsa_zonal.market.store import condensed, finite_number
 from pypsa_zonal.market.zones import require_zones
@@ -52,14 +51,15 @@ def add_grid_ntcs(
     design = FlowBased() if design is None else design
     if not isinstance(design, FlowBased):
         raise InputError(f"add_grid_ntcs takes a FlowBased design, not {design!r}.")
-    inputs = prepare(n, snapshots)
-    domain, routes = design.domain(inputs, Settings()), design.pooling(inputs).routes
+    inputs = design.bordered(prepare(n, snapshots))
+    domain, pooling = design.domain(inputs, Settings()), design.pooling(inputs)
+    routes, ac = pooling.routes, ac_routes(inputs, pooling, domain.hubs)
     routes = routes[routes[["zone0", "zone1"]].isin(design.zones(inputs)).all(axis=1)]
-    ptdf, most = domain.ptdf_in(inputs.snapshots), _most_trade(inputs, routes)
+    ptdf, most = domain.ptdf_in(inputs.snapshots), most_trade(inputs, routes)
     rates, share = link_rates(inputs, domain.hubs), _share_out if simultaneous else _alone
     found = []
     for hour, ram in enumerate(domain.ram.clip(lower=0).to_numpy()):
-        effect = ptdf[hour] @ _positions(domain, routes, rates.iloc[hour])
+        effect = ptdf[hour] @ route_positions(domain.hubs, routes, ac, rates.iloc[hour].to_numpy())
         critical = np.isfinite(ram)
         loading = np.hstack([effect, -effect])[critical]
         found.append(share(np.where(loading > _NO_EFFECT, loading, 0.0), ram[critical], most[hour]))
@@ -75,26 +75,6 @@ def add_grid_ntcs(
         if one < other:
             add_ntc(n, one, other, limit(table[one, other]), limit(table[other, one]))
     return table
-
-
-def _positions(domain: Domain, routes: pd.DataFrame, rates: pd.Series) -> np.ndarray:
-    """Return hubs by routes: the positions that 1 MW on each route takes."""
-    names, pools, links = (
-        np.asarray(v)[:, None]
-        for v in (domain.hubs.index, domain.hubs["pool"], domain.hubs["link"])
-    )
-    over_lines = (names == routes["pool0"].to_numpy()) * 1.0 - (names == routes["pool1"].to_numpy())
-    virtual = (links == routes["link"].to_numpy()) * rates.to_numpy()[:, None]
-    return over_lines * (routes["link"] == "").to_numpy() + virtual - (names == pools.T) @ virtual
-
-
-def _most_trade(n: Network, routes: pd.DataFrame) -> np.ndarray:
-    """Return by snapshot what each route could carry forward and then backward, grid aside."""
-    links = pd.Index(routes["link"])
-    both = np.hstack(
-        [capacity(n, "Link", "p_max_pu", links), -capacity(n, "Link", "p_min_pu", links)]
-    )
-    return np.where(np.tile(links == "", 2), np.inf, both.clip(min=0))
 
 
 def _alone(loading: np.ndarray, ram: np.ndarray, most: np.ndarray) -> np.ndarray:

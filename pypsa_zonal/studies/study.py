@@ -78,7 +78,7 @@ def checked_study(settings: Settings, faults: Faults) -> Study:
     complete, designs, options = not faults, [], _options(settings, faults)
     for text in settings.get("designs", ()):
         with faults.collecting():
-            designs.append(parse_design(text))
+            designs.append(parse_design(text, table_format(settings, faults)))
     if n is not None:
         with faults.collecting("The network"):
             inputs = prepare(n)
@@ -97,12 +97,18 @@ def study_network(settings: Settings, faults: Faults) -> Network:
     return n
 
 
-def _assemble(settings: Settings, faults: Faults) -> Network | None:
-    n, format = None, {}
+def table_format(settings: Settings, faults: Faults) -> TableFormat:
+    """Return the valid settings of how files are read."""
+    format = {}
     for key, value in settings.get("format", {}).items():
         with faults.collecting():
             TableFormat(**{key: value})
             format[key] = value
+    return TableFormat(**format)
+
+
+def _assemble(settings: Settings, faults: Faults) -> Network | None:
+    n, format = None, table_format(settings, faults)
     if "network" in settings:
         with faults.collecting():
             n = load(settings["network"])
@@ -114,8 +120,8 @@ def _assemble(settings: Settings, faults: Faults) -> Network | None:
     _read_as_chosen(n, settings, faults)
     if is_ntc_rule(given.get("ntcs", "")):
         del given["ntcs"]
-    if given or "tables" in settings or "network_timezone" in format:
-        tables = Tables(settings.get("tables"), format=TableFormat(**format), **given)
+    if given or "tables" in settings or format.network_timezone:
+        tables = Tables(settings.get("tables"), format=format, **given)
         n = Draft(n, tables, faults).network
     if "price_cap" in settings:
         with faults.collecting():

@@ -10,6 +10,7 @@ from pypsa_zonal.errors import InputError, listing, suggestion
 from pypsa_zonal.io.networks.limits import NESTING, require_shallow, too_deep
 from pypsa_zonal.io.tables.decoding import decode, read_bytes
 from pypsa_zonal.io.tables.faults import Faults
+from pypsa_zonal.studies import design_files
 
 FORMAT_VERSION = 1
 Settings = dict[str, Any]
@@ -167,6 +168,8 @@ def _located(settings: Settings, folder: Path) -> Settings:
         return str(folder / Path(file.replace("\\", "/")).expanduser()) + mark + choice
 
     files = {key: locate(key, settings[key]) for key in _FILES if key in settings}
+    if designs := settings.get("designs"):
+        settings = settings | {"designs": [design_files.located(text, folder) for text in designs]}
     series = settings.get("series", {})
     located = {key: [locate("", text) for text in texts] for key, texts in series.items()}
     return settings | files | {"series": located}

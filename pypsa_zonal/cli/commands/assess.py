@@ -48,7 +48,7 @@ def command(
     found = pz.assess(
         n,
         (pz.ACZonal if zonal else pz.ACNodal)(reference or None),
-        None if design is None else parse_design(design),
+        None if design is None else parse_design(design, source.format()),
         factors
         if factors in ("ac", "random")
         else read_values(factors, "bus", "factor", n.buses.index),

@@ -46,7 +46,7 @@ def command(
     from pypsa_zonal.studies.design_text import parse_design
 
     out, save = out and check_target(out), save and check_file_name(save)
-    chosen = parse_design(design)
+    chosen = parse_design(design, source.format())
     comparison = pz.Comparison.run(
         source.open(),
         [chosen],

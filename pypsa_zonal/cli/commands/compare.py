@@ -39,7 +39,7 @@ def command(
     n = source.open()
     comparison = pz.Comparison.run(
         n,
-        choose_designs(n, design),
+        choose_designs(n, design, source.format()),
         **solving.arguments(),
         **redispatching.arguments(),
         **running.arguments(),

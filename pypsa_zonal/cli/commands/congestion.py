@@ -22,7 +22,7 @@ def command(
     from pypsa_zonal.studies.design_text import parse_design
 
     out = out and check_target(out)
-    result = pz.clear(source.open(), parse_design(design), **solving.arguments())
+    result = pz.clear(source.open(), parse_design(design, source.format()), **solving.arguments())
     tables = {"congestion_cost": pz.congestion_cost(result)}
     totals = result.total(tables["congestion_cost"]).unstack("method")
     totals.loc["all areas"] = totals.sum()

@@ -71,7 +71,7 @@ def command(
     axes.set_reference_price(n)
     ds = pz.sweep(
         n,
-        choose_designs(n, design),
+        choose_designs(n, design, source.format()),
         redispatch=redispatching.arguments(),
         ac=ac_engine or ac,
         hourly=[name.strip() for name in hourly.split(",") if name.strip() != "none"],

@@ -1,18 +1,50 @@
 """The flow-based domain that system operators would work out from a base case."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pypsa_zonal.designs.flow_based.critical_elements import Elements
-from pypsa_zonal.grid.domain import Domain, all_hubs, link_rates
+from pypsa_zonal.grid.domain import OUTSIDE_FLOW, Domain
+from pypsa_zonal.grid.exchanges import (
+    ac_routes,
+    all_hubs,
+    link_rates,
+    route_positions,
+    route_trade,
+)
 from pypsa_zonal.grid.operation import cut_flows, sum_by
 from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.market.cuts import Cut
+from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results.result import Result
+
+
+@dataclass(frozen=True)
+class MarginRules:
+    """How a limit becomes a RAM; see `FlowBased`."""
+
+    reliability_margin: float
+    min_ram: float | None
+    min_trade: float | None
+    forecast: bool
+    """Whether trade outside the region is taken from the RAM, or left to the market."""
+
+    def ram(self, fmax: np.ndarray, f0: np.ndarray, outside: np.ndarray) -> np.ndarray:
+        """Return the RAM for the flow `f0` without any trade, and that of trade `outside`."""
+        finite = np.where(np.isfinite(fmax), fmax, 0.0)
+        for_all = fmax - self.reliability_margin * np.abs(finite) - f0
+        if self.min_ram is not None:
+            # As operated, this minimum is for the region's own trade.
+            beside = outside * (self.forecast or self.min_trade is not None)
+            for_all = np.maximum(for_all, np.minimum(self.min_ram * finite, finite) + beside)
+        if self.min_trade is not None:
+            for_all = np.maximum(for_all, np.minimum(self.min_trade * finite, finite))
+        return for_all - outside * self.forecast
 
 
 class Linearisation:
@@ -25,7 +57,7 @@ class Linearisation:
     def __init__(
         self, base: Result, pooling: Pooling, elements: Elements, keys: np.ndarray
     ) -> None:
-        self.base, self.pools, self.elements = base, pooling.pools, elements
+        self.base, self.pooling, self.pools, self.elements = base, pooling, pooling.pools, elements
         self.grid, self.hubs = whole_grid(base.inputs), all_hubs(base.inputs, pooling)
         alone = set(self.pools.drop_duplicates(keep=False).index)
         exact = (_at_buses(cut, alone) for cut in elements.cuts)
@@ -34,14 +66,11 @@ class Linearisation:
         self.ptdf = self._zonal_ptdf(keys)
         self.f0 = self._base_flows() - (self.ptdf @ self._base_positions()[:, :, None])[:, :, 0]
 
-    def domain(self, threshold: float, reliability_margin: float, min_ram: float | None) -> Domain:
-        """Return the critical elements with ``ram = max(fmax − margin − f0, min_ram·fmax)``."""
-        table, fmax = self.elements.table, self.elements.limits
-        finite = np.where(np.isfinite(fmax), fmax, 0.0)
-        ram = fmax - reliability_margin * np.abs(finite) - self.f0
-        if min_ram is not None:
-            ram = np.maximum(ram, np.minimum(min_ram * finite, finite))
-        sensitivity = self._sensitivity()
+    def domain(self, threshold: float, rules: MarginRules, region: Collection[str]) -> Domain:
+        """Return the critical elements with their margins."""
+        table, fmax, own = self.elements.table, self.elements.limits, self._hubs_in(region)
+        outside = outside_flow(self.base, self.pooling, self.hubs, self.ptdf, region)
+        ram, sensitivity = rules.ram(fmax, self.f0, outside), self._sensitivity()
         always = table["tie"].to_numpy(bool) | table.index.isin([c.name for c in self.exact_cuts])
         ram = np.where(always | (sensitivity >= threshold), ram, np.inf)
         kept = np.isfinite(ram).any(axis=0)
@@ -52,10 +81,17 @@ class Linearisation:
         details = {
             "elements": table.assign(sensitivity=sensitivity.max(axis=0))[kept],
             "fmax": frame(fmax),
-            "f0": frame(self.f0),
-        }
+            "f0": frame(self.f0 + outside * rules.forecast),
+        } | ({} if own.all() else {OUTSIDE_FLOW: frame(outside)})
         cuts = [cut for cut in self.exact_cuts if cut.name in table.index[kept]]
-        return Domain(self.hubs, self.ptdf[:, kept], frame(ram), cuts, details)
+        hubs = own | (not rules.forecast)
+        return Domain(self.hubs[hubs], self.ptdf[:, kept][:, :, hubs], frame(ram), cuts, details)
+
+    def _hubs_in(self, region: Collection[str]) -> np.ndarray:
+        """Tell which hubs are zones of the region, or ends of links that lie wholly in it."""
+        pools = self.pools[bus_zones(self.base.inputs).isin(list(region))]
+        inside, links = self.hubs["pool"].isin(pools), self.hubs["link"]
+        return (inside & ((links == "") | inside.groupby(links).transform("all"))).to_numpy(bool)
 
     def _zonal_ptdf(self, keys: np.ndarray) -> np.ndarray:
         grid, hubs, weights = self.grid, self.hubs, self.elements.weights
@@ -102,6 +138,20 @@ class Linearisation:
         )
         spreads = [np.ptp(self.ptdf[:, :, island == area], axis=2) for area in island.unique()]
         return np.max(spreads, axis=0)
+
+
+def outside_flow(
+    base: Result, pooling: Pooling, hubs: pd.DataFrame, ptdf: np.ndarray, region: Collection[str]
+) -> np.ndarray:
+    """Return by snapshot and element the flow of the trade that has a zone outside the region."""
+    n, routes = base.inputs, pooling.routes
+    routes = routes[~routes[["zone0", "zone1"]].isin(list(region)).all(axis=1)]
+    if routes.empty:
+        return np.zeros((len(n.snapshots), ptdf.shape[1]))
+    rates = link_rates(n, hubs).to_numpy()
+    moves = route_positions(hubs, routes, ac_routes(n, pooling, hubs), rates)
+    trade = route_trade(pooling, base.scheduled_flows)[routes.index].to_numpy()
+    return (ptdf @ (moves @ trade[:, :, None]))[:, :, 0]
 
 
 def _at_buses(cut: Cut, buses: set[str]) -> Cut:

@@ -1,40 +1,46 @@
 """Flow-based market coupling."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Integral
 
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.design import Design
-from pypsa_zonal.clearing.outcome import with_shadow_prices
 from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.securing import naming_the_penalty
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.clearing.tabular import TabularDesign
 from pypsa_zonal.constraints import define_interfaces
-from pypsa_zonal.constraints.domain import DOMAIN_LIMIT, POSITION, define_domain
+from pypsa_zonal.constraints.allocations import define_position_limits
+from pypsa_zonal.constraints.domain import DOMAIN_LIMIT, define_domain
 from pypsa_zonal.constraints.security import define_breaches
 from pypsa_zonal.constraints.transport import define_market_grid
-from pypsa_zonal.designs.flow_based.breaches import after_outages, domain_breaches
-from pypsa_zonal.designs.flow_based.capacity_calculation import Linearisation
+from pypsa_zonal.designs.flow_based.breaches import after_outages
+from pypsa_zonal.designs.flow_based.capacity_calculation import Linearisation, MarginRules
 from pypsa_zonal.designs.flow_based.critical_elements import candidate_elements
+from pypsa_zonal.designs.flow_based.income import with_physical_income
+from pypsa_zonal.designs.flow_based.outcome import with_domain
+from pypsa_zonal.designs.flow_based.parameters import check_parameters
+from pypsa_zonal.designs.flow_based.stand_ins import held, with_borders
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.designs.unconstrained import Unconstrained
-from pypsa_zonal.errors import BreachWarning, InfeasibleError, InputError, listing, require_known
+from pypsa_zonal.errors import BreachWarning, InfeasibleError, InputError, require_known
 from pypsa_zonal.grid.areas import pool_areas, warn_of_parts
-from pypsa_zonal.grid.domain import Domain, Margins, published_domain
+from pypsa_zonal.grid.domain import Domain, Margins, published_domain, with_allocations
+from pypsa_zonal.grid.exchanges import lacks_grid
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.grid.shift_keys import ShiftKeys, check_shift_keys, shift_keys
+from pypsa_zonal.grid.shift_keys import ShiftKeys, shift_keys
+from pypsa_zonal.inputs.notes import notes
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.market import allocations
+from pypsa_zonal.market.allocations import Allocations
 from pypsa_zonal.market.names import respelled
-from pypsa_zonal.market.published import hub_columns, ram_column
-from pypsa_zonal.market.store import finite_number
+from pypsa_zonal.market.published import hub_columns, hub_texts
 from pypsa_zonal.market.zones import bus_zones, require_zones
 from pypsa_zonal.results.breaches import penalty_of, warn_of_breaches
 from pypsa_zonal.results.result import Result
@@ -70,9 +76,21 @@ class FlowBased(TabularDesign):
     ptdf : DataFrame, optional
         A published domain, used as it is: rows by element or by ``(snapshot, element)``, and a
         column for each zone and each virtual hub, ``{link} at {bus}``. Or JAO's table as it is,
-        with its columns ``Ptdf_…``.
+        with its columns ``Ptdf_…``; see `read_domain`.
     ram : mapping, Series or DataFrame, optional
         Its MW by element, or by snapshot and element. The default is the column ``ram`` of `ptdf`.
+    min_trade : float, optional
+        The share of each limit that trade inside and outside the region gets together: 0.7 is the
+        70 % rule.
+    outside : {"market", "forecast"}
+        Whether trade outside the region competes for the margins, or has its flow of the base case
+        taken from them.
+    lta : mapping, Series or DataFrame, optional
+        Long-term allocations: MW by ``"A->B"`` or ``(from, to)``, or by snapshot and those.
+    allocation_constraints : mapping, Series or DataFrame, optional
+        The most MW by ``"PL import"`` and ``"PL export"``, or by snapshot and those.
+    income : {"exchanges", "physical"}
+        The flows by which the region's borders share its congestion income.
     """
 
     shift_keys: ShiftKeys = "capacity"
@@ -85,6 +103,11 @@ class FlowBased(TabularDesign):
     region: Sequence[str] | None = None
     ptdf: pd.DataFrame | None = field(default=None, repr=False)
     ram: Margins | None = field(default=None, repr=False)
+    min_trade: float | None = field(default=None, kw_only=True)
+    outside: str = field(default="market", kw_only=True)
+    lta: Allocations | None = field(default=None, kw_only=True, repr=False)
+    allocation_constraints: Allocations | None = field(default=None, kw_only=True, repr=False)
+    income: str = field(default="exchanges", kw_only=True)
 
     records_hourly_data = True
 
@@ -93,47 +116,88 @@ class FlowBased(TabularDesign):
         if self.region is not None:
             zones = self.region if pd.api.types.is_list_like(self.region) else [self.region]
             object.__setattr__(self, "region", tuple(map(str, zones)))
-        _check(self)
+        for name in ("lta", "allocation_constraints"):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, allocations.as_table(given, name))
+        check_parameters(self)
 
     def pooling(self, n: Network) -> Pooling:
         require_zones(n, "FlowBased")
         return pool_areas(n, bus_zones(n))
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
-        self._define(n, snapshots, self.domain(prepare(n, snapshots), Settings()))
+        inputs = prepare(n, snapshots)
+        if self._is_the_grid(inputs) and n.c.links.static.empty:
+            raise InputError(
+                "The network has no lines or links to trade on. Use clear, which adds borders to "
+                "its own copy, or join the zones with links."
+            )
+        domain = self.domain(inputs, Settings())
+        self._define(n, snapshots, domain, self.zones(inputs), self.position_limits(inputs))
 
-    def _define(self, n: Network, snapshots: pd.Index, domain: Domain) -> None:
+    def _define(
+        self,
+        n: Network,
+        snapshots: pd.Index,
+        domain: Domain,
+        region: list[str],
+        limits: pd.DataFrame,
+    ) -> None:
         pooling = self.pooling(n)
         define_market_grid(n, snapshots, pooling)
         define_domain(n, snapshots, pooling, domain)
+        define_position_limits(n, snapshots, pooling, limits)
         if penalty := penalty_of(self.security):
             define_breaches(n, snapshots, DOMAIN_LIMIT, pd.Series(penalty, after_outages(domain)))
         routes = pooling.routes[["zone0", "zone1"]]
-        outside = ~routes.isin(self.zones(n)).all(axis=1) & (routes["zone0"] != routes["zone1"])
+        outside = ~routes.isin(region).all(axis=1) & (routes["zone0"] != routes["zone1"])
         if outside.any():
             define_interfaces(n, snapshots, replace(pooling, routes=pooling.routes[outside]))
 
     def check(self, inputs: Network) -> None:
-        pooling = self.pooling(inputs)
+        self.pooling(inputs)
+        inputs = self.bordered(inputs)
         self.zones(inputs)
+        self.position_limits(inputs)
         if self.ptdf is not None:
-            published_domain(inputs, pooling, self.ptdf, self.ram)
-        elif security := as_security(self.security):
+            self.domain(inputs, Settings())
+            return
+        if security := as_security(self.security):
             Outages(inputs, security)
+        if self.lta is not None:
+            allocations.long_term_allocations(inputs, self.lta)
 
     def clear(self, inputs: Network, settings: Settings) -> Result:
+        given, inputs = inputs, self.bordered(inputs)
+        region, limits = self.zones(inputs), self.position_limits(inputs)
         domain = self.domain(inputs, settings)
-        define = partial(self._define, domain=domain)
+        define = partial(self._define, domain=domain, region=region, limits=limits)
         with naming_the_penalty(as_security(self.security) if len(after_outages(domain)) else None):
-            solution = solve_market(inputs, define, settings, recorded=not domain.is_hourly)
+            solution = solve_market(inputs, define, settings, domain.has_fixed_coefficients)
         result = self.read(inputs, solution, settings)
-        positions = solution.primal[POSITION].set_axis(inputs.snapshots) + 0.0
-        tables = domain.tables() | {"positions": positions}
-        if penalty_of(self.security) and self.ptdf is None:
-            tables["domain_breaches"] = domain_breaches(domain, solution)
-            warn_of_breaches(result, tables["domain_breaches"], self.name, "domain_breaches")
-        result = replace(result, details=result.details | tables)
-        return with_shadow_prices(result, solution, "Domain", DOMAIN_LIMIT)
+        if inputs is not given:
+            about = result.info | {"assumptions": notes(inputs)}
+            result = replace(result, inputs=held(inputs, region, result.flows), info=about)
+        result = with_domain(result, domain, solution, self.ptdf is None)
+        return with_physical_income(result, region) if self.income == "physical" else result
+
+    def bordered(self, inputs: Network) -> Network:
+        """Return prepared inputs; or, where a published domain is the grid, a copy with borders."""
+        if self.ptdf is None or not self._is_the_grid(inputs):
+            return inputs
+        if self.losses is not None:
+            raise InputError("Loss factors need lines, but the region has none. Leave out losses.")
+        return with_borders(inputs, self.zones(inputs), self.ptdf)
+
+    def _is_the_grid(self, inputs: Network) -> bool:
+        region = [] if self.ptdf is None else self.zones(inputs)
+        return len(region) > 1 and lacks_grid(inputs, self.pooling(inputs), region)
+
+    def position_limits(self, inputs: Network) -> pd.DataFrame:
+        """Return the allocation constraints by snapshot and ``(zone, "import" or "export")``."""
+        if self.allocation_constraints is None:
+            return pd.DataFrame(index=inputs.snapshots)
+        return allocations.allocation_constraints(inputs, self.allocation_constraints)
 
     def zones(self, n: Network) -> list[str]:
         """Return the zones of the flow-based region."""
@@ -144,23 +208,31 @@ class FlowBased(TabularDesign):
             return region
         if self.ptdf is None:
             return zones
-        hubs = hub_columns(self.ptdf, zones).values()
+        hubs = hub_columns(hub_texts(self.ptdf), zones).values()
         return [zone for zone in zones if zone in hubs]
 
-    def domain(self, inputs: Network, settings: Settings) -> Domain:
-        """Return the published domain, or else calculate one on a prepared network."""
-        pooling, zones = self.pooling(inputs), bus_zones(inputs)
-        warn_of_parts(zones, pooling.pools, "FlowBased")
+    def domain(self, inputs: Network, settings: Settings, base: Result | None = None) -> Domain:
+        """Return the published domain, or else calculate one, around `base` if that is given."""
+        pooling = self.pooling(inputs)
+        warn_of_parts(bus_zones(inputs), pooling.pools, "FlowBased")
+        mw = None if self.lta is None else allocations.long_term_allocations(inputs, self.lta)
         if self.ptdf is not None:
-            return published_domain(inputs, pooling, self.ptdf, self.ram)
-        buses, contingencies = zones.index[zones.isin(self.zones(inputs))], None
+            domain = published_domain(inputs, pooling, self.ptdf, self.ram)
+        else:
+            domain = self._calculated(inputs, settings, base)
+        return domain if mw is None else with_allocations(inputs, pooling, domain, mw)
+
+    def _calculated(self, inputs: Network, settings: Settings, base: Result | None) -> Domain:
+        pooling, zones, region = self.pooling(inputs), bus_zones(inputs), self.zones(inputs)
+        buses, contingencies = zones.index[zones.isin(region)], None
         if security := as_security(self.security):
             contingencies = Outages(inputs, security).heaviest(self.outages_per_branch)
         elements = candidate_elements(inputs, pooling.pools, buses, contingencies)
-        base = self._base(inputs, settings)
+        base = base or self._base(inputs, settings)
         keys = shift_keys(inputs, pooling.pools, self.shift_keys, base.operation)
-        linear = Linearisation(base, pooling, elements, keys)
-        domain = linear.domain(self.threshold, self.reliability_margin, self.min_ram)
+        forecast = self.outside == "forecast"
+        rules = MarginRules(self.reliability_margin, self.min_ram, self.min_trade, forecast)
+        domain = Linearisation(base, pooling, elements, keys).domain(self.threshold, rules, region)
         if (breaches := base.details.get("breaches")) is None:
             return domain
         warn_of_breaches(base, breaches, f"The base case of {self.name}", "base_breaches")
@@ -179,33 +251,3 @@ class FlowBased(TabularDesign):
                 f"FlowBased has no base case under {design.name}. {error} "
                 "Or choose another base_case."
             ) from None
-
-
-def _check(design: FlowBased) -> None:
-    check_shift_keys(design.shift_keys)
-    shares = {"threshold": design.threshold, "reliability_margin": design.reliability_margin}
-    for name, share in (
-        shares | {"min_ram": 0 if design.min_ram is None else design.min_ram}
-    ).items():
-        if not 0 <= finite_number(share, name) <= 1:
-            raise InputError(f"{name} is {share:g}. Give a share from 0 to 1.")
-    count = design.outages_per_branch
-    if count is not None and not (isinstance(count, Integral) and count > 0):
-        raise InputError(f"outages_per_branch is {count!r}. Give a positive integer, or None.")
-    if not isinstance(design.base_case, Design):
-        known = ["nodal", "ntc", "unconstrained"]
-        require_known([str(design.base_case)], known, "base case", "FlowBased")
-    if design.ptdf is None and design.ram is None:
-        return
-    has_ram = isinstance(design.ram, Mapping | pd.Series | pd.DataFrame)
-    table = design.ptdf if isinstance(design.ptdf, pd.DataFrame) else None
-    if table is None or not (has_ram or (design.ram is None and ram_column(table) is not None)):
-        seen = "" if table is None else f" The columns are {listing(table.columns, 8)}."
-        raise InputError(
-            "A published domain needs ptdf, a DataFrame of elements by hubs, and a RAM for each "
-            f"element, either in its column 'ram' or as the table ram.{seen}"
-        )
-    for name in ("shift_keys", "threshold", "reliability_margin", "min_ram", "base_case"):
-        value, default = getattr(design, name), getattr(FlowBased, name)
-        if not (isinstance(value, type(default)) and value == default):
-            raise InputError(f"A published domain is used as it is. Leave out {name}.")

@@ -10,7 +10,9 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.tables.adding import Draft, Tables
+from pypsa_zonal.io.tables.allocations import allocation_table
 from pypsa_zonal.io.tables.conventions import Reading, TableFormat
+from pypsa_zonal.io.tables.domains import domain_rows, joined_domains
 from pypsa_zonal.io.tables.faults import Faults
 from pypsa_zonal.io.tables.series import as_frame, read_tracks
 from pypsa_zonal.io.tables.sheets import Source
@@ -109,6 +111,47 @@ def read_series(path: Source, format: TableFormat | None = None) -> pd.DataFrame
         frame = as_frame(read_tracks(path, reading))
     reading.faults.raise_any()
     return frame
+
+
+def read_domain(
+    path: Source | Sequence[Source], format: TableFormat | None = None, *, redundant: bool = False
+) -> pd.DataFrame:
+    """Read a flow-based domain as JAO publishes it, in CSV, JSON or Excel, for `FlowBased`.
+
+    Parameters
+    ----------
+    path : path, or a list of them
+        Several files hold several hours, or the pages of one export.
+    format : TableFormat, optional
+    redundant : bool
+        Keep the rows that are not presolved. They change no market, but have a margin to report.
+
+    Returns
+    -------
+    DataFrame
+        The PTDFs and the ``ram`` by element, or by time and element. Times are in UTC if their
+        zone is known.
+    """
+    sources = path if isinstance(path, list | tuple) else [path]
+    own = format or TableFormat()
+    return joined_domains([domain_rows(source, Reading(own), redundant) for source in sources])
+
+
+def read_allocations(path: Source, format: TableFormat | None = None) -> pd.Series | pd.DataFrame:
+    """Read long-term allocations or allocation constraints, for `FlowBased`.
+
+    Parameters
+    ----------
+    path : path
+        JAO's table, with columns such as ``border_AT_CZ`` or ``limitUp_PL``; or a list with
+        ``from``, ``to`` and ``mw``, or with ``zone``, ``import`` and ``export``.
+    format : TableFormat, optional
+    """
+    reading = Reading(format or TableFormat())
+    with reading.faults.collecting():
+        table = allocation_table(path, reading)
+    reading.faults.raise_any()
+    return table
 
 
 def read_values(

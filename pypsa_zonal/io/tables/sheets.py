@@ -1,4 +1,4 @@
-"""A CSV file, a worksheet or a DataFrame as a sheet of numbered rows."""
+"""A CSV or JSON file, a worksheet or a DataFrame as a sheet of numbered rows."""
 
 import os
 import re
@@ -14,6 +14,7 @@ from pypsa_zonal.errors import InputError, listing, suggestion
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.decoding import find_encoding, read_bytes
 from pypsa_zonal.io.tables.delimited import filled, split
+from pypsa_zonal.io.tables.records import is_json, record_rows
 from pypsa_zonal.io.tables.rows import Rows
 from pypsa_zonal.io.tables.workbooks import MOST_SHEET_CELLS, opened, sheet_rows, tidy_cell
 from pypsa_zonal.market.names import folded
@@ -47,6 +48,9 @@ def read_sheets(source: Source, reading: Reading, titles: Iterable[str] = ()) ->
     if data.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: This is an old or locked workbook. Save it as .xlsx or CSV.")
     encoding = find_encoding(data, where, reading.format.encoding, reading.names)
+    if is_json(path, data, encoding):
+        rows = Rows.of(record_rows(data.decode(encoding), where), where, False)
+        return [Sheet(where, rows, choice=choice)]
     rows, separator, comments = split(data, encoding, where)
     return [Sheet(where, rows, separator=separator, choice=choice, comments=comments)]
 

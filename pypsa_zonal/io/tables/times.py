@@ -56,11 +56,24 @@ class Times:
         index = _index(starts).as_unit("ns")
         return index.tz_localize("UTC") if zoned else index, rows, self._lasting(rows, starts)
 
-    def _in_utc(self, rows: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    def by_row(self) -> pd.DatetimeIndex:
+        """Return the time of every row of a table that has many rows for each."""
+        if self.zone is None and not self._starts.codes.any():
+            return _index(self._starts.seconds).as_unit("ns")
+        rows = np.arange(len(self._table))
+        early, late = (self._in_utc(rows, rows < 0, np.full(len(rows), s)) for s in (True, False))
+        cause = "The clocks pass this time twice. Give the times in UTC, or with their offset."
+        self._table.faults("time", rows[early != late], cause)
+        return _index(early).as_unit("ns").tz_localize("UTC")
+
+    def _in_utc(
+        self, rows: np.ndarray, blank: np.ndarray, summer: np.ndarray | None = None
+    ) -> np.ndarray:
         written, codes = self._starts.seconds[rows], self._starts.codes[rows]
         # Of the two hours that autumn doubles, the one in summer time comes first.
         falling = len(known := written[written != NONE]) > 1 and known[0] > known[-1]
-        summer = ~pd.Index(written).duplicated("last" if falling else "first")
+        if summer is None:
+            summer = ~pd.Index(written).duplicated("last" if falling else "first")
         utc = np.full(len(rows), NONE)
         for code in np.unique(codes):
             here, mark = (codes == code) & (written != NONE), self._starts.zones[code]

@@ -8,6 +8,7 @@ or a slice, and all of them by default.
 from pypsa_zonal.report.plots.ac import voltages
 from pypsa_zonal.report.plots.bids import bid_curves
 from pypsa_zonal.report.plots.bottom_line import ranking
+from pypsa_zonal.report.plots.domain import domain
 from pypsa_zonal.report.plots.flows import border_flows, cut_utilisation, line_utilisation
 from pypsa_zonal.report.plots.maps import loading_map, price_map, redispatch_map, zone_map
 from pypsa_zonal.report.plots.prices import price_curve, price_duration
@@ -19,6 +20,7 @@ __all__ = [
     "bid_curves",
     "border_flows",
     "cut_utilisation",
+    "domain",
     "line_utilisation",
     "loading_map",
     "price_curve",
