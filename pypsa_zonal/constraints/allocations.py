@@ -39,9 +39,9 @@ def define_long_term(n: Network, snapshots: pd.Index, domain: Domain, position: 
     add_variables(n, snapshots, LTA_TRADE, borders, lower=0)
     add_variables(n, snapshots, LTA_SHARE, _SHARE, lower=0)
     add_limit(n, f"{LTA_SHARE}-upper", LTA_SHARE, _SHARE, "<=", 1.0)
-    # Where the domain alone will do, α is 1.
-    mark(n, "last", LTA_SHARE, pd.Series(1.0, _SHARE))
-    mark(n, "last", LTA_TRADE, pd.Series(1e-3 / allocated.max(axis=None).clip(min=1), borders))
+    # Of equal outcomes the one with the highest α is taken, and then the least long-term trade.
+    mark(n, "last", LTA_SHARE, pd.Series(1e3, _SHARE))
+    mark(n, "last", LTA_TRADE, pd.Series(1e-3, borders))
 
     trade, own = n.model.variables[LTA_TRADE], entries(hubs, hubs, 1.0)
     taken = domain.long_term.positions[domain.ram.index.get_indexer(snapshots)]

@@ -10,18 +10,9 @@ from pypsa_zonal.inputs.borders import interface_limits
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.ntc import stated_interfaces
 from support import random_network, two_zones
+from support.domains import Recalled
 
 NO_MARGINS = {"reliability_margin": 0, "min_ram": None}
-
-
-class Recalled(pz.Nodal):
-    """A base case that is already cleared, which saves these tests a solve."""
-
-    def __init__(self, result):
-        object.__setattr__(self, "result", result)
-
-    def clear(self, inputs, settings):
-        return self.result
 
 
 @pytest.fixture(scope="module")

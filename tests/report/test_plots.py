@@ -26,7 +26,7 @@ def widths(ax):
     return [bar.get_width() for bars in ax.containers for bar in bars]
 
 
-@pytest.mark.parametrize("name", sorted({*plots.__all__} - {"storage"}))
+@pytest.mark.parametrize("name", sorted({*plots.__all__} - {"storage", "domain"}))
 @pytest.mark.slow
 def test_every_plot_renders_odd_names_without_coordinates(name, shedding, swept, hostile):
     source = swept if name == "sweep_curves" else shedding

@@ -60,7 +60,7 @@ def domain(
     reach = 10 * max(1.0, *(r.net_positions.loc[chosen[0]].abs().max() for r in markets.values()))
     reach = max(reach, *(2 * _furthest_edge(view.limits) for view in views.values()))
     colours = palette(name for view in views.values() for name in view.binding)
-    figure, axes = panels(markets, (5.2, 4.6))
+    figure, axes = panels(markets, (4.8, 4.6))
     key: dict[str, Artist] = {}
     shown = [
         _draw(ax, view, reach, colours, key) for ax, view in zip(axes, views.values(), strict=True)
