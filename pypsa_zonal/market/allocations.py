@@ -20,8 +20,8 @@ from pypsa_zonal.market.zones import bus_zones
 Allocations: TypeAlias = Mapping[Any, float | pd.Series] | pd.Series | pd.DataFrame
 
 _LTA, _LIMITS = "The table of long-term allocations", "The table of allocation constraints"
-_BORDER = re.compile(r"border_", re.IGNORECASE)
-_JAOS_LIMIT = re.compile(r"limit(?P<way>down|up)_(?P<zone>.+)", re.IGNORECASE)
+_BORDER = re.compile(r"border[_ ]", re.IGNORECASE)
+_JAOS_LIMIT = re.compile(r"limit[_ ]?(?P<way>down|up)[_ ](?P<zone>.+)", re.IGNORECASE)
 _OWN_LIMIT = re.compile(r"(?P<zone>.+?)(?:[ _]|->)(?P<way>import|export)", re.IGNORECASE)
 _WAYS = {"down": "import", "up": "export", "import": "import", "export": "export"}
 
@@ -48,13 +48,14 @@ def long_term_allocations(n: Network, given: pd.Series | pd.DataFrame) -> pd.Dat
     """Return MW by snapshot, with columns ``(from, to)``. JAO leaves a border without any empty."""
     table, areas, borders = _by_snapshot(n, given, _LTA), _areas(n), {}
     for label in table.columns:
-        text, is_jaos = _BORDER.sub("", label, 1), bool(_BORDER.match(label))
+        is_jaos = bool(_BORDER.match(label))
+        text = _BORDER.sub("", label, 1).replace(" ", "_") if is_jaos else label
         sides = areas.direction(text)
         if sides is not None and list(map(len, sides)) == [1, 1] and sides[0] != sides[1]:
             borders[label] = sides[0][0], sides[1][0]
         elif sides is not None:
             raise InputError(f"{_LTA} has {label!r}. Give one zone on each side, and two in all.")
-        elif not is_jaos:
+        elif not (is_jaos or areas.leads_elsewhere([text])):
             raise InputError(f"{_LTA}: {areas.unknown_direction(text)}")
         if is_jaos:
             table[label] = table[label].fillna(0.0)
@@ -72,7 +73,7 @@ def allocation_constraints(n: Network, given: pd.Series | pd.DataFrame) -> pd.Da
             limits[label] = side[0], _WAYS[found["way"].lower()]
         elif side:
             raise InputError(f"{_LIMITS} has {label!r}, which is several zones. Name one.")
-        elif found.re is _OWN_LIMIT:
+        elif found.re is _OWN_LIMIT and not areas.is_elsewhere(found["zone"]):
             raise InputError(f"{_LIMITS}: {areas.unknown(found['zone'])}")
     _require_amounts(table, table.notna(), _LIMITS)
     return _known(table, limits, np.isfinite(table).any(), _LIMITS)
@@ -82,8 +83,8 @@ def _by_snapshot(n: Network, given: pd.Series | pd.DataFrame, owner: str) -> pd.
     if isinstance(given, pd.Series):
         table = from_mapping(n, dict(enumerate(given)), owner).set_axis(given.index, axis=1)
     else:
-        times = row_times(n, given, owner) if playing(given.columns, "utc", "time") else None
         others = playing(given.columns, "utc", "time")
+        times = row_times(n, given, owner) if others else None
         kept = [at not in others and plain(c) != "id" for at, c in enumerate(given.columns)]
         index = for_lone_snapshot(n, given.index if times is None else times)
         table = rows_for(n, given.loc[:, kept].set_axis(index), owner)

@@ -12,7 +12,7 @@ _KNOWN = TABLE["flow_based"]
 
 def cable_areas(hub: str) -> tuple[str, ...]:
     """Return the area in which a virtual hub lies and that at its cable's far end, or nothing."""
-    if known := _KNOWN["hubs"].get(hub.upper()):
+    if known := _KNOWN["hubs"].get(hub.upper().replace(" ", "_")):
         return tuple(known)
     # Core names its cables to other regions as in NL_NO2_NorNed.
     *ends, name = hub.split("_", 2)

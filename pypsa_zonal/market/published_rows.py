@@ -1,5 +1,6 @@
 """The rows and columns of JAO's tables: which count, and what they are called."""
 
+import re
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -25,11 +26,14 @@ def playing(headings: Iterable[object], *parts: str) -> list[int]:
 
 
 def prefixed(headings: Iterable[object]) -> dict[object, str]:
-    """Return the hub of each heading ``ptdf_…``; where there is none, of each ``hub_…``."""
+    """Return the hub of each heading ``ptdf_…``; or of each ``hub_…`` beside JAO's others."""
     texts = {heading: str(heading).strip() for heading in headings}
-    for prefix in (PREFIX, "hub_"):
-        own = {h: t[len(prefix) :] for h, t in texts.items() if folded(t).startswith(prefix)}
-        if own := {h: hub for h, hub in own.items() if folded(hub) not in ("from", "to")}:
+    for prefix in ("ptdf", "hub")[: 1 + bool(playing(texts, "utc", "element"))]:
+        found = {h: re.fullmatch(rf"{prefix}[_ ](.+)", t, re.IGNORECASE) for h, t in texts.items()}
+        own = {heading: hub[1] for heading, hub in found.items() if hub}
+        if own := {
+            heading: hub for heading, hub in own.items() if folded(hub) not in ("from", "to")
+        }:
             return own
     return {}
 
@@ -123,7 +127,7 @@ def _without_blanks(
 ) -> pd.DataFrame:
     """Fill in 0 where a hub is empty in a sum of positions, or in all rows of an hour."""
     table = table.copy()
-    for column in prefixed(table.columns[~table.columns.duplicated(keep=False)]):
+    for column in prefixed(table.columns).keys() - set(table.columns[table.columns.duplicated()]):
         empty = table[column].isna().reset_index(drop=True)
         absent = empty.groupby(levels[0], dropna=False).transform("all") if levels else empty.all()
         if not empty.all():

@@ -88,7 +88,8 @@ def _atlas(comparison: Comparison, first: Result) -> Atlas:
     def field(label: str, unit: str, style: Any, source: Mapping, read: Callable) -> Field:
         on_branches, cases = style is LOADING, dict.fromkeys(comparison.labels)
         for design, schedule in source.items():
-            table = read(schedule)[branches if on_branches else buses]
+            # Where a domain is the grid, its design has links that the others lack.
+            table = read(schedule).reindex(columns=branches if on_branches else buses)
             whole = table.max() if on_branches else measures.mean(schedule, table, table.index)
             cases[design] = np.vstack([whole, table.iloc[hours]])
         return Field(label, unit, "branch" if on_branches else "bus", style, list(cases.values()))

@@ -164,6 +164,12 @@ def test_income_by_physical_flows():
     assert r.ledger.who_pays["operator"].to_list() == pytest.approx([2625, 1500, 1875])
 
 
+def test_allocations_elsewhere_in_europe_are_left_out_with_a_warning(prepared):
+    design = pz.FlowBased(allocation_constraints={"PL export": 5, ("N", "export"): 7})
+    with pytest.warns(pz.MarketWarning, match="'PL export', whose zone the network lacks"):
+        assert design.position_limits(prepared).iloc[0].to_dict() == {("N", "export"): 7}
+
+
 def test_hourly_allocations_compare_by_value():
     one, other = (pz.FlowBased(lta={"A->B": pd.Series([1.0, 2.0], HOURS[:2])}) for _ in "12")
     assert one == other != pz.FlowBased(lta={"A->B": 1.0})

@@ -45,6 +45,22 @@ def test_the_cable_relieves_the_line_and_prices_follow_the_ptdfs(cleared):
     assert "its domain is the grid" in r.info["assumptions"][-1]
 
 
+def test_its_tables_give_the_same_links_again(cleared):
+    design = pz.FlowBased(ptdf=cleared.details["ptdf"], ram=cleared.details["ram"])
+    for n in (core_market(), cleared.inputs):
+        inputs = design.bordered(prepare(n))
+        assert inputs.links.index.equals(cleared.inputs.links.index)
+        assert inputs.links_t.p_set.empty
+
+
+def test_it_is_reported_beside_a_design_that_lacks_its_links(tmp_path):
+    designs = [pz.FlowBased(ptdf=table()), pz.Unconstrained()]
+    comparison = pz.Comparison.run(core_market(), designs, scope=None)
+    assert [r.total(r.cost) for r in comparison.results.values()] == pytest.approx([250e3, 315e3])
+    pz.write_report(comparison, tmp_path / "report.html")
+    assert "(HVDC)" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_a_redispatch_does_not_leave_the_domain(cleared):
     moves = pz.redispatch(cleared, "system").totals[["up", "down"]]
     assert_allclose(moves, 0, atol=1e-6)

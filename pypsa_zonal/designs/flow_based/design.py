@@ -1,6 +1,5 @@
 """Flow-based market coupling."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -19,22 +18,18 @@ from pypsa_zonal.constraints.domain import DOMAIN_LIMIT, define_domain
 from pypsa_zonal.constraints.security import define_breaches
 from pypsa_zonal.constraints.transport import define_market_grid
 from pypsa_zonal.designs.flow_based.breaches import after_outages
-from pypsa_zonal.designs.flow_based.capacity_calculation import Linearisation, MarginRules
-from pypsa_zonal.designs.flow_based.critical_elements import candidate_elements
+from pypsa_zonal.designs.flow_based.calculated import calculated_domain
 from pypsa_zonal.designs.flow_based.income import with_physical_income
 from pypsa_zonal.designs.flow_based.outcome import with_domain
 from pypsa_zonal.designs.flow_based.parameters import check_parameters
 from pypsa_zonal.designs.flow_based.stand_ins import held, with_borders
-from pypsa_zonal.designs.nodal import Nodal
-from pypsa_zonal.designs.ntc_zonal import NTCZonal
-from pypsa_zonal.designs.unconstrained import Unconstrained
-from pypsa_zonal.errors import BreachWarning, InfeasibleError, InputError, require_known
+from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.areas import pool_areas, warn_of_parts
 from pypsa_zonal.grid.domain import Domain, Margins, published_domain, with_allocations
 from pypsa_zonal.grid.exchanges import lacks_grid
 from pypsa_zonal.grid.outages import Outages, Secured, as_security
 from pypsa_zonal.grid.pooling import Pooling
-from pypsa_zonal.grid.shift_keys import ShiftKeys, shift_keys
+from pypsa_zonal.grid.shift_keys import ShiftKeys
 from pypsa_zonal.inputs.notes import notes
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market import allocations
@@ -42,7 +37,7 @@ from pypsa_zonal.market.allocations import Allocations
 from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.published import hub_columns, hub_texts
 from pypsa_zonal.market.zones import bus_zones, require_zones
-from pypsa_zonal.results.breaches import penalty_of, warn_of_breaches
+from pypsa_zonal.results.breaches import penalty_of
 from pypsa_zonal.results.result import Result
 
 
@@ -219,35 +214,5 @@ class FlowBased(TabularDesign):
         if self.ptdf is not None:
             domain = published_domain(inputs, pooling, self.ptdf, self.ram)
         else:
-            domain = self._calculated(inputs, settings, base)
+            domain = calculated_domain(self, inputs, settings, base)
         return domain if mw is None else with_allocations(inputs, pooling, domain, mw)
-
-    def _calculated(self, inputs: Network, settings: Settings, base: Result | None) -> Domain:
-        pooling, zones, region = self.pooling(inputs), bus_zones(inputs), self.zones(inputs)
-        buses, contingencies = zones.index[zones.isin(region)], None
-        if security := as_security(self.security):
-            contingencies = Outages(inputs, security).heaviest(self.outages_per_branch)
-        elements = candidate_elements(inputs, pooling.pools, buses, contingencies)
-        base = base or self._base(inputs, settings)
-        keys = shift_keys(inputs, pooling.pools, self.shift_keys, base.operation)
-        forecast = self.outside == "forecast"
-        rules = MarginRules(self.reliability_margin, self.min_ram, self.min_trade, forecast)
-        domain = Linearisation(base, pooling, elements, keys).domain(self.threshold, rules, region)
-        if (breaches := base.details.get("breaches")) is None:
-            return domain
-        warn_of_breaches(base, breaches, f"The base case of {self.name}", "base_breaches")
-        return replace(domain, details=domain.details | {"base_breaches": breaches})
-
-    def _base(self, inputs: Network, settings: Settings) -> Result:
-        named = {"nodal": Nodal(self.security), "ntc": NTCZonal(), "unconstrained": Unconstrained()}
-        design = named[self.base_case] if isinstance(self.base_case, str) else self.base_case
-        try:
-            with warnings.catch_warnings():
-                # `domain` reports them as those of the base case.
-                warnings.simplefilter("ignore", BreachWarning)
-                return design.clear(inputs, replace(settings, extra_functionality=None))
-        except InfeasibleError as error:
-            raise InfeasibleError(
-                f"FlowBased has no base case under {design.name}. {error} "
-                "Or choose another base_case."
-            ) from None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,10 +12,13 @@ from pypsa_zonal.grid.shift_keys import check_shift_keys
 from pypsa_zonal.market.published import ram_column
 from pypsa_zonal.market.store import finite_number
 
+if TYPE_CHECKING:
+    from pypsa_zonal.designs.flow_based.design import FlowBased
+
 _SHARES = ("threshold", "reliability_margin", "min_ram", "min_trade")
 
 
-def check_parameters(design: Any) -> None:
+def check_parameters(design: "FlowBased") -> None:
     """Raise an `InputError` for a parameter that is wrong on any network."""
     check_shift_keys(design.shift_keys)
     for name in _SHARES:
@@ -35,7 +38,7 @@ def check_parameters(design: Any) -> None:
         _check_published(design)
 
 
-def _check_published(design: Any) -> None:
+def _check_published(design: "FlowBased") -> None:
     has_ram = isinstance(design.ram, Mapping | pd.Series | pd.DataFrame)
     table = design.ptdf if isinstance(design.ptdf, pd.DataFrame) else None
     if table is None or not (has_ram or (design.ram is None and ram_column(table) is not None)):

@@ -26,37 +26,18 @@ _MARK = "stands_for_domain"
 
 def with_borders(inputs: Network, region: Collection[str], ptdf: pd.DataFrame) -> Network:
     """Return a copy with links of no limit for the AC borders and the cables that hubs name."""
-    n, zones, texts = compat.copy_network(inputs), bus_zones(inputs), hub_texts(ptdf)
-    earlier = _marked(n)
-    ends = branches(inputs).droplevel(0).drop(earlier, errors="ignore")
-    sides = ties(inputs).droplevel(0).drop(earlier, errors="ignore")
-    border_of = {link: (min(pair), max(pair)) for link, *pair in sides.itertuples()}
-    link_of = {f"{link} at {bus}": link for link, *buses in ends.itertuples() for bus in buses}
-    found = hub_columns(texts, [*region, *link_of])
-    cables = {cable_ends(texts[column], set(zones)) for column, hub in found.items() if not hub}
-    cabled = {(min(pair), max(pair)) for pair in filter(None, cables)}
-    named = {link_of.get(hub or "") for hub in found.values()}
-    inner = {link: pair for link, pair in border_of.items() if set(pair) <= set(region)}
-    replaced = [link for link, pair in inner.items() if link not in named and pair not in cabled]
-
-    lines = {inner[link] for link in replaced}
-    if prefixed(ptdf.columns):
-        lines |= ac_borders(region)
-        lines |= {b for b in _gaps(region, lines) if is_nordic(b[0]) == is_nordic(b[1])}
-    else:
-        lines |= _gaps(region, set(inner.values()))
-    # A cable to another region has that border's NTC, so it needs one, or a link.
-    missing = {pair for pair in cabled - set(border_of.values()) if set(pair) <= set(region)}
+    zones, n = bus_zones(inputs), compat.copy_network(inputs)
+    borders, replaced = _wanted(inputs, region, ptdf)
     first = zones.index.to_series().groupby(zones).first()
-    added = {
-        f"{one} – {other} ({kind})": (first[one], first[other])
-        for kind, borders in {"AC": lines, "HVDC": missing}.items()
-        for one, other in sorted(borders)
+    ends = {
+        _name(border, kind): first[list(border)].to_list()
+        for kind, own in borders.items()
+        for border in sorted(own)
     }
+    table = pd.DataFrame(ends, ["bus0", "bus1"]).T
     with compat.quiet():
-        n.remove("Link", earlier)
-        table = pd.DataFrame(added, ["bus0", "bus1"]).T
-        if added:
+        n.remove("Link", _marked(n))
+        if ends:
             n.add("Link", table.index, **table, p_nom=np.inf, p_min_pu=-1.0)
     links = n.c.links.static
     links[_MARK] = links.index.isin(table.index)
@@ -68,6 +49,32 @@ def with_borders(inputs: Network, region: Collection[str], ptdf: pd.DataFrame) -
         text = f"The link {listing(limited)} has no hub in the domain, which takes its place."
         note(n, f"{text} To keep it, give it the columns '{{link}} at {{bus}}'.", warn=True)
     return seal(n)
+
+
+def _wanted(
+    n: Network, region: Collection[str], ptdf: pd.DataFrame
+) -> tuple[dict[str, set[Border]], list[str]]:
+    """Return the borders that need a link, by its kind, and the links that give way to those."""
+    sides = ties(n).droplevel(0).drop(_marked(n), errors="ignore")
+    inner = {link: _ordered(pair) for link, *pair in sides.itertuples() if set(pair) <= set(region)}
+    ends = branches(n).droplevel(0).loc[sides.index]
+    link_of = {f"{link} at {bus}": link for link, *buses in ends.itertuples() for bus in buses}
+    texts, pairs = hub_texts(ptdf), list(combinations(sorted(region), 2))
+    found = hub_columns(texts, [*region, *link_of])
+    others = [texts[column] for column, hub in found.items() if not hub]
+    # A cable to another region is not added: it needs that border's NTC, or a link.
+    cabled = {_ordered(pair) for text in others if (pair := cable_ends(text, region))}
+    # The tables of a result name the links that were added for it.
+    again = {b for b in pairs if any(text.startswith(f"{_name(b, 'HVDC')} at ") for text in others)}
+    named = {link_of.get(hub or "") for hub in found.values()}
+    replaced = [link for link, pair in inner.items() if link not in named and pair not in cabled]
+    lines = {inner[link] for link in replaced}
+    if again or prefixed(ptdf.columns):
+        lines |= ac_borders(region)
+        lines |= {b for b in _gaps(region, lines) if is_nordic(b[0]) == is_nordic(b[1])}
+    else:
+        lines |= _gaps(region, set(inner.values()))
+    return {"AC": lines, "HVDC": again | (cabled - set(inner.values()))}, replaced
 
 
 def ac_stand_ins(n: Network) -> pd.Index:
@@ -83,6 +90,14 @@ def held(inputs: Network, region: Collection[str], flows: pd.DataFrame) -> Netwo
     both = pd.concat([given.drop(columns=inner.columns, errors="ignore"), inner], axis=1)
     n.c.links.dynamic["p_set"] = both.rename_axis(columns=given.columns.name)
     return n
+
+
+def _name(border: Border, kind: str) -> str:
+    return f"{' – '.join(border)} ({kind})"
+
+
+def _ordered(pair: Collection[str]) -> Border:
+    return min(pair), max(pair)
 
 
 def _marked(n: Network) -> pd.Index:

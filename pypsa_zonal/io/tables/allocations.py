@@ -9,6 +9,7 @@ import pandas as pd
 from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.headers import Fields, choose, find_table, require_rows
 from pypsa_zonal.io.tables.series import as_frame, read_tracks
+from pypsa_zonal.io.tables.series_layout import find_series
 from pypsa_zonal.io.tables.sheets import Sheet, Source, read_sheets
 from pypsa_zonal.io.tables.table import Table
 from pypsa_zonal.io.tables.times import Times
@@ -16,6 +17,7 @@ from pypsa_zonal.market.published_rows import playing
 from pypsa_zonal.market.publishers import ANY, plain
 
 _TITLES = ("lta", "allocations", "allocationconstraints")
+_NEEDS = "'from', 'to' and 'mw'; or 'zone' and 'import' or 'export'; or times and MW by border"
 _ZONE = {"zone": ANY.columns["area"]}
 _WAYS: Fields = {"import": ("maximport", "limitdown"), "export": ("maxexport", "limitup")}
 _BORDERS: Fields = {
@@ -28,11 +30,12 @@ _BORDERS: Fields = {
 def allocation_table(source: Source, reading: Reading) -> pd.Series | pd.DataFrame:
     """Return MW by ``A->B`` or ``PL import``, and by time as well if the table has times."""
     sheets = read_sheets(source, reading, _TITLES)
-    if all(_find_list(sheet, reading) is None for sheet in sheets):
+    is_list = any(_find_list(sheet, reading) is not None for sheet in sheets)
+    if not is_list and any(find_series(sheet, reading, None) is not None for sheet in sheets):
         frame = as_frame(read_tracks(source, reading, _TITLES))
         frame = frame[[column for column in frame.columns if plain(column) != "id"]]
         return frame.rename(columns=lambda label: _renamed(label, reading.format.aliases or {}))
-    table = choose(sheets, lambda sheet: _find_list(sheet, reading), "a list of allocations")
+    table = choose(sheets, lambda sheet: _find_list(sheet, reading), _NEEDS)
     require_rows(table)
     amounts = [field for field in ("mw", *_WAYS) if field in table.fields]
     table.expect_numbers(amounts)

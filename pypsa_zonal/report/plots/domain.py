@@ -155,6 +155,6 @@ def _draw(
     (key["market"],) = ax.plot(*view.point, "o", color=INK, markeredgecolor="white", markersize=9)
     key["market"].set_zorder(4)
     ax.grid(False)
-    thousands(ax.xaxis)
-    thousands(ax.yaxis)
+    thousands(ax.xaxis, most=6)
+    thousands(ax.yaxis, most=8)
     return np.vstack(shown)

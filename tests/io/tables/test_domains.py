@@ -46,7 +46,8 @@ def test_json_pages_and_other_spellings_give_the_same(core, write):
     assert parse_design(f"flow-based:ptdf={pages[0]}+{pages[1]}").ptdf.equals(core)
     german = core_csv().replace(".", ",").replace("True", "WAHR").replace("False", "FALSCH")
     assert_frame_equal(pz.read_domain(write(german, "utf-16")), core)
-    assert_frame_equal(pz.read_domain(write(core_csv().replace("Ptdf_", "hub_"))), core)
+    for prefix in ("hub_", "PTDF "):
+        assert_frame_equal(pz.read_domain(write(core_csv().replace("Ptdf_", prefix))), core)
     local = core_csv().replace("DateTimeUtc", "MTU").replace("Z;", ";")
     moved = pz.read_domain(write(local), pz.TableFormat(timezone="CET", aliases={"FR": "West"}))
     assert moved.index[0][0] == pd.Timestamp("2029-12-31 23:00Z")

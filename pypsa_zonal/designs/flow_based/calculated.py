@@ -1,0 +1,58 @@
+"""The steps to a calculated domain: elements, base case, shift keys and margins."""
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from pypsa import Network
+
+from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.designs.flow_based.capacity_calculation import Linearisation, MarginRules
+from pypsa_zonal.designs.flow_based.critical_elements import candidate_elements
+from pypsa_zonal.designs.nodal import Nodal
+from pypsa_zonal.designs.ntc_zonal import NTCZonal
+from pypsa_zonal.designs.unconstrained import Unconstrained
+from pypsa_zonal.errors import BreachWarning, InfeasibleError
+from pypsa_zonal.grid.domain import Domain
+from pypsa_zonal.grid.outages import Outages, as_security
+from pypsa_zonal.grid.shift_keys import shift_keys
+from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.results.breaches import warn_of_breaches
+from pypsa_zonal.results.result import Result
+
+if TYPE_CHECKING:
+    from pypsa_zonal.designs.flow_based.design import FlowBased
+
+
+def calculated_domain(
+    design: "FlowBased", inputs: Network, settings: Settings, base: Result | None
+) -> Domain:
+    """Return a design's domain on a prepared network, around `base` or its own base case."""
+    pooling, zones, region = design.pooling(inputs), bus_zones(inputs), design.zones(inputs)
+    buses, contingencies = zones.index[zones.isin(region)], None
+    if security := as_security(design.security):
+        contingencies = Outages(inputs, security).heaviest(design.outages_per_branch)
+    elements = candidate_elements(inputs, pooling.pools, buses, contingencies)
+    base = base or _base(design, inputs, settings)
+    keys = shift_keys(inputs, pooling.pools, design.shift_keys, base.operation)
+    forecast = design.outside == "forecast"
+    rules = MarginRules(design.reliability_margin, design.min_ram, design.min_trade, forecast)
+    domain = Linearisation(base, pooling, elements, keys).domain(design.threshold, rules, region)
+    if (breaches := base.details.get("breaches")) is None:
+        return domain
+    warn_of_breaches(base, breaches, f"The base case of {design.name}", "base_breaches")
+    return replace(domain, details=domain.details | {"base_breaches": breaches})
+
+
+def _base(design: "FlowBased", inputs: Network, settings: Settings) -> Result:
+    named = {"nodal": Nodal(design.security), "ntc": NTCZonal(), "unconstrained": Unconstrained()}
+    case = named[design.base_case] if isinstance(design.base_case, str) else design.base_case
+    try:
+        with warnings.catch_warnings():
+            # `calculated_domain` reports them as those of the base case.
+            warnings.simplefilter("ignore", BreachWarning)
+            return case.clear(inputs, replace(settings, extra_functionality=None))
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"FlowBased has no base case under {case.name}. {error} Or choose another base_case."
+        ) from None
