@@ -16,6 +16,7 @@ from pypsa_zonal.market.times import as_times
 
 JAO, PREFIX = PUBLISHERS["jao"], "ptdf_"
 FALSE, TRUE = ("false", "0", "0.0", "no", "falsch"), ("true", "1", "1.0", "yes", "wahr")
+_SIDES = ("from", "to")  # hub_from and hub_to say where an element lies
 
 
 def playing(headings: Iterable[object], *parts: str) -> list[int]:
@@ -30,10 +31,8 @@ def prefixed(headings: Iterable[object]) -> dict[object, str]:
     texts = {heading: str(heading).strip() for heading in headings}
     for prefix in ("ptdf", "hub")[: 1 + bool(playing(texts, "utc", "element"))]:
         found = {h: re.fullmatch(rf"{prefix}[_ ](.+)", t, re.IGNORECASE) for h, t in texts.items()}
-        own = {heading: hub[1] for heading, hub in found.items() if hub}
-        if own := {
-            heading: hub for heading, hub in own.items() if folded(hub) not in ("from", "to")
-        }:
+        own = {h: hub[1] for h, hub in found.items() if hub and folded(hub[1]) not in _SIDES}
+        if own:
             return own
     return {}
 

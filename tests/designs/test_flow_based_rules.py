@@ -39,7 +39,7 @@ def test_allocations_give_the_convex_hull():
     ptdf = np.c_[np.cos(angles), np.sin(angles)] * 0.3
     ram = pd.DataFrame(rng.uniform(40, 160, (12, 7)), hours).rename(columns=str)
     borders = pd.MultiIndex.from_tuples([("A", "B"), ("B", "A"), ("A", "C"), ("C", "B")])
-    lta = pd.DataFrame(rng.uniform(0, 350, (12, 4)), hours, borders)
+    lta = pd.DataFrame(rng.uniform(0, 700, (12, 4)), hours, borders)
     # The first and last hours agree, so that a template of those two would pass for all.
     ram.iloc[-1], lta.iloc[-1] = ram.iloc[0], lta.iloc[0]
     n = triangle([0.0] * 3, 2000.0, hours)

@@ -24,11 +24,16 @@ def table():
 
 
 @pytest.fixture(scope="module")
-def cleared():
+def comparison():
     n = core_market()
-    r = pz.clear(n, pz.FlowBased(ptdf=table()))
+    both = pz.Comparison.run(n, [pz.FlowBased(ptdf=table()), pz.Unconstrained()], scope=None)
     assert n.links.empty
-    return r
+    return both
+
+
+@pytest.fixture(scope="module")
+def cleared(comparison):
+    return comparison.results["FlowBased(own ptdf)"]
 
 
 def test_the_cable_relieves_the_line_and_prices_follow_the_ptdfs(cleared):
@@ -53,9 +58,7 @@ def test_its_tables_give_the_same_links_again(cleared):
         assert inputs.links_t.p_set.empty
 
 
-def test_it_is_reported_beside_a_design_that_lacks_its_links(tmp_path):
-    designs = [pz.FlowBased(ptdf=table()), pz.Unconstrained()]
-    comparison = pz.Comparison.run(core_market(), designs, scope=None)
+def test_it_is_reported_beside_a_design_that_lacks_its_links(comparison, tmp_path):
     assert [r.total(r.cost) for r in comparison.results.values()] == pytest.approx([250e3, 315e3])
     pz.write_report(comparison, tmp_path / "report.html")
     assert "(HVDC)" in (tmp_path / "report.html").read_text("utf-8")

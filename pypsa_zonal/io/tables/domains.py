@@ -29,8 +29,7 @@ def domain_rows(source: Source, reading: Reading, redundant: bool) -> pd.DataFra
     table = choose(sheets, lambda sheet: find_table(sheet, reading, {"ram": ()}, {}), _NEEDS)
     require_rows(table)
     hubs, is_jaos = _hub_columns(table)
-    flags = playing(table.headings, "counts")
-    for at in [] if redundant else flags:
+    for at in [] if redundant else playing(table.headings, "counts"):
         # Most rows of a full export are redundant, and are not worth reading.
         table.keep(_flags(table, at))
         if not len(table):
@@ -71,7 +70,7 @@ def joined_domains(parts: list[pd.DataFrame]) -> pd.DataFrame:
     kinds = {(p.index.nlevels, getattr(p.index.get_level_values(0), "tz", None)) for p in parts}
     if len(kinds) != 1:
         raise InputError("Give one or more files of a domain, all with times of the same kind.")
-    hubs = list(dict.fromkeys(hub for part in parts for hub in prefixed(part.columns)))
+    hubs = list(dict.fromkeys(str(hub) for part in parts for hub in prefixed(part.columns)))
     whole = pd.concat(part.assign(**{h: 0.0 for h in hubs if h not in part}) for part in parts)
     times = whole.index.get_level_values(0) if whole.index.nlevels == 2 else None
     return by_element(whole, times, "The domain")
@@ -83,15 +82,17 @@ def _hub_columns(table: Table) -> tuple[dict[int, str], bool]:
     is_jaos = bool(found) or any(map(cable_areas, table.headings))
     if found:
         hubs = {at: found[heading] for at, heading in headings.items() if heading in found}
-    elif is_jaos:
-        hubs = {at: h for at, h in headings.items() if area_code(h) or cable_areas(h)}
     else:
         others = {*_NAMES, *_FIGURES, "id"}
         taken = [_time_column(table), *playing(table.headings, "element", "counts")]
         own = {at: h for at, h in headings.items() if at not in taken and plain(h) not in others}
-        hubs = {at: heading for at, heading in own.items() if table.has_numbers(at)}
-        for at in own.keys() - hubs.keys():
-            assume(table.place(None, at), "The column has no numbers, and is left out.")
+        hubs = {
+            at: heading
+            for at, heading in own.items()
+            if (area_code(heading) or cable_areas(heading) if is_jaos else table.has_numbers(at))
+        }
+        if left := [heading for at, heading in own.items() if at not in hubs]:
+            assume(table.place(None), f"The column {listing(left)} is no hub, and is left out.")
     if not hubs:
         raise InputError(
             f"{table.place(None)}: There are no PTDFs among {listing(table.headings, 8)}. Give a "

@@ -57,13 +57,12 @@ def domain(
         raise InputError(f"The domain is drawn for one snapshot, not {len(chosen)}. Choose one.")
     borders = {label: [_border(r, x), _border(r, y)] for label, r in markets.items()}
     views = {label: _view(r, borders[label], chosen[0]) for label, r in markets.items()}
-    reach = 10 * max(1.0, *(r.net_positions.loc[chosen[0]].abs().max() for r in markets.values()))
-    reach = max(reach, *(2 * _furthest_edge(view.limits) for view in views.values()))
+    scale = max(1.0, *(r.net_positions.loc[chosen[0]].abs().max() for r in markets.values()))
     colours = palette(name for view in views.values() for name in view.binding)
     figure, axes = panels(markets, (4.8, 4.6))
     key: dict[str, Artist] = {}
     shown = [
-        _draw(ax, view, reach, colours, key) for ax, view in zip(axes, views.values(), strict=True)
+        _draw(ax, view, scale, colours, key) for ax, view in zip(axes, views.values(), strict=True)
     ]
     low, high = np.vstack(shown).min(axis=0), np.vstack(shown).max(axis=0)
     pad = np.maximum(0.15 * (high - low), 1.0)
@@ -93,9 +92,8 @@ def _view(r: Result, borders: list[Border], snapshot: Any) -> _View:
         raise InputError("The plot needs two different borders whose trade the domain limits.")
     positions = r.details["positions"].iloc[hour][hubs.index]
     rows = pd.DataFrame(np.c_[ptdf @ moves, ram - ptdf @ positions.to_numpy()], ram.index)
-    more = _other_limits(
-        r, hour, borders, pd.DataFrame(moves, hubs.index)[hubs["port"] == "0"], hubs
-    )
+    sending = pd.DataFrame(moves, hubs["link"])[(hubs["port"] == "0").to_numpy()]
+    more = _other_limits(r, hour, borders, sending)
     table = np.vstack([rows, np.reshape(list(more.values()), (-1, 3))])
     limits, widened = Slice(table[:, :2], table[:, 2]), None
     if (lta := r.details.get("lta")) is not None:
@@ -111,7 +109,7 @@ def _view(r: Result, borders: list[Border], snapshot: Any) -> _View:
 
 
 def _other_limits(
-    r: Result, hour: int, borders: list[Border], sending: pd.DataFrame, hubs: pd.DataFrame
+    r: Result, hour: int, borders: list[Border], sending: pd.DataFrame
 ) -> dict[str, list[float]]:
     """Return the slopes and the room of allocation constraints and of the links' ratings."""
     found = {}
@@ -120,10 +118,9 @@ def _other_limits(
         slopes = [sign * ((zone == one) - (zone == other)) for one, other in borders]
         found[f"{zone} {way}"] = [*slopes, mw - sign * r.net_positions[zone].iloc[hour]]
     lower, upper = (side.iloc[hour] - r.flows.iloc[hour] for side in ratings(r.inputs))
-    for hub, *slopes in sending.itertuples():
-        link = ("Link", hubs.at[hub, "link"])
-        found[f"{link[1]}, forward"] = [*np.negative(slopes), upper[link]]
-        found[f"{link[1]}, backward"] = [*slopes, -lower[link]]
+    for link, *slopes in sending.itertuples():
+        found[f"{link}, forward"] = [*np.negative(slopes), upper["Link", link]]
+        found[f"{link}, backward"] = [*slopes, -lower["Link", link]]
     return {name: row for name, row in found.items() if np.isfinite(row[2])}
 
 
@@ -134,16 +131,17 @@ def _furthest_edge(limits: Slice) -> float:
 
 
 def _draw(
-    ax: Axes, view: _View, reach: float, colours: dict[str, str], key: dict[str, Artist]
+    ax: Axes, view: _View, scale: float, colours: dict[str, str], key: dict[str, Artist]
 ) -> np.ndarray:
-    """Draw one market, and return the points that must be in sight."""
-    shown = [view.point[None]]
+    """Draw one market, and return the points that to show: of an open side, `scale` MW."""
+    shown, reach = [view.point[None]], max(10 * scale, 2 * _furthest_edge(view.limits))
     fills = {"with long-term allocations": (view.widened, 0.15), "domain": (view.limits, 0.45)}
     for label, (own, shade) in fills.items():
-        if own is not None and len(corners := own.corners(reach) + view.point):
-            edge = {"edgecolor": INK, "linestyle": "-" if own is view.limits else "--"}
-            (key[label],) = ax.fill(*corners.T, facecolor=(SKY, shade), zorder=2, **edge)
-            shown.append(corners)
+        if own is not None and len(steps := own.corners(reach)):
+            corners, size = view.point + steps, np.abs(steps).max(axis=1, keepdims=True)
+            dashes = "-" if own is view.limits else "--"
+            (key[label],) = ax.fill(*corners.T, fc=(SKY, shade), ec=INK, ls=dashes, zorder=2)
+            shown.append(view.point + steps * np.where(size > 0.999 * reach, scale / reach, 1.0))
     for name, slopes, room in zip(view.names, view.limits.slopes, view.limits.room, strict=True):
         if (steep := np.hypot(*slopes)) > _BINDING:
             foot, along = view.point + slopes * room / steep**2, slopes[::-1] * [-1, 1] / steep

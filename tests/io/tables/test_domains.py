@@ -59,6 +59,9 @@ def test_json_pages_and_other_spellings_give_the_same(core, write):
 def test_a_table_of_ones_own(write):
     table = pz.read_domain(write("element,N,S,RAM\n001,0.5,0,60\n"))
     assert table.to_dict("index") == {"001": {"N": 0.5, "S": 0, "ram": 60}}
+    with pytest.warns(pz.MarketWarning, match="'iva' is no hub"):
+        table = pz.read_domain(write("cb,ram,iva,ALBE,BE\nA-B,60,5,0.1,0.2\n"))
+    assert table.to_dict("index") == {"A-B": {"ptdf_ALBE": 0.1, "ptdf_BE": 0.2, "ram": 60}}
 
 
 @pytest.mark.parametrize(
