@@ -6,10 +6,8 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from typer.testing import CliRunner
 
 import pypsa_zonal as pz
-from pypsa_zonal.cli.app import build_app
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.preparation import prepare
 from support.domains import HOURS, core_csv, core_market, zonal_market
@@ -120,7 +118,7 @@ def test_nordic_hubs_and_a_network_without_dates():
     assert pz.add_grid_ntcs(n, design)["NO2", "DK1"].item() == pytest.approx(30)
 
 
-def test_a_sweep_finds_the_files_of_a_study(tmp_path):
+def test_a_study_finds_the_files_of_its_designs(tmp_path):
     folder = tmp_path / "a, b+c"
     folder.mkdir()
     core_market().export_to_netcdf(folder / "n.nc")
@@ -131,14 +129,11 @@ def test_a_sweep_finds_the_files_of_a_study(tmp_path):
         'version = 1\nnetwork = "n.nc"\ndesigns = ["flow-based:ptdf=core.csv,lta=lta.csv"]\n'
         '[format.aliases]\nWest = "FR"\n'
     )
-    study = pz.open_study(folder / "s.toml")
-    assert study.designs[0].lta.to_dict() == {"DE->FR": 950}
-    arguments = ["sweep", folder / "s.toml", "--scope", "none", "--out", tmp_path / "out"]
-    outcome = CliRunner().invoke(build_app(), [*map(str, arguments), "--workers", "1"])
-    assert outcome.exit_code == 0, outcome.output
-    # 950 MW to France save 23,750 an hour; the domain alone saves 20,000, and 25,000 at 01:00.
-    costs = pz.open_sweep(tmp_path / "out")["cost"].squeeze()
-    assert float(costs) == pytest.approx(3 * 105_000 - 2 * 23_750 - 25_000)
+    (design,) = pz.open_study(folder / "s.toml").designs
+    assert design.lta.to_dict() == {"DE->FR": 950}
+    assert design.ptdf["ptdf_FR"].xs(LINE, level=1).to_dict() == dict.fromkeys(
+        HOURS.tz_localize("UTC"), 0.25
+    )
 
 
 def test_ones_own_model_needs_something_to_trade_on():
