@@ -7,6 +7,7 @@ FOLDER holds scigrid-de/scigrid-de.nc and pglib/*.m. The whole table takes about
 """
 
 import argparse
+import gc
 import logging
 import os
 import resource
@@ -108,6 +109,7 @@ def measure(make: Maker, work: Work, data: Path) -> Run:
         return status
 
     highspy.Highs.run = timed_run
+    gc.collect()  # so that neither side pays for the garbage of the imports
     start = time.process_time()
     objective, prices = work(n)
     seconds = time.process_time() - start

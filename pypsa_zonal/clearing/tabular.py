@@ -1,5 +1,6 @@
 """What designs share whose parameters may be tables."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 
@@ -36,6 +37,8 @@ class TabularDesign(Design):
 
 
 def _same(one: object, other: object) -> bool:
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
     if isinstance(other, pd.Series | pd.DataFrame):
         return other.equals(one)
     return not isinstance(one, pd.Series | pd.DataFrame) and one == other

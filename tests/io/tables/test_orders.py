@@ -68,7 +68,7 @@ def test_numbered_snapshots_are_matched_by_name(grid, workbook):
             r"t.csv.*block '8' in row 3 .*'x' is unknown",
         ),
         (BLOCKS.replace(";30;", ";;"), {}, r"row 3, column 'Price'"),
-        (BLOCKS.replace("00:00", "02:00"), {"timezone": "CET"}, "show this time twice"),
+        (BLOCKS.replace("00:00", "02:00"), {"timezone": "CET"}, "pass this time twice"),
         (BLOCKS.replace("Min ratio", "Min ration"), {}, "Did you mean 'min_ratio'"),
     ],
 )
