@@ -20,12 +20,12 @@ _TOO_NEAR = 1e-6
 class Narrowing:
     """An `Optimum` that holds most offers at a bound, and frees them if their price is reached.
 
-    An offer is a variable in just one row. Its cost and bounds must be the same in all programs.
-    The `whole` and the `narrow` programs have a solver each, so that both stay warm.
+    An offer is a variable in just one row. Its cost and bounds must be the same in all programs,
+    or it is among the `varying`. The `whole` and the `narrow` programs each keep a warm solver.
     """
 
-    def __init__(self, whole: Optimum, narrow: Optimum) -> None:
-        self._whole, self._narrow = whole, narrow
+    def __init__(self, whole: Optimum, narrow: Optimum, varying: np.ndarray) -> None:
+        self._whole, self._narrow, self._varying = whole, narrow, varying
         self._small: Program | None = None
 
     def __call__(self, program: Program) -> tuple[Program, Point]:
@@ -49,6 +49,7 @@ class Narrowing:
 
     def _begin(self, program: Program, point: Point) -> None:
         offers = np.bincount(program.matrix.indices, minlength=len(point.x)) == 1
+        offers[self._varying] = False
         if offers.sum() >= _LEAST_SAVING:
             self._transposed, self._x = sparse.csr_array(program.matrix.T), point.x
             reduced = program.gradient(point.x) - self._transposed @ point.duals

@@ -66,7 +66,8 @@ class Session:
         # A named solver starts every program afresh, which only other integers make up for.
         alone = self.solver.name != "auto" and program.integer.sum() == len(program.packages.switch)
         searching = Session(replace(self.solver, name="auto", options={})) if alone else self
-        optimum = Narrowing(searching._by_priority, Session(searching.solver)._by_priority)
+        narrow = Session(searching.solver)._by_priority
+        optimum = Narrowing(searching._by_priority, narrow, program.packages.switch)
         found = best_selection(program, optimum, searching.solver)
         if (rule := found.fixed.rule) is not None:
             # The search has left a basis, which is nearer than any that sifting would give.

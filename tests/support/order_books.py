@@ -30,7 +30,9 @@ def random_book(seed, blocks=6):
     for number in range(blocks):
         kind = rng.choice(["plain", "ratio", "child", "rival", "income"])
         bus, side = rng.choice(BUSES), rng.choice(["sell", "sell", "sell", "buy"])
-        terms = {"block": f"{seed}.{number}", "min_ratio": 0.5 if kind == "ratio" else 1.0}
+        terms = {"block": f"{seed}.{number}", "min_ratio": 1.0}
+        if kind == "ratio":
+            terms["min_ratio"] = 0.5 * (number % 2)
         if kind == "child" and rows[-1].get("min_ratio") == 1 and "fixed_sum" not in rows[-1]:
             terms["parent"] = rows[-1]["block"]
         if kind == "rival":
