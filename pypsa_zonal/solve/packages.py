@@ -41,14 +41,13 @@ class Packages:
         if not (kept := np.isin(self.switch, columns)).any():
             return None
         own = kept[self.owner]
-        return Packages(
-            *(np.searchsorted(columns, at[kept]) for at in (self.switch, self.amount)),
-            self.ratio[kept],
-            np.searchsorted(columns, self.member[own]),
-            (kept.cumsum() - 1)[self.owner[own]],
-            *(values[own] for values in (self.step, self.least, self.most)),
-            *(np.flatnonzero(np.isin(rows, at)) for at in (self.inner, self.family, self.rivalry)),
-        )
+        values = {"ratio": self.ratio[kept], "owner": (kept.cumsum() - 1)[self.owner[own]]}
+        values |= {name: getattr(self, name)[own] for name in ("step", "least", "most")}
+        for name, chosen in {"switch": kept, "amount": kept, "member": own}.items():
+            values[name] = np.searchsorted(columns, getattr(self, name)[chosen])
+        for name in ("inner", "family", "rivalry"):
+            values[name] = np.flatnonzero(np.isin(rows, getattr(self, name)))
+        return Packages(**values)
 
     def located(self, columns: np.ndarray, rows: np.ndarray) -> "Packages":
         """Turn labels into positions, given the position of each label."""

@@ -52,7 +52,8 @@ class Pricing:
         integer[packages.switch] = False
         self.program = replace(program, integer=integer, packages=None)
         self.is_convex = not integer.any()
-        self._optimum, self._origin = optimum, None
+        self._optimum = optimum
+        self._origin: np.ndarray | None = None
         outer = np.ones(len(program.row_lower))
         outer[packages.inner] = 0.0
         self._outer = sparse.csr_array((sparse.diags_array(outer) @ program.matrix).T)
