@@ -68,7 +68,9 @@ def _define_blocks(n: Network, blocks: Blocks) -> None:
         ("Block-step-most", "<=", least < 1, np.abs(mw)),
         ("Block-step-least", ">=", (least > 0) & (least < 1), np.abs(mw) * least),
     ):
-        inner.append(_add_rows(n, name, sign, (p[at], np.sign(mw[at])), (share[at], -part[at])))
+        inner.append(
+            _add_rows(n, name, sign, (p[at], np.where(mw[at] < 0, -1, 1)), (share[at], -part[at]))
+        )
 
     parent = terms.index.get_indexer(terms["parent"])
     children = parent >= 0

@@ -11,9 +11,9 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.market import store
 from pypsa_zonal.market.components import active, capacity, hourly
-from pypsa_zonal.market.orders.blocks import BLOCKS, TERMS
-from pypsa_zonal.market.orders.packing import CURVES
+from pypsa_zonal.market.orders.blocks import TERMS
 from pypsa_zonal.market.orders.periods import MINUTE
+from pypsa_zonal.market.orders.stored import BLOCKS, CURVES, TIMES, empty_new_snapshots
 from pypsa_zonal.market.times import seconds
 
 _NOTHING = 1e-7  # MW
@@ -44,8 +44,12 @@ class Blocks:
         return np.bincount(self.steps["block"], by_step, len(self.terms))
 
     def are_on(self, dispatch: pd.DataFrame) -> np.ndarray:
-        """Tell by block whether any of it is accepted."""
-        return self.total(np.abs(self.at_steps(dispatch)) > _NOTHING) > 0
+        """Tell by block whether any of it, or of a descendant, is accepted."""
+        on = self.total(np.abs(self.at_steps(dispatch)) > _NOTHING) > 0
+        parent = self.terms.index.get_indexer(self.terms["parent"])
+        while len(needed := parent[on & (parent >= 0) & ~on[parent]]):
+            on[needed] = True
+        return on
 
 
 def curve_generators(n: Network) -> pd.DataFrame:
@@ -152,12 +156,14 @@ def loosen_orders(n: Network, start: int) -> None:
 
 
 def settle_orders(n: Network) -> None:
-    """Forget the blocks of other snapshots. Raise an `InputError` for a part of an order."""
+    """Keep the orders of a private copy's snapshots. Raise an `InputError` for a part of one."""
+    if not store.read(n, CURVES, {}):
+        return
+    empty_new_snapshots(n)
+    store.write(n, TIMES, None)
     for names, step, periods in long_steps(n):
         counts = (offered(n, names) != 0).groupby(step).sum()
         _refuse_part("order", names[((counts > 0) & (counts != periods)).any()])
-    if not store.read(n, CURVES, {}):
-        return
     known, generators = set(store.snapshot_keys(n.snapshots)), set(active(n, "Generator").index)
     present = {}
     for name, own in store.read(n, BLOCKS, {}).items():
@@ -174,8 +180,8 @@ def settle_orders(n: Network) -> None:
         )
     if present:
         store.write(n, BLOCKS, kept)
-    lanes = block_generators(n)
-    if np.count_nonzero(offered(n, lanes)) > sum(len(b["times"]) for b in kept.values()):
+    lanes, steps = block_generators(n), read_blocks(n).steps
+    if np.count_nonzero(offered(n, lanes)) > np.count_nonzero(steps["mw"]):
         raise InputError(
             f"The generators {listing(lanes, 2)} have volume that belongs to no block. If the "
             "snapshots have changed, add the orders to the network anew."

@@ -7,7 +7,7 @@ from pypsa import Network
 from pypsa_zonal.inputs.orders import curve_generators, offered, read_blocks
 from pypsa_zonal.market import store
 from pypsa_zonal.market.components import active, hourly
-from pypsa_zonal.market.orders.blocks import BLOCKS
+from pypsa_zonal.market.orders.stored import BLOCKS
 
 _AT_THE_MONEY = 1e-6  # currency/MWh
 
@@ -24,7 +24,7 @@ def block_table(n: Network, dispatch: pd.DataFrame, prices: pd.DataFrame) -> pd.
     columns = {
         "start": n.snapshots[steps.groupby("block")["snapshot"].min()],
         "mwh": mwh,
-        "accepted": (blocks.total(np.abs(accepted)) / mwh).round(9),
+        "accepted": (blocks.total(np.abs(accepted)) / np.where(mwh > 0, mwh, 1)).round(9),
         "surplus": (blocks.total(accepted * margin) - terms["fixed_sum"]) * on + 0.0,
         "surplus_if_accepted": possible,
         "rejected_in_the_money": ~on & (possible > _AT_THE_MONEY * mwh),

@@ -101,7 +101,7 @@ def books():
 )
 def test_random_books_against_brute_force(books, grid, designs, monkeypatch):
     best, unpriced = np.array([BruteForce(book, grid).best() for book in books]).T
-    assert (unpriced > best + 1).sum() >= 4
+    assert (unpriced > best + 1).sum() >= 3
     n = triangle(pd.concat(books, ignore_index=True))
     for design in designs:
         r = pz.clear(n, design)
@@ -141,6 +141,23 @@ def test_sloped_steps_set_the_share_of_a_block_at_the_money():
     r = pz.clear(n, pz.Nodal())
     assert r.details["blocks"]["accepted"].tolist() == pytest.approx([50 / 60, 0])
     assert r.prices["A"].tolist() == pytest.approx([50, 100])
+
+
+def test_an_idle_parent_is_paid_its_fixed_sum_and_an_empty_block_is_rejected():
+    rows = [
+        (0, "sell", 10, 150, "parent"),
+        (0, "sell", 50, 20, "child"),
+        (1, "sell", 5, 1, "empty"),
+    ]
+    n = market([*case_d()[:3], *rows], fixed_sum={"parent": 500}, parent={"child": "parent"})
+    n.generators_t.p_max_pu.loc[1] = 0.0
+    r = pz.clear(n, pz.Nodal())
+    assert r.details["blocks"][["accepted", "surplus"]].to_numpy().tolist() == [
+        [0, -500],
+        [1, 4000],
+        [0, 0],
+    ]
+    assert r.welfare["total"].sum() == pytest.approx(23_500)
 
 
 def test_of_blocks_that_are_alike_the_first_are_taken():

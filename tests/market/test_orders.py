@@ -167,10 +167,10 @@ def test_names_are_not_used_twice_and_columns_not_dropped_in_silence():
         pz.add_orders(n, book(bus="b"))
 
 
-def test_blocks_whose_snapshots_were_renamed_are_refused():
+def test_a_blocks_generator_has_no_volume_of_its_own():
     n = network()
-    pz.add_orders(n, book(block="b"))
-    n.set_snapshots(HOURS + pd.Timedelta("1D"))
+    pz.add_orders(n, book(block=["b", None]))
+    n.generators_t.p_max_pu["a supply blocks #1"] = 1.0
     with pytest.raises(pz.InputError, match="belongs to no block"):
         pz.clear(n, pz.Nodal())
 
@@ -200,3 +200,27 @@ def test_market_data_of_version_2_still_clears():
         "income": 1,
     }
     assert r.total(r.welfare)["total"] == pytest.approx(10 * (-1 + 5) + 20 * 10 - 25 + 30 * 1)
+
+
+def test_snapshots_that_are_added_later_have_no_orders():
+    n = network(QUARTERS[:2])
+    pz.add_orders(n, book(time=QUARTERS[:2], block=["b", None]))
+    n.set_snapshots(QUARTERS[:4])
+    assert pz.clear(n, pz.Nodal()).orders["time"].tolist() == list(QUARTERS[:2])
+    pz.add_orders(n, book(time=QUARTERS[3:4], bus="b").set_index("time"))
+    assert n.generators_t.p_max_pu.sum(axis=1).tolist() == [1, 1, 0, 2]
+
+
+def test_a_book_that_was_removed_leaves_no_terms_behind():
+    n = network()
+    pz.add_orders(n, book(block=["old", "again"], fixed_sum=999))
+    n.remove("Generator", n.generators.index)
+    pz.add_orders(n, book(block="again"))
+    assert read_blocks(n).terms["fixed_sum"].to_dict() == {"again": 0}
+
+
+def test_a_sweep_gives_orders_no_availability():
+    n = network()
+    pz.add_orders(n, book(carrier="wind"))
+    with pytest.raises(pz.InputError, match="use the axis wind_capacity"):
+        pz.sweep(n, [pz.Nodal()], wind=[0.5], workers=1)

@@ -7,7 +7,7 @@ from pypsa import Network
 from pypsa_zonal.clearing.windows.foresight import Foresight
 from pypsa_zonal.market import store
 from pypsa_zonal.market.components import CAPACITIES, active
-from pypsa_zonal.market.orders.blocks import BLOCKS
+from pypsa_zonal.market.orders.stored import BLOCKS
 
 SMALL_MODEL = 100_000  # variables
 _DAY, _WEEK = 24, 168

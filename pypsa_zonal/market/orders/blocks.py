@@ -7,19 +7,17 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.market import store
 from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.orders.columns import refuse
+from pypsa_zonal.market.orders.stored import stored_blocks
 
-BLOCKS = "blocks"
-"""The entry of the market data that holds each block's terms, and where its steps are."""
 TERMS = ["min_ratio", "parent", "group", "fixed_sum", "scalable"]
 _CURVE = ["block", "snapshot", "bus", "zone", "side"]
 
 
 def block_terms(n: Network, steps: pd.DataFrame) -> pd.DataFrame:
     """Return the `TERMS` by block. One that is ``scalable`` is a minimum-income order."""
-    rows, earlier = steps[steps["block"] != ""], store.read(n, BLOCKS, {})
+    rows, earlier = steps[steps["block"] != ""], stored_blocks(n)
     stated = rows[TERMS[:-1]].where(rows[TERMS[:-1]] != "")
     stated["fixed_sum"] = stated["fixed_sum"].where(stated["fixed_sum"] > 0)
     by_block = stated.groupby(rows["block"], sort=False)

@@ -90,6 +90,8 @@ def _by_column(orders: pd.DataFrame) -> dict[str, pd.Series]:
             )
         elif given.setdefault(field, cells) is not cells:
             raise InputError(f"Two columns of the orders give the {field}. Keep one.")
+    if isinstance(orders.index, pd.DatetimeIndex) or fields.get(plain(orders.index.name)) == "time":
+        given.setdefault("time", orders.index.to_series())
     placed = "bus" in given or "zone" in given
     if missing := [field for field in REQUIRED if field not in given] + ["bus"] * (not placed):
         raise InputError(f"The table of orders lacks the column {listing(missing)}.")

@@ -15,11 +15,16 @@ from pypsa_zonal.market import store
 from pypsa_zonal.market.bids import put_generators
 from pypsa_zonal.market.components import capacity, hourly, set_hourly
 from pypsa_zonal.market.names import respelled
-from pypsa_zonal.market.orders.blocks import BLOCKS
 from pypsa_zonal.market.orders.periods import in_each_period, timesteps
+from pypsa_zonal.market.orders.stored import (
+    BLOCKS,
+    CURVES,
+    TIMES,
+    empty_new_snapshots,
+    stored_blocks,
+    stored_curves,
+)
 
-CURVES = "orders"
-"""The entry of the market data that describes each curve, by its generators' ``bid``."""
 _KEYS = ["name", "bus", "carrier", "side", "kind", "minutes", "offset", "periods"]
 _PRICES = ("marginal_cost", "marginal_cost_quadratic")
 
@@ -27,6 +32,9 @@ _PRICES = ("marginal_cost", "marginal_cost_quadratic")
 def pack(n: Network, steps: pd.DataFrame, terms: pd.DataFrame) -> None:
     """Put steps into the generators of their curves, after those that are there."""
     steps, curves = _in_curves(n, steps, terms)
+    _require_free(n, curves)
+    earlier, described = stored_blocks(n), stored_curves(n) | curves.to_dict("index")
+    empty_new_snapshots(n)
     old = _generators(n, curves.index)
     tables = _tables(n, old.index)
     used = (tables["mw"] != 0) * old["number"]
@@ -40,7 +48,6 @@ def pack(n: Network, steps: pd.DataFrame, terms: pd.DataFrame) -> None:
     units = curves.reset_index().iloc[units["curve"]].assign(number=units["number"].to_numpy())
     units.index = pd.Index(units["bid"] + " #" + units["number"].astype(str), name="name")
     new = units.index.difference(old.index, sort=False)
-    _require_free(n, new, curves)
 
     slope = (steps["price_end"] - steps["price"]).abs() / steps["mw"]
     # PyPSA's cost is c·p + q·p², so a step's slope is 2q.
@@ -51,11 +58,9 @@ def pack(n: Network, steps: pd.DataFrame, terms: pd.DataFrame) -> None:
     _write(n, units, new, tables)
 
     joins = len(terms) or (curves["periods"] > 1).any()
-    described = store.read(n, CURVES, {}) | curves.to_dict("index")
     store.write(n, CURVES, described, version=2 if joins else 1)
-    if len(terms):
-        blocks = _blocks(n, steps.assign(generator=units.index[column]), terms)
-        store.write(n, BLOCKS, store.read(n, BLOCKS, {}) | blocks)
+    store.write(n, TIMES, store.snapshot_keys(timesteps(n)))
+    store.write(n, BLOCKS, earlier | _blocks(n, steps.assign(generator=units.index[column]), terms))
 
 
 def _in_curves(
@@ -88,7 +93,7 @@ def _label(curve: Any) -> str:
 def _generators(n: Network, labels: pd.Index) -> pd.DataFrame:
     """Return the ``bid`` and the ``number`` of the generators that earlier orders have made."""
     bids = n.c.generators.static.reindex(columns=["bid"])["bid"]
-    bids = bids[bids.isin(labels.intersection(list(store.read(n, CURVES, {}))))]
+    bids = bids[bids.isin(labels)]
     numbers = [name.rpartition(" #")[2] for name in bids.index]
     table = pd.DataFrame({"bid": bids, "number": pd.to_numeric(numbers, errors="coerce")})
     return table.dropna().astype({"number": int})
@@ -99,10 +104,12 @@ def _tables(n: Network, names: pd.Index) -> dict[str, pd.DataFrame]:
     return {"mw": most - least} | {name: hourly(n, "Generator", name, names) for name in _PRICES}
 
 
-def _require_free(n: Network, new: pd.Index, curves: pd.DataFrame) -> None:
-    generators, earlier = n.c.generators.static, store.read(n, CURVES, {})
-    others = set(generators.get("bid", ())) - set(earlier)
-    clashes = [*new.intersection(generators.index), *curves.index[curves.index.duplicated()]]
+def _require_free(n: Network, curves: pd.DataFrame) -> None:
+    generators, earlier = n.c.generators.static, stored_curves(n)
+    own = generators.reindex(columns=["bid"])["bid"].isin(list(earlier))
+    others = {name.rpartition(" #")[0] for name in generators.index[~own]}
+    others |= set(generators.get("bid", ())) - set(earlier)
+    clashes = list(curves.index[curves.index.duplicated()])
     clashes += [
         label
         for label, curve in zip(curves.index, curves.to_dict("records"), strict=True)

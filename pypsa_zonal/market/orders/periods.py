@@ -26,6 +26,8 @@ def with_periods(n: Network, steps: pd.DataFrame) -> pd.DataFrame:
         raise InputError("Orders need snapshots that occur once each.")
     codes, times = pd.factorize(steps["time"])
     found = snapshots.get_indexer(as_snapshots(n, pd.Index(times), "The table of orders"))
+    if not isinstance(snapshots, pd.DatetimeIndex):
+        found = np.maximum(found, snapshots.map(str).get_indexer(list(map(str, times))))
     first = np.append(found, -1)[codes]
     known = f"They run from {snapshots[0]} to {snapshots[-1]}"
     refuse(steps, first < 0, lambda step: f"is for {step.time}, which is no snapshot. {known}")

@@ -8,6 +8,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.borders import default_ntcs, interfaces
+from pypsa_zonal.inputs.orders import curve_generators
 from pypsa_zonal.inputs.roles import demand_bids, weather_driven, with_role
 from pypsa_zonal.market import store
 from pypsa_zonal.market.buses import consumer_buses
@@ -19,13 +20,13 @@ from pypsa_zonal.studies.grid_ntcs import add_tie_ntcs
 
 def set_availability(kind: str, n: Network, level: float) -> None:
     """Make a share of the wind or solar capacity available in every snapshot."""
-    before = hourly(n, "Generator", "p_max_pu", _plants(n, kind))
+    before = _availability(n, kind)
     _offer(n, before, pd.DataFrame(level, before.index, before.columns))
 
 
 def scale_profile(kind: str, n: Network, factor: float) -> None:
     """Multiply the wind or solar availability, up to the installed capacity."""
-    before = hourly(n, "Generator", "p_max_pu", _plants(n, kind))
+    before = _availability(n, kind)
     _offer(n, before, np.minimum(before * factor, before.clip(lower=1.0)))
 
 
@@ -79,6 +80,16 @@ def set_elasticity(n: Network, elasticity: float) -> None:
         bid_for_loads(n, settings.assign(elasticity=elasticity))
     else:
         make_inelastic(n)
+
+
+def _availability(n: Network, kind: str) -> pd.DataFrame:
+    names = _plants(n, kind)
+    if len(orders := curve_generators(n)["bid"].filter(items=names).unique()):
+        raise InputError(
+            f"The orders {listing(orders)} have volumes, and no availability. To scale them, use "
+            f"the axis {kind}_capacity."
+        )
+    return hourly(n, "Generator", "p_max_pu", names)
 
 
 def _plants(n: Network, kind: str) -> pd.Index:
