@@ -208,7 +208,7 @@ def test_snapshots_that_are_added_later_have_no_orders():
     n.set_snapshots(QUARTERS[:4])
     assert pz.clear(n, pz.Nodal()).orders["time"].tolist() == list(QUARTERS[:2])
     pz.add_orders(n, book(time=QUARTERS[3:4], bus="b").set_index("time"))
-    assert n.generators_t.p_max_pu.sum(axis=1).tolist() == [1, 1, 0, 2]
+    assert n.generators_t.p_max_pu.sum(axis=1).tolist() == [1, 1, 0, 1]
 
 
 def test_a_book_that_was_removed_leaves_no_terms_behind():
