@@ -7,15 +7,17 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.modelling import bare_buses
+from pypsa_zonal.constraints.borders import RAMP_LIMITS
 from pypsa_zonal.constraints.terms import balance_constraints, every_hour
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
+from pypsa_zonal.grid.border_flows import LOSS_VARIABLES
 from pypsa_zonal.grid.operation import Operation, bus_injections, sum_by, values
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.global_limits import held_limits
 from pypsa_zonal.inputs.lost_load import load_values
 from pypsa_zonal.inputs.time_links import LEVELS, storage_weights
-from pypsa_zonal.market.components import BRANCHES, active, by_component, is_link, names_of
+from pypsa_zonal.market.components import BRANCHES, active, by_component, names_of
 from pypsa_zonal.market.cuts import flow_variable
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.costs import VARIABLES
@@ -28,7 +30,8 @@ _NOTHING = 1e-6  # MW
 
 def read_operation(n: Network, solution: Solution) -> dict[str, pd.DataFrame]:
     """Return the variables that describe what the assets in service do."""
-    return {name: _table(n, solution.primal, name) for name in solution.primal if name in VARIABLES}
+    wanted = VARIABLES | LOSS_VARIABLES
+    return {name: _table(n, solution.primal, name) for name in solution.primal if name in wanted}
 
 
 def read_flows(n: Network, solution: Solution) -> pd.DataFrame:
@@ -110,6 +113,8 @@ def read_shadow_prices(
     for kind in ("Cut", "NTC"):
         if (dual := solution.dual.get(f"{kind}-limit")) is not None:
             found[kind] = _per_hour(n, dual).abs()
+    if sides := [solution.dual[name].abs() for name in RAMP_LIMITS if name in solution.dual]:
+        found["Ramp"] = _per_hour(n, sum(sides[1:], sides[0]))
     if len(n.c.global_constraints.static):
         found["GlobalConstraint"] = every_hour(read_global_limits(n, solution)["price"].abs())(n)
     return by_component(found).rename_axis(columns=["kind", "name"])
@@ -118,16 +123,11 @@ def read_shadow_prices(
 def read_scheduled_flows(n: Network, solution: Solution, pooling: Pooling) -> pd.DataFrame:
     """Return the model's flows, with each route's trade spread evenly over its ties."""
     flows = read_flows(n, solution)
-    if len(ties := pooling.ties):
-        # Trade is lossless, so it goes on lines where a route has any.
-        has_line = (
-            pd.Series(~is_link(ties.index), ties.index).groupby(ties["route"]).transform("any")
-        )
-        ties = ties[~is_link(ties.index) | ~has_line]
-        net = (solution.primal[FORWARD] - solution.primal[BACKWARD])[ties["route"]].to_numpy()
-        share = ties["direction"] / ties.groupby("route")["route"].transform("size")
+    if len(pooling.ties):
+        spread = pooling.spread.loc[:, pooling.spread.any()]
+        net = (solution.primal[FORWARD] - solution.primal[BACKWARD])[spread.columns].to_numpy()
         scheduled = flows.to_numpy(copy=True)
-        scheduled[:, flows.columns.get_indexer(ties.index)] = net * np.asarray(share)
+        scheduled[:, flows.columns.get_indexer(spread.index)] = net @ spread.to_numpy().T
         flows = pd.DataFrame(scheduled, flows.index, flows.columns)
     return flows
 

@@ -12,6 +12,7 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog
 
 from pypsa_zonal.errors import InfeasibleError, SolverError
+from pypsa_zonal.grid.border_flows import bus_losses
 from pypsa_zonal.grid.operation import Operation, bus_injections, link_injections, values
 from pypsa_zonal.grid.physics import incidence, whole_grid
 from pypsa_zonal.inputs.branches import branches
@@ -28,10 +29,11 @@ def physical_flows(n: Network, operation: Operation, steered: pd.Index) -> pd.Da
     """Return the flow on every branch, choosing it on the `steered` links.
 
     The market bought no losses for a steered link, so what is added to its schedule is lossless.
+    The losses of borders are those that the market bought.
     """
     grid, links, ends = whole_grid(n), transmission_links(n), branches(n)
     injections = bus_injections(n, operation) + link_injections(n, operation)
-    injections = injections[grid.buses].to_numpy()
+    injections = (injections - bus_losses(n, operation))[grid.buses].to_numpy()
     flows = grid.flows(injections, grid.phase_shifts(n))
     schedule = values(n, operation, "Link-p")[links].to_numpy()
     area = (grid.island == np.unique(grid.island)[:, None]).astype(float)

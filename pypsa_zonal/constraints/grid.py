@@ -5,6 +5,7 @@ import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
+from pypsa_zonal.constraints.borders import define_borders
 from pypsa_zonal.constraints.terms import (
     Terms,
     add_constraint,
@@ -26,12 +27,15 @@ def define_grid(n: Network, snapshots: pd.Index, dropped: pd.MultiIndex | None =
     """Hold Kirchhoff's voltage law on the grid, less the `dropped` branches, which carry nothing.
 
     For each loop, ``Σ ±(x·flow + shift) = 0``. It replaces PyPSA's constraint, which is dense and
-    before PyPSA 1.3 leaves out phase shifts.
+    before PyPSA 1.3 leaves out phase shifts. On the whole grid it also holds the losses and ramp
+    limits of borders; with `dropped`, `define_trade` does.
     """
     if VOLTAGE_LAW in n.model.constraints:
         n.model.remove_constraints(VOLTAGE_LAW)
     kept = branches(n).index
-    if dropped is not None:
+    if dropped is None:
+        define_borders(n, snapshots)
+    else:
         kept = kept[~kept.isin(dropped)]
         for component in BRANCHES:
             names = names_of(dropped, component)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.constraints.borders import define_borders
 from pypsa_zonal.constraints.grid import define_grid
 from pypsa_zonal.constraints.terms import (
     add_constraint,
@@ -52,11 +53,16 @@ def define_trade(n: Network, snapshots: pd.Index, pooling: Pooling) -> None:
     """Add trade ``forward, backward ≥ 0`` on every route: equations 2b and 2c of the hybrid paper.
 
     On a scheduled link, ``forward − backward`` is the link's flow, with its rating and its losses.
-    Ties go to the least total trade, and then to the routes first in the alphabet.
+    Ties go to the least total trade, and then to the routes first in the alphabet. The losses and
+    ramp limits of borders hold for the trade.
     """
-    routes = pooling.routes
-    if routes.empty:
-        return
+    if len(pooling.routes):
+        _define_routes(n, snapshots, pooling.routes)
+    if pooling.has_borders:
+        define_borders(n, snapshots, {FORWARD: pooling.spread, BACKWARD: -pooling.spread})
+
+
+def _define_routes(n: Network, snapshots: pd.Index, routes: pd.DataFrame) -> None:
     # Square roots keep different sets of routes from adding up to the same weight.
     order = np.sqrt(np.arange(len(routes)) + np.pi)
     for variable in (FORWARD, BACKWARD):

@@ -13,6 +13,7 @@ from pypsa_zonal.economics.limits import NOTHING, Limits
 from pypsa_zonal.economics.system_operator import Hour, Operator
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.bids import Bids
+from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.inputs.offers import Offers, read_offers
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.inputs.roles import CUSTOMERS, with_role
@@ -131,6 +132,7 @@ def clear_alone(bids: Bids, total: float) -> tuple[np.ndarray, float]:
 
 def require_hourly(n: Network, owner: str) -> None:
     """Raise an `InputError` unless the network has only electricity, and independent hours."""
+    refuse_terms(n, owner, "ramp", "loss")
     findings = list(couplings(n))
     findings += [("converter", names) for names in converters(n).values()]
     for component in ("Generator", "Load"):

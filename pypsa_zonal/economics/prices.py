@@ -12,6 +12,7 @@ from pypsa_zonal.clearing.securing import CONTINGENCIES
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.economics.limits import NOTHING, Limits
 from pypsa_zonal.errors import InputError, listing, require_known
+from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.result import Result, require_result
@@ -142,6 +143,7 @@ class NodalDuals:
                 f"{owner} needs nodal prices, but the result is of {result.design.name}, whose "
                 "prices do not follow from the grid's limits alone. Clear with Nodal()."
             )
+        refuse_terms(result.inputs, owner, "ramp", "loss")
         self.limits = limits = Limits(result.inputs, result.details.get(CONTINGENCIES))
         stated = result.prices[limits.buses].to_numpy()
         cap = price_cap(result.inputs)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,19 @@ class Pooling:
     """``bus0``, ``bus1``, ``zone0``, ``zone1``, and ``link`` if the route is a scheduled link."""
     ties: pd.DataFrame
     """For each dropped branch between zones, its ``route`` and its ``direction`` on that route."""
+    has_borders: bool = True
+    """False for the system price, which knows no losses and ramp limits of borders."""
+
+    @cached_property
+    def spread(self) -> pd.DataFrame:
+        """Ties by routes: the MW that one MW of trade puts on each, evenly within a route."""
+        ties, routes = self.ties, self.routes.index
+        # Trade skips the losses of a link's own, so it goes on lines where a route has any.
+        line = pd.Series(~is_link(ties.index), ties.index)
+        ties = ties[line | ~line.groupby(ties["route"]).transform("any").astype(bool)]
+        member = ties["route"].to_numpy()[:, None] == routes.to_numpy()
+        shares = member * ties[["direction"]].to_numpy() / member.sum(axis=0).clip(min=1)
+        return pd.DataFrame(shares, ties.index, routes)
 
 
 def pool_grid(n: Network, nodal: Iterable[str] = (), schedule_links: bool = True) -> Pooling:
@@ -81,7 +95,8 @@ def _pool_grid(n: Network, nodal: tuple[str, ...], schedule_links: bool) -> Pool
         ]
     )
     routes = routes.assign(zone0=routes["bus0"].map(zones), zone1=routes["bus1"].map(zones))
-    return Pooling(pools, ends.index[dropped], routes.sort_index().rename_axis("route"), ties)
+    routes = routes.sort_index().rename_axis("route")
+    return Pooling(pools, ends.index[dropped], routes, ties, has_borders=schedule_links)
 
 
 def copper_plate(n: Network) -> Pooling:

@@ -23,6 +23,13 @@ def ties(n: Network) -> pd.DataFrame:
     return sides[sides["zone0"] != sides["zone1"]]
 
 
+def crossing(n: Network, interface: Interface) -> pd.Series:
+    """Return by tie +1 if it runs along an interface, −1 if against it, and else 0."""
+    borders, tied = interface.borders, ties(n)
+    signs = [(b in borders) - (b[::-1] in borders) for b in map(tuple, tied.to_numpy())]
+    return pd.Series(signs, tied.index, dtype=float)
+
+
 def interfaces(n: Network, borders: Iterable[Border]) -> list[Interface]:
     """Return the limits on the given directed borders; one that no NTC covers gets a default."""
     wanted, stated = set(borders), stated_interfaces(n)

@@ -12,6 +12,7 @@ from pypsa_zonal.market.components import (
     active,
     is_set,
 )
+from pypsa_zonal.market.ntc import stated_terms
 from pypsa_zonal.market.reading import once
 
 RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
@@ -54,6 +55,8 @@ def couplings(n: Network) -> Iterator[tuple[str, pd.Index]]:
     for component in UNITS:
         if (tied := has_memory(n, component)).any():
             yield f"ramp limit or commitment of the {component.lower()}", tied.index[tied]
+    if ramps := stated_terms(n, "ramp"):
+        yield "ramp limit of the border", pd.Index([interface.name for interface in ramps])
     yield from budgets(n)
 
 

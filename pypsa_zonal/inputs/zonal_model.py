@@ -5,7 +5,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.errors import require_known
-from pypsa_zonal.inputs.borders import ties
+from pypsa_zonal.inputs.borders import crossing
 from pypsa_zonal.inputs.notes import note
 from pypsa_zonal.market.buses import electric_buses
 from pypsa_zonal.market.cuts import Cut
@@ -45,12 +45,9 @@ def ntc_cuts(n: Network) -> list[Cut]:
     """Return the NTCs as cuts, if they stand for the grid."""
     if _MARK not in n.c.links.static or not n.c.links.static[_MARK].eq(True).any():
         return []
-    tied = {name: tuple(border) for (_, name), *border in ties(n).itertuples()}
     cuts = []
     for interface in stated_interfaces(n):
-        crossed = interface.borders
-        signs = {name: float((b in crossed) - (b[::-1] in crossed)) for name, b in tied.items()}
-        flows = {"Link": {name: sign for name, sign in signs.items() if sign}}
+        flows = {"Link": {name: sign for (_, name), sign in crossing(n, interface).items() if sign}}
         cuts.append(Cut(f"NTC {interface.name}", interface.limit or 0.0, flows))
     return cuts
 

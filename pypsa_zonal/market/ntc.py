@@ -1,8 +1,11 @@
 """Net transfer capacities of borders and of joint interfaces."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from numbers import Real
+from typing import Any
 
 import pandas as pd
 from pypsa import Network
@@ -13,6 +16,8 @@ from pypsa_zonal.market.names import respelled
 from pypsa_zonal.market.zones import bus_zones, require_zones
 
 Border = tuple[str, str]
+NO_TERMS = {"ramp": math.inf, "loss": 0.0}
+"""What a border may have besides its NTC, and the value that stands for none."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,9 @@ def add_ntc(
     to_zone: str | Sequence[str],
     forward: store.Limit,
     backward: store.Limit | None = None,
+    *,
+    ramp: float | None = None,
+    loss: float | None = None,
 ) -> None:
     """Limit the trade across a border or a joint interface, replacing an earlier limit on it.
 
@@ -51,6 +59,11 @@ def add_ntc(
         MW from `from_zone` to `to_zone`: a number, or a value for each snapshot.
     backward : float or Series, optional
         MW the other way. The default is `forward`.
+    ramp : float, optional
+        The MW per hour by which the net flow may rise or fall. Infinity is no limit.
+    loss : float, optional
+        The share of what is sent, either way, that does not arrive. A joint interface has none.
+        Like `ramp`, it holds for physical flows too, and stays as it was unless it is given.
     """
     one, other = _side(from_zone), _side(to_zone)
     owner = f"The NTC {Interface(one, other, None).name}"
@@ -67,13 +80,25 @@ def add_ntc(
             n, forward if backward is None else backward, f"{owner}, backward,", lowest=0
         ),
     }
-    sides = {frozenset(one), frozenset(other)}
-    kept = [
-        earlier
-        for earlier in store.read(n, "ntcs", [])
-        if {frozenset(earlier["from"]), frozenset(earlier["to"])} != sides
-    ]
+    given = {term: v for term, v in {"ramp": ramp, "loss": loss}.items() if v is not None}
+    for term, value in given.items():
+        if fault := term_fault(term, value, joint=len(one + other) > 2):
+            raise InputError(f"{owner}: {fault}")
+    kept = [earlier for earlier in store.read(n, "ntcs", []) if _sides(earlier) != _sides(entry)]
     store.write(n, "ntcs", [*kept, entry])
+    _change_terms(n, {"from": list(one), "to": list(other)}, given)
+
+
+def term_fault(term: str, value: Any, joint: bool) -> str:
+    """Say what is wrong with the ramp or the loss of a border, or of a `joint` interface."""
+    if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
+        shown = f"a {type(value).__name__}" if pd.api.types.is_list_like(value) else repr(value)
+        return f"The {term} is {shown}. Give one number."
+    if term == "ramp":
+        return f"The ramp is {value:g} MW per hour. Give 0 or more." * (value < 0)
+    if not 0 <= float(value) < 1:
+        return f"The loss is {value:g}. Give a share from 0 to below 1, such as 0.03 for 3 %."
+    return "A joint interface has no loss. Give each of its borders one." * bool(joint and value)
 
 
 def stated_interfaces(n: Network) -> list[Interface]:
@@ -83,6 +108,33 @@ def stated_interfaces(n: Network) -> list[Interface]:
         one, other = tuple(entry["from"]), tuple(entry["to"])
         found += [Interface(one, other, entry["forward"]), Interface(other, one, entry["backward"])]
     return found
+
+
+def stated_terms(n: Network, term: str) -> dict[Interface, float]:
+    """Return the ``ramp`` or the ``loss`` of each border that has one."""
+    entries = (entry for entry in store.read(n, "borders", []) if term in entry)
+    return {Interface(tuple(e["from"]), tuple(e["to"]), None): e[term] for e in entries}
+
+
+def drop_ramps(n: Network) -> None:
+    """Take the ramp limits off all borders."""
+    for interface in stated_terms(n, "ramp"):
+        border = {"from": list(interface.exporters), "to": list(interface.importers)}
+        _change_terms(n, border, {"ramp": NO_TERMS["ramp"]})
+
+
+def _change_terms(n: Network, border: dict[str, Any], given: dict[str, float]) -> None:
+    entries = store.read(n, "borders", [])
+    earlier = next((entry for entry in entries if _sides(entry) == _sides(border)), border)
+    merged = earlier | {term: float(value) for term, value in given.items()}
+    changed = {key: value for key, value in merged.items() if value != NO_TERMS.get(key)}
+    if changed != earlier:
+        others = [entry for entry in entries if entry is not earlier]
+        store.write(n, "borders", others + [changed] * (len(changed) > len(border)))
+
+
+def _sides(entry: dict[str, Any]) -> set[frozenset[str]]:
+    return {frozenset(entry["from"]), frozenset(entry["to"])}
 
 
 def _side(zones: str | Sequence[str]) -> tuple[str, ...]:

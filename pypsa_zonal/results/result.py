@@ -10,6 +10,7 @@ from pypsa import Network
 
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.outages import Security, as_security
+from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results import display
 from pypsa_zonal.results.breaches import breaches_under
@@ -36,7 +37,7 @@ class Result(Priced):
         over its lines, and a branch inside a zonal area carries none.
     shadow_prices : DataFrame
         What one more MW of each limit is worth, with columns ``(kind, name)``. The kinds are
-        ``Line``, ``Transformer``, ``Link``, ``Cut`` and ``NTC``, and a design may add its own.
+        ``Line``, ``Transformer``, ``Link``, ``Cut``, ``NTC`` and ``Ramp``; a design may add more.
     details : dict of DataFrame
         The tables that only some designs have.
     info : dict
@@ -155,3 +156,4 @@ def require_lossless(result: Any, owner: str) -> None:
             f"{owner} takes lines as lossless, but the result is of {result.design.name}. "
             "Give the result of a DC design."
         )
+    refuse_terms(result.inputs, owner, "loss")

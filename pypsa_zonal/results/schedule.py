@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.grid.border_flows import ENDS, lost_at, ramping, unbought_losses
 from pypsa_zonal.grid.operation import (
     assets_by_bus,
     at_buses,
@@ -151,15 +152,17 @@ class Schedule:
 
     @cached_property
     def violations(self) -> pd.DataFrame:
-        """One row for each branch or cut in each snapshot in which it is overloaded."""
+        """One row for each branch, cut or border's ramp in each snapshot that overloads it."""
         cuts, (lower, upper) = all_cuts(self.inputs), ratings(self.inputs)
         over_cuts = pd.concat({"Cut": self.cut_flows}, axis=1)
-        columns = [*self.flows.columns, *over_cuts.columns]
-        flow = np.hstack([self.flows, over_cuts])
+        change, within_ramps = ramping(self.inputs, self.flows)
+        columns = [*self.flows.columns, *over_cuts.columns, *(("Ramp", name) for name in change)]
+        flow = np.hstack([self.flows, over_cuts, change])
         allowed = np.hstack(
             [
                 self.flows.clip(lower, upper),
                 np.minimum(over_cuts.to_numpy(), cut_limits(self.inputs, cuts).to_numpy()),
+                within_ramps,
             ]
         )
         row, column = np.nonzero(np.abs(flow - allowed) > OVERLOAD_TOLERANCE)
@@ -181,6 +184,7 @@ class Schedule:
         """Whether each snapshot could happen: nothing is overloaded, and all losses are paid."""
         n, links = self.inputs, transmission_links(self.inputs)
         broken = self.snapshots.isin(self.violations["snapshot"][~self.violations["relaxed"]])
+        broken |= unbought_losses(n, self.operation, self.flows) > OVERLOAD_TOLERANCE
         if len(links):
             # The second stage steers links for nothing.
             steered = (self.flows["Link"] - values(n, self.operation, "Link-p")[links]).abs()
@@ -194,6 +198,13 @@ class Schedule:
     def physical_exchanges(self) -> pd.DataFrame:
         """Physical MW by directed border, with columns ``(from, to)``."""
         return self.by_border(self.flows)
+
+    @cached_property
+    def border_losses(self) -> pd.DataFrame:
+        """MW bought for the losses of each directed border, with columns ``(from, to)``."""
+        index = ties(self.inputs).index
+        backward, forward = (lost_at(self.inputs, self.operation, end, index) for end in ENDS)
+        return self.by_border(forward - backward)
 
     def by_bus(self, frame: pd.DataFrame, component: str) -> pd.DataFrame:
         """Add up a table of one component's assets by bus."""

@@ -46,8 +46,8 @@ def solved_network(schedule: Schedule, market: Priced) -> Network:
         for c in BRANCHES
     }
     for component in PASSIVE:
-        write(component, "p0", physical[component])
-        write(component, "p1", -physical[component])
+        write(component, "p0", physical[component] + values(n, operation, f"{component}-loss0"))
+        write(component, "p1", values(n, operation, f"{component}-loss1") - physical[component])
     feed_in = schedule.injections.copy()
     for component in ("Link", "Process"):
         p = values(n, operation, f"{component}-p")
@@ -59,6 +59,7 @@ def solved_network(schedule: Schedule, market: Priced) -> Network:
         write(component, "p", p + steered)
         for port, buses, rate in ports(n, component, p.columns):
             delivered = p[buses.index] * rate + steered[buses.index] * (-1 if port == "0" else 1)
+            delivered -= values(n, operation, f"{component}-loss{port}")[buses.index]
             write(component, f"p{port}", -delivered)
             feed_in += sum_by(delivered.filter(items=carrying), buses, feed_in.columns)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_zonal.grid.border_flows import ENDS, lost_at
 from pypsa_zonal.grid.operation import sum_by, terminal_power, values
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.branches import branches
@@ -147,7 +148,9 @@ def tie_settlement(r: Priced) -> tuple[pd.DataFrame, pd.DataFrame]:
     ends, sent = branches(r.inputs).loc[index], r.scheduled_flows[index]
     efficiency = np.ones(sent.shape)
     efficiency[:, is_link(index)] = hourly(r.inputs, "Link", "efficiency", names_of(index, "Link"))
-    return sent * _prices_at(r, ends["bus0"]), sent * efficiency * _prices_at(r, ends["bus1"])
+    lost0, lost1 = (lost_at(r.inputs, r.operation, end, index) for end in ENDS)
+    taken, brought = sent + lost0, sent * efficiency - lost1
+    return taken * _prices_at(r, ends["bus0"]), brought * _prices_at(r, ends["bus1"])
 
 
 def _prices_at(r: Priced, buses: pd.Series) -> np.ndarray:

@@ -24,6 +24,7 @@ from pypsa_zonal.ac.opf.zonal_bids import ZonalBids, refuse_converters
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import InfeasibleError, InputError, listing, require_known
+from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.progress import counted
 from pypsa_zonal.results.result import Result
@@ -64,6 +65,7 @@ class ACNodal(Design):
         named = self.reference if isinstance(self.reference, tuple) else [self.reference]
         buses = [str(bus) for bus in named if bus is not None]
         require_known(buses, bus_zones(inputs).index, "electric bus", "The reference")
+        refuse_terms(inputs, self.name, "ramp", "loss")
 
     @one_problem()
     def clear(self, inputs: Network, settings: Settings) -> Result:
@@ -72,6 +74,7 @@ class ACNodal(Design):
                 f"{self.name} is not a linopy model and takes no extra_functionality. State linear "
                 "limits with add_cut."
             )
+        refuse_terms(inputs, self.name, "ramp", "loss")
         solver, options = settings.solver, {}
         if solver.name == "ipopt":
             options = dict(solver.options)

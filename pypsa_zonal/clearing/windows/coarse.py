@@ -11,6 +11,7 @@ from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import LEVELS, RAMPS, has_memory
 from pypsa_zonal.market.buses import feeders
 from pypsa_zonal.market.components import UNITS, active, capacity, hourly, inelastic_load
+from pypsa_zonal.market.ntc import drop_ramps
 from pypsa_zonal.market.reading import read_anew
 from pypsa_zonal.market.zones import bus_zones
 
@@ -124,3 +125,4 @@ def _forget_history(n: Network) -> None:
         for attribute in set(RAMPS) & set(data.dynamic):
             data.dynamic[attribute] = data.dynamic[attribute].iloc[:, :0]
     read_anew(n, has_memory)
+    drop_ramps(n)

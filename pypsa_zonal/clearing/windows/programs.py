@@ -8,6 +8,7 @@ from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.settings import Builder
 from pypsa_zonal.clearing.template_data import follows_template, step_data
 from pypsa_zonal.errors import MarketWarning, listing
+from pypsa_zonal.inputs.border_terms import flows_before, start_from
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import LEVELS, has_memory
 from pypsa_zonal.market.components import (
@@ -77,6 +78,7 @@ class Programs:
         for component in UNITS:
             if len(units := active(n, component).index[has_memory(n, component)]):
                 n.components[component].static.loc[units, ["p_init", "up_time_before"]] = 1
+        start_from(n, flows_before(n).fillna(0.0))
         sample = modelled(n, n.snapshots, *self.builders)
         return Template.verified(_arrays(sample), step_data(sample, sample), whole=True), sample
 

@@ -7,7 +7,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.windows.stocks import Stocks
+from pypsa_zonal.grid.border_flows import BORDER_FLOW
 from pypsa_zonal.grid.operation import Operation
+from pypsa_zonal.inputs.border_terms import start_from
 from pypsa_zonal.inputs.global_limits import held_limits
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import LEVELS, has_memory
@@ -26,12 +28,15 @@ class State:
         Which levels are initial values, from which PyPSA takes no standing loss.
     history : dict
         The last output and the time since a start or stop, by ``(component, attribute)``.
+    flows : Series, optional
+        The last flow over each border that has a ramp limit.
     """
 
     levels: np.ndarray
     used: np.ndarray
     initial: np.ndarray | bool = False
     history: dict[tuple[str, str], pd.Series] = field(default_factory=dict)
+    flows: pd.Series | None = None
 
     def window(self, inputs: Network, hours: pd.Index) -> Network:
         """Return some hours as a network that starts here, and has no cycle and no budget."""
@@ -51,6 +56,8 @@ class State:
                 static.loc[names, initial], static[cyclic] = self.levels[own] * kept, False
         for (component, attribute), values in self.history.items():
             n.components[component].static.loc[values.index, attribute] = values
+        if self.flows is not None:
+            start_from(n, self.flows)
         return n
 
     def after(self, n: Network, stocks: Stocks, past: Operation) -> "State":
@@ -61,7 +68,9 @@ class State:
                 history[component, "p_init"] = past[f"{component}-p"][units.index].iloc[-1]
                 for attribute, hours in _streaks(units, past.get(f"{component}-status")).items():
                     history[component, attribute] = hours
-        return State(stocks.levels(past)[-1], self.used + stocks.used(n, past)[-1], False, history)
+        flows = past[BORDER_FLOW].iloc[-1] if BORDER_FLOW in past else None
+        used = self.used + stocks.used(n, past)[-1]
+        return State(stocks.levels(past)[-1], used, False, history, flows)
 
 
 def _streaks(units: pd.DataFrame, status: pd.DataFrame | None) -> dict[str, pd.Series]:

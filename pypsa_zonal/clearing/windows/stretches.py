@@ -25,6 +25,7 @@ from pypsa_zonal.clearing.windows.stocks import Stocks
 from pypsa_zonal.errors import ZonalError
 from pypsa_zonal.inputs.time_links import has_memory
 from pypsa_zonal.market.components import UNITS
+from pypsa_zonal.market.ntc import stated_terms
 from pypsa_zonal.market.reading import seal
 from pypsa_zonal.parallel.workers import available_cores, pool
 from pypsa_zonal.results.storage import PLANNED_LEVELS, PLANNED_VALUES
@@ -69,7 +70,7 @@ def solve_in_windows(
 def _parts(rolling: Rolling, settings: Settings) -> list[range]:
     n, total, size = rolling.inputs, len(rolling.inputs.snapshots), rolling.layout.stretch
     planned = settings.foresight is not None and rolling.guide.has_joints(rolling.stocks)
-    if not planned or any(has_memory(n, component).any() for component in UNITS):
+    if not planned or stated_terms(n, "ramp") or any(has_memory(n, c).any() for c in UNITS):
         size = total
     # The last stretch takes the remainder, as it has the cycles to close.
     starts = range(0, max(total - size // 2, 1), size)

@@ -9,6 +9,7 @@ _MOST_ROWS = 40
 
 def command(source: NetworkOptions, design: DesignList = None) -> None:
     """Validate a study, or a network and its tables, and show how it is read. Clears nothing."""
+    from pypsa_zonal.inputs.border_terms import terms_table
     from pypsa_zonal.inputs.borders import default_ntcs, interface_limits
     from pypsa_zonal.inputs.cuts import all_cuts
     from pypsa_zonal.inputs.notes import notes
@@ -41,6 +42,8 @@ def command(source: NetworkOptions, design: DesignList = None) -> None:
         if limits.shape[1]:
             ranges = limits.agg(["min", "max"]).set_axis(["lowest", "highest"]).T
             print_table(title, ranges, 1, _MOST_ROWS)
+    if len(terms := terms_table(n)):
+        print_table("Borders: ramps in MW per hour, losses as shares", terms, 4, _MOST_ROWS)
     if assumed := notes(n):
         print_note("\n- ".join(["Assumed", *assumed]) + "\n")
     print_note(f"Designs: {', '.join(chosen.name for chosen in study.designs)}.")

@@ -21,6 +21,7 @@ from pypsa_zonal.constraints.terms import add_limit, balance_constraints, rows_o
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.grid.operation import Operation
+from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.inputs.roles import with_role
 from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.market.buses import electric_buses
@@ -131,6 +132,7 @@ class Hour:
 
 def require_simple_bids(n: Network, owner: str, hold_storage: bool) -> None:
     """Raise an `InputError` for whatever trades without a bid curve of its own for each hour."""
+    refuse_terms(n, owner, "ramp", "loss")
     for kind, names in couplings(n):
         stores = kind in ("storage unit", "store")
         if not (stores and hold_storage):

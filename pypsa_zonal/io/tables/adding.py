@@ -130,7 +130,7 @@ class Draft:
             # A matrix has zeros between zones that share no border.
             joined = any(frozenset((a, b)) in tied for a in one for b in other)
             if (other, one) not in done and (joined or any(mw.values())):
-                self._change(partial(add_ntc, from_zone=one, to_zone=other, **mw))
+                self._change(partial(add_ntc, from_zone=one, to_zone=other, **mw, **forward.terms))
             done.add((one, other))
 
     def _add_cuts(self, source: Source) -> None:

@@ -12,6 +12,7 @@ from pypsa_zonal.io.tables.conventions import Reading
 from pypsa_zonal.io.tables.faults import assume
 from pypsa_zonal.io.tables.headers import check_headings, find_table, require_rows
 from pypsa_zonal.io.tables.names import as_text
+from pypsa_zonal.io.tables.ntc_terms import TERMS
 from pypsa_zonal.io.tables.numbers import MISSING, is_number
 from pypsa_zonal.io.tables.sheets import Sheet
 from pypsa_zonal.io.tables.table import MOST_NAMED_ROWS, Table
@@ -26,7 +27,7 @@ _SIDES = {part: all_spellings(part) for part in ("from", "to")}
 _BORDER = {"border": (*all_spellings("border"), "name", "")}
 _FORWARD, _BACKWARD = ({way: all_spellings(way)} for way in ("forward", "backward"))
 _BORDER_SHAPE = re.compile(r"[\w)] ?([-–_>→]+| to ) ?\w")
-_OPTIONAL = _BACKWARD | {"way": all_spellings("way")}
+_OPTIONAL = _BACKWARD | {"way": all_spellings("way")} | TERMS
 
 
 def areas_of(table: Table, zones: Names) -> Areas:
@@ -60,11 +61,11 @@ def listed(table: Table, zones: Names) -> Iterator[Entry]:
     require_rows(table, MOST_NAMED_ROWS)
     _choose_rows(table)
     # An export has many columns of its own, which need no remark.
-    check_headings(table, {} if table.publisher.name else _BACKWARD)
+    check_headings(table, {} if table.publisher.name else _BACKWARD | TERMS)
     if not table.publisher.name:  # a list may be known by its nodes alone
         table.publisher = publisher_of(table.rows.cells(0)[:2])
     borders = _borders(table, areas_of(table, zones))
-    table.expect_numbers(["forward", "backward"])
+    table.expect_numbers(["forward", "backward", *TERMS])
     ways = table.texts("way") if "way" in table.fields else None
     for field, step in (("forward", 1), ("backward", -1)):
         if field not in table.fields:

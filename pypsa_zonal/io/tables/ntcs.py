@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pypsa_zonal.io.tables.faults import assume
 from pypsa_zonal.io.tables.headers import HEADER_WITHIN, choose, require_rows
 from pypsa_zonal.io.tables.names import as_text
 from pypsa_zonal.io.tables.ntc_lists import Entry, areas_of, find_list, listed
+from pypsa_zonal.io.tables.ntc_terms import border_terms
 from pypsa_zonal.io.tables.numbers import is_number
 from pypsa_zonal.io.tables.rows import require_within
 from pypsa_zonal.io.tables.sheets import Sheet, Source, read_sheets
@@ -28,10 +29,11 @@ _NEEDS = "the columns 'from', 'to' and 'forward', or zones as the headings of a 
 
 @dataclass(frozen=True)
 class Capacity:
-    """The MW in one direction, and the cell that gives them."""
+    """The MW in one direction, and the cell that gives them; the border's ramp and loss."""
 
     mw: float
     place: str
+    terms: dict[str, float] = field(default_factory=dict)
 
 
 def ntc_table(source: Source, reading: Reading, zones: Names) -> dict[Direction, Capacity]:
@@ -43,10 +45,12 @@ def ntc_table(source: Source, reading: Reading, zones: Names) -> dict[Direction,
 
     table = choose(read_sheets(source, reading, TITLES), find, _NEEDS)
     found: dict[Direction, Capacity] = {}
+    rows: dict[int, Direction] = {}
     is_list, before = _is_list(table), len(reading.faults)
     for direction, mw, at, column in (listed if is_list else _matrix)(table, zones):
         if not all(direction) or np.isnan(mw):
             continue
+        rows[at] = direction
         if set(direction[0]) & set(direction[1]):
             if mw or is_list:
                 table.fault(at, column, "An NTC needs different zones on its two sides.")
@@ -55,6 +59,8 @@ def ntc_table(source: Source, reading: Reading, zones: Names) -> dict[Direction,
         elif (first := found.setdefault(direction, Capacity(mw, table.place(at, column)))).mw != mw:
             earlier = first.place.removeprefix(f"{table.sheet.where}, ")
             table.fault(at, column, f"{label(direction)} also has {first.mw:g} MW, in {earlier}.")
+    terms = border_terms(table, rows)
+    found = {way: replace(own, terms=terms.get(way, {})) for way, own in found.items()}
     lone = {(one, other): mw for (one, other), mw in found.items() if (other, one) not in found}
     # A table that gives no border both ways is symmetric. A cell at fault leaves a false gap.
     sound = len(reading.faults) == before

@@ -178,7 +178,7 @@ def _finish(ds: xr.Dataset, hours: float) -> None:
         ds[name] = ds[name] / hours
     consumed = ds["consumption"].where(ds["consumption"] > 0)
     ds["price"] = (ds["price"] / consumed).fillna(ds["base_price"])
-    is_cut = np.array([limit.startswith("Cut ") for limit in ds["limit"].values], dtype=bool)
+    is_cut = np.array([limit.startswith(("Cut ", "Ramp ")) for limit in ds["limit"].values], bool)
     for name, chosen in {"overloaded_branches": ~is_cut, "overloaded_cuts": is_cut}.items():
         count = (ds["overloaded_hours"].isel(limit=chosen) > 0).sum("limit")
         ds[name] = count.where(ds["cost"].notnull())
