@@ -8,6 +8,7 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.diagnosis import explain
 from pypsa_zonal.clearing.modelling import modelled
+from pypsa_zonal.clearing.one_way import one_way_at_a_time
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.solutions import is_wanted, joined, kept_part
 from pypsa_zonal.clearing.template_data import follows_template, step_data
@@ -29,6 +30,7 @@ _MODEL_BATCH = 168
 _HUGE_MODEL = 2_000_000  # variables
 
 
+@one_way_at_a_time
 def solve_network(
     inputs: Network,
     define: Builder,
