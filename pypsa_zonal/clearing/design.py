@@ -1,7 +1,7 @@
 """What all market designs share."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import pandas as pd
 from pypsa import Network
@@ -19,6 +19,8 @@ from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import GLOBAL_LIMITS
 from pypsa_zonal.solve.model import Solution
 
+PRICINGS = ("fixed", "extended")
+
 
 @dataclass(frozen=True)
 class Design:
@@ -31,9 +33,13 @@ class Design:
     ----------
     losses : LossAdjustment, optional
         Shifts the bids by marginal loss factors.
+    pricing : {"fixed", "extended"}
+        Whether prices are those with the commitment of units fixed, or relaxed to [0, 1]. The
+        schedule is the same.
     """
 
     losses: LossAdjustment | None = field(default=None, kw_only=True, repr=False)
+    pricing: Literal["fixed", "extended"] = field(default="fixed", kw_only=True, repr=False)
 
     records_hourly_data: ClassVar[bool] = False
     """True if `define` gives all that varies by the hour through `constraints.terms`."""

@@ -21,7 +21,7 @@ class TabularDesign(Design):
         changed = [
             _label(field.name, value)
             for field in fields(self)
-            if field.name != "losses"
+            if field.name not in ("losses", "pricing")
             and not _same(value := getattr(self, field.name), field.default)
         ]
         return super().name + f"({', '.join(changed)})" * bool(changed)

@@ -25,6 +25,11 @@ _SECTIONS = {
         "overloaded_cuts": "Overloaded cuts",
         "unserved": "Load lost, MWh",
     },
+    "Commitment": {
+        "make_whole": "Make-whole payments",
+        "lost_opportunity": "Lost opportunity",
+        "uplift": "Uplift paid by the operator",
+    },
     "After outages": {"breach": "Limits broken, MWh"},
     "Redispatch": {
         "redispatch_cost": "Cost, without penalties",

@@ -52,10 +52,10 @@ def _define_losses(
     for end, sign in zip(ENDS, (-1.0, 1.0), strict=True):
         variable = f"{component}-loss{end}"
         add_variables(n, snapshots, variable, names, lower=0)
-        add_to_balance(n, {variable: entries(ends[f"bus{end}"], names, -1.0)})
         prefer_small(n, variable, pd.Series(_WASTE, names))
         mark(n, "transfer", variable, pd.Series(1.0, names))
         terms[variable] = entries(names, names, sign)
+    add_to_balance(n, {f"{component}-loss{e}": entries(ends[f"bus{e}"], names, -1.0) for e in ENDS})
     add_constraint(n, f"{component}-loss-definition", weighted_sum(n, names, terms), "=", 0.0)
 
 

@@ -115,7 +115,7 @@ def _price_co2(n: Network, price: float | str) -> None:
         own = -limit["mu"] + 0.0 if price == "solved" else float(price) * (number == 0)
         if not _counts_anything(n, limit):
             raise InputError("No generator or store has co2_emissions, so CO2 can have no price.")
-        for component, tonnes in _emissions(n, limit).items():
+        for component, tonnes in counted_per_mwh(n, limit).items():
             if tonnes.size:
                 costs = hourly(n, component, "marginal_cost", tonnes.columns) + own * tonnes
                 set_hourly(n, component, "marginal_cost", costs)
@@ -124,8 +124,8 @@ def _price_co2(n: Network, price: float | str) -> None:
         note(n, f"In place of {name!r}, CO2 costs {own:,.6g} a tonne{origin}.")
 
 
-def _emissions(n: Network, limit: pd.Series) -> dict[str, pd.DataFrame]:
-    """Return the tonnes that a limit counts for each MWh that assets are paid for."""
+def counted_per_mwh(n: Network, limit: pd.Series) -> dict[str, pd.DataFrame]:
+    """Return what a limit counts, such as tonnes, for each MWh that assets are paid for."""
     counted, weights = counted_by(n, limit), n.snapshot_weightings
 
     def by_hour(per_mwh: pd.Series, weight: str) -> pd.DataFrame:
@@ -136,8 +136,10 @@ def _emissions(n: Network, limit: pd.Series) -> dict[str, pd.DataFrame]:
         by_hour(counted["Generator"], "generators"),
         by_hour(-counted["StorageUnit"], "stores"),
     )
+    if limit["type"] != "operational_limit":
+        burnt = burnt / hourly(n, "Generator", "efficiency", burnt.columns)
     return {
-        "Generator": burnt / hourly(n, "Generator", "efficiency", burnt.columns),
+        "Generator": burnt,
         "StorageUnit": drawn / hourly(n, "StorageUnit", "efficiency_dispatch", drawn.columns),
         "Store": by_hour(-counted["Store"], "stores"),
     }

@@ -33,6 +33,11 @@ def has_memory(n: Network, component: str) -> pd.Series:
     return tied
 
 
+def has_commitment(n: Network) -> bool:
+    """Tell whether any unit in service is committable."""
+    return any(active(n, component)["committable"].any() for component in UNITS)
+
+
 def has_budget(n: Network) -> pd.Series:
     """Tell by generator whether its energy over all snapshots is limited."""
     generators = active(n, "Generator")

@@ -161,6 +161,15 @@ def _cell(value: Any) -> str:
     return f'<td class="text">{escape(str(value))}</td>'
 
 
+def uplift(result: Any) -> list[str]:
+    """Return a sentence on the uplift, if the market has committable units."""
+    if "uplift" not in result.details:
+        return []
+    made, lost, paid = map(number, result.ledger.uplift.sum(skipna=False))
+    kind = "extended prices" if result.design.pricing == "extended" else "fixed commitment"
+    return [f"Uplift {paid} at {kind}: make-whole {made}, lost opportunity {lost}."]
+
+
 def price_choices(r: Any) -> list[str]:
     """Say in how many snapshots other prices would have been valid, if in any."""
     hours, total = r.info.get("price_choices"), count(len(r.snapshots), "snapshot")

@@ -13,7 +13,7 @@ from pypsa_zonal.market.components import active, by_component, capacity, inelas
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.results.storage import PLANNED_LEVELS
-from pypsa_zonal.results.welfare import LOSS_CHARGES, Priced
+from pypsa_zonal.results.welfare import LOSS_CHARGES, UPLIFT, Priced
 
 
 class Ledger:
@@ -79,12 +79,34 @@ class Ledger:
         return float(total * storage_weights(n)[-1, 0])
 
     @cached_property
+    def uplift(self) -> pd.DataFrame:
+        """Totals by zone of ``make_whole``, ``lost_opportunity`` and the ``uplift`` that is paid.
+
+        Each unit is paid the larger of the two, since its lost opportunity counts its loss too.
+        """
+        market, columns = self._market, ["make_whole", "lost_opportunity", "uplift"]
+        table = market.details.get(UPLIFT)
+        if table is None:
+            return pd.DataFrame(0.0, market.net_positions.columns, columns)
+        return market.of_assets(table[columns].T).T
+
+    @cached_property
+    def _uplift_to(self) -> dict[str, pd.Series]:
+        """The totals by zone that ``consumers`` and ``producers`` get of it."""
+        market, whole = self._market, self.uplift["uplift"]
+        bought = 0 * whole
+        if (table := market.details.get(UPLIFT)) is not None:
+            buying = has_role(market.inputs, table.index, *CUSTOMERS)
+            bought = market.of_assets(table[["uplift"]].T * buying).iloc[0]
+        return {"consumers": bought, "producers": whole - bought}
+
+    @cached_property
     def by_party(self) -> pd.DataFrame:
         """Money per hour with columns ``(party, zone)``, which add up to `welfare`.
 
         ``producers``, storage among them, are paid for a move what it costs them. ``consumers`` pay
         the market's price for what they get in the end. The ``operator`` has the congestion rent
-        and any tariff, and pays for the redispatch.
+        and any tariff, and pays for the redispatch and, evenly over the hours, the `uplift`.
         """
         final, market, n = self._final, self._market, self._final.inputs
         change = _costs(final) - _costs(market)
@@ -103,6 +125,9 @@ class Ledger:
             "producers": surplus["producers"] + surplus["storage"] + to_producers,
             "operator": surplus["grid"] - moved - to_consumers - to_producers,
         }
+        for party, total in self._uplift_to.items():
+            rate = total / market.weights.sum()
+            parties[party], parties["operator"] = parties[party] + rate, parties["operator"] - rate
         return pd.concat(parties, axis=1, names=["party", "zone"])
 
     @cached_property
@@ -126,6 +151,8 @@ class Ledger:
         production = r.total(r.production_cost - r.link_costs)
         congestion_rent, lost = rent["inside"] + rent["border"], r.total(self.lost_load_cost)
         demand = r.total(r.by_zone(r.electric_demand))
+        uplift, paid = self.uplift["uplift"], self._uplift_to
+        surplus, on_demand = surplus + paid["producers"], on_demand - paid["consumers"]
         return pd.DataFrame(
             {
                 "consumption": consumption,
@@ -139,7 +166,8 @@ class Ledger:
                 "congestion_rent": congestion_rent,
                 "loss_charges": r.total(r.of_assets(charges)),
                 "lost_load_cost": lost,
-                "unit_price": (bill + on_demand + extra + lost - congestion_rent)
+                **({"uplift": uplift} if UPLIFT in r.details else {}),
+                "unit_price": (bill + on_demand + extra + uplift + lost - congestion_rent)
                 / demand.where(demand > 0),
             }
         )
@@ -153,7 +181,10 @@ class Ledger:
         totals = "; ".join(
             f"{name.replace('_', ' ')} {total:z,.1f}" for name, total in self.totals().items()
         )
-        return f"{totals.capitalize()}\n{self.who_pays.to_string(float_format='{:z,.1f}'.format)}"
+        table = self.who_pays
+        if UPLIFT in self._market.details:
+            table = table.assign(uplift_included=self.uplift["uplift"])
+        return f"{totals.capitalize()}\n{table.to_string(float_format='{:z,.1f}'.format)}"
 
 
 def _costs(schedule: Schedule) -> pd.DataFrame:

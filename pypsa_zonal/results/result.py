@@ -126,7 +126,9 @@ class Result(Priced):
             "Overloads, MW": overloads,
         }
         title = f"{self.design.name} market: {display.extent(self)}"
-        return display.html_summary(title, [totals, *display.price_choices(self)], tables)
+        return display.html_summary(
+            title, [totals, *display.price_choices(self), *display.uplift(self)], tables
+        )
 
     def __repr__(self) -> str:
         cost, rent = self.total(self.cost), self.total(self.rent).sum()
@@ -136,6 +138,7 @@ class Result(Priced):
             f"{len(self.violations)} overload(s); "
             f"{self.total(self.unserved).sum():z,.1f} MWh unserved",
             *display.price_choices(self),
+            *display.uplift(self),
             self.surplus.assign(price=self.mean_prices).to_string(float_format="{:z,.2f}".format),
         ]
         return "\n".join(lines)

@@ -6,6 +6,7 @@ import pandas as pd
 from pypsa_zonal.market.ntc import stated_terms
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.welfare import UPLIFT
 
 _BINDING = 1e-6  # currency/MWh
 
@@ -21,7 +22,13 @@ def market_figures(r: Result) -> dict[str, float]:
         "overloaded_branches": int((~on_sums).sum()),
         "overloaded_cuts": int(on_sums.sum()),
         "unserved": r.total(r.unserved).sum(),
+        **uplift_figures(r),
     }
+
+
+def uplift_figures(r: Result) -> dict[str, float]:
+    """Return the totals of a market's uplift, if it has committable units."""
+    return dict(r.ledger.uplift.sum(skipna=False)) if UPLIFT in r.details else {}
 
 
 def redispatch_figures(rd: Redispatch) -> dict[str, float]:

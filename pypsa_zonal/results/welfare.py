@@ -28,7 +28,7 @@ from pypsa_zonal.results.fuel import with_fuel
 from pypsa_zonal.results.schedule import Schedule
 
 GROUPS = ["producers", "consumers", "storage", "grid"]
-LOSS_CHARGES, GLOBAL_LIMITS = "loss_charges", "global_constraints"
+LOSS_CHARGES, GLOBAL_LIMITS, UPLIFT = "loss_charges", "global_constraints", "uplift"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -30,6 +30,7 @@ from pypsa_zonal.results.summary import (
     market_figures,
     redispatch_figures,
 )
+from pypsa_zonal.results.welfare import UPLIFT
 from pypsa_zonal.solve.options import Solver, as_solver
 from pypsa_zonal.studies.labels import Designs, label_designs
 from pypsa_zonal.studies.verdict import (
@@ -80,6 +81,7 @@ def compare(
         of ``lost_load`` and ``unused_renewables``; ``attrs["notes"]`` says what to know of the
         ranking. Then ``price <zone>``; surpluses and ``welfare``, and each as a ``… change`` from
         the unconstrained market; ``congestion_rent``; overloads; redispatch cost and volumes.
+        With committable units, also ``make_whole``, ``lost_opportunity`` and ``uplift``.
     """
     terms: dict[str, Any] = {"shed_cost": shed_cost, "curtail_cost": curtail_cost}
     terms |= {"security": security, "solver": solver, "window": window, "overlap": overlap}
@@ -204,6 +206,7 @@ class Comparison:
         """Return `table` as ``summary``, and the main tables of all designs stacked by label."""
         final = {**self.results, **self.redispatches}
         soft = {label: last for label, last in self.finals.items() if penalty_of(last.security)}
+        committed = {label: r for label, r in self.results.items() if UPLIFT in r.details}
 
         def stacked(
             items: Mapping[str, Any], pick: Callable[[Any], pd.DataFrame]
@@ -220,6 +223,7 @@ class Comparison:
             "zonal_prices": stacked(self.results, lambda r: r.zonal_prices),
             "prices": stacked(self.results, lambda r: r.prices),
             "surplus": stacked(self.results, lambda r: r.surplus),
+            "uplift": stacked(committed, lambda r: r.details[UPLIFT]),
             "accounts": stacked(final, lambda r: r.accounts),
             "borders": stacked(self.results, border_table),
             "violations": stacked(self.results, lambda r: r.violations.set_index("snapshot")),

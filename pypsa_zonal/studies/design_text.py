@@ -8,6 +8,7 @@ from pypsa import Network
 
 import pypsa_zonal as pz
 from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.run import require_design
 from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.outages import Security, as_security
 from pypsa_zonal.market.zones import bus_zones, has_zones
@@ -36,7 +37,9 @@ def parse_design(text: str) -> Design:
     if name.lower() not in spellings:
         require_known([name], DESIGNS, "design", f"The design {text!r}")
     design = getattr(pz, spellings[name.lower()])
-    known = {field.name: field for field in fields(design) if field.name != "losses"}
+    # The design's own parameters go first, as the first needs no name.
+    ordered = sorted(fields(design), key=lambda field: field.kw_only)
+    known = {field.name: field for field in ordered if field.name != "losses"}
     # The parameters of the criterion are written beside the design's own.
     criterion = {field.name: field for field in fields(Security)[1:] if "security" in known}
     known |= criterion
@@ -45,7 +48,7 @@ def parse_design(text: str) -> Design:
         key, equals, value = item.partition("=")
         if not (equals and key.strip()):
             equals, value = "", item
-        if not equals and (position > 0 or not known):
+        if not equals and (position > 0 or ordered[0].kw_only):
             raise InputError(f"In the design {text!r}, write {item!r} as parameter=value.")
         key = key.strip().replace("-", "_") if equals else next(iter(known))
         require_known([key], known, "parameter", f"The design {text!r}")
@@ -58,11 +61,13 @@ def parse_design(text: str) -> Design:
             raise InputError(f"The design {text!r} has {listing(own)} but no security. Drop one.")
         given["security"] = replace(security, **own)
     try:
-        return design(**given)
+        made = design(**given)
     except TypeError as error:
         raise InputError(
             f"The design {text!r} has a parameter of the wrong kind: {error}"
         ) from error
+    require_design(made)
+    return made
 
 
 def choose_designs(n: Network, texts: Sequence[str] | None) -> list[Design]:

@@ -21,7 +21,9 @@ def label_designs(designs: Designs) -> dict[str, Design]:
         return {str(label): design for label, design in designs.items()}
     labelled: dict[str, Design] = {}
     for design in designs:
-        name = design.name + " with losses" * (design.losses is not None)
+        extras = ["losses" * (design.losses is not None)]
+        extras += ["extended prices" * (design.pricing == "extended")]
+        name = design.name + f" with {' and '.join(filter(None, extras))}" * any(extras)
         numbered = (
             name if count == 1 else f"{name} #{count}" for count in range(1, len(designs) + 1)
         )

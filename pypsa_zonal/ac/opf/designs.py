@@ -55,6 +55,8 @@ class ACNodal(Design):
     def __post_init__(self) -> None:
         if self.losses is not None:
             raise InputError(f"{self.name} prices the losses itself. Leave out losses=.")
+        if self.pricing != "fixed":
+            raise InputError(f"{self.name} keeps the commitment fixed. Leave out pricing=.")
         if self.reference is not None and not isinstance(self.reference, str | int):
             object.__setattr__(self, "reference", tuple(self.reference))
 

@@ -10,7 +10,7 @@ from pypsa_zonal.clearing.template_data import follows_template, step_data
 from pypsa_zonal.errors import MarketWarning, listing
 from pypsa_zonal.inputs.border_terms import flows_before, start_from
 from pypsa_zonal.inputs.preparation import part_of
-from pypsa_zonal.inputs.time_links import LEVELS, has_memory
+from pypsa_zonal.inputs.time_links import LEVELS, has_commitment, has_memory
 from pypsa_zonal.market.components import (
     CAPACITIES,
     UNITS,
@@ -32,8 +32,7 @@ class Programs:
         self.builders = builders
         # These are in the matrix: the hours between two levels, and a committed unit's bounds.
         even = inputs.snapshot_weightings["stores"].nunique() == 1
-        committed = any(active(inputs, c)["committable"].any() for c in UNITS)
-        self._alike = recorded and even and not committed and follows_template(inputs)
+        self._alike = recorded and even and not has_commitment(inputs) and follows_template(inputs)
         inflow = extremes(inputs, "StorageUnit", "inflow")[1]
         self._fed = inflow.index[inflow > 0]
         self._templates: dict[int, tuple[Template | None, Network]] = {}

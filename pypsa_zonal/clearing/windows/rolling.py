@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from pypsa import Network
 
+from pypsa_zonal.clearing.extended_prices import Relaxation
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.solutions import kept_part
 from pypsa_zonal.clearing.windows.guide import Ends, Guide
@@ -115,7 +116,10 @@ class Rolling:
             point = _serving_first(program, point, width, solved)
         dear = steered and (np.abs(point.duals[-steered:]) > self._dear).any()
         solution = kept_part(arrays.solution(point, n.snapshots), n.snapshots, kept)
-        return solution, state.after(n, stocks, solution.primal), bool(dear)
+        past = solution.primal
+        if isinstance(relaxed := self.settings.extra_functionality, Relaxation):
+            past = {name: frame.loc[n.snapshots[:kept]] for name, frame in relaxed.schedule.items()}
+        return solution, state.after(n, stocks, past), bool(dear)
 
     @cached_property
     def _dear(self) -> np.ndarray:

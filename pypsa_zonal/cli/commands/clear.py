@@ -70,6 +70,9 @@ def command(
         if len(binding := tables["binding_limits"].droplevel("design")):
             dearest = binding.sort_values("shadow_price", ascending=False)
             print_table("Binding limits, per MWh", dearest, decimals=2, most_rows=_MOST_ROWS)
+        if "uplift" in tables and len(paid := tables["uplift"].query("uplift > 0")):
+            most = paid.droplevel("design").sort_values("uplift", ascending=False)
+            print_table("Uplift by unit", most, most_rows=_MOST_ROWS)
         if price_range and (ends := result.details.get("price_range")) is not None:
             valid = pd.DataFrame({end: ends[end].stack() for end in ("low", "high")})
             if len(valid := valid[valid["low"] < valid["high"]]):

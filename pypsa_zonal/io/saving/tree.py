@@ -109,6 +109,10 @@ class Writer:
                 state |= vars(value)
         if isinstance(value, SavedDesign):
             node["class"], state = value.origin, value.parameters | {"losses": value.losses}
+        if isinstance(value, Design):
+            # Without the default, an earlier release can still open the file.
+            state.pop("pricing", None)
+            state |= {"pricing": value.pricing} if value.pricing != "fixed" else {}
         return node | {"fields": {k: self.encode(v, _below(where, k)) for k, v in state.items()}}
 
 
@@ -163,8 +167,8 @@ class Reader:
         self._stand_ins += 1
         if "label" not in node:
             return state
-        losses = state.pop("losses", None)
-        return SavedDesign(node["label"], name, state, losses=losses)
+        shared = {key: state.pop(key) for key in ("losses", "pricing") if key in state}
+        return SavedDesign(node["label"], name, state, **shared)
 
 
 _SCALARS: dict[str, Any] = {

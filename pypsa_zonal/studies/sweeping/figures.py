@@ -13,6 +13,7 @@ from pypsa_zonal.inputs.terminals import supply_terminals, terminals
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.storage import STORAGE_LEVELS, WATER_VALUES
+from pypsa_zonal.results.summary import uplift_figures
 
 Rates = dict[str, pd.Series | pd.DataFrame]
 """By variable, its value in each snapshot: MW for a total in MWh, and so on."""
@@ -38,11 +39,16 @@ LEDGER = {
     "stored_energy": Variable("energy left in storage", "MWh"),
     "final_consumers": Variable("final welfare of consumers", MONEY, "zone"),
     "final_producers": Variable("final welfare of producers and storage", MONEY, "zone"),
-    "final_operator": Variable("rent less redispatch", MONEY, "zone"),
+    "final_operator": Variable("rent less redispatch and uplift", MONEY, "zone"),
 }
 BREACH = {
     "breach": Variable("overloads after outages in the final outcome", "MWh"),
     "breach_penalty": Variable("penalty on them, which is no cost", MONEY),
+}
+UPLIFT = {
+    "make_whole": Variable("losses of units that the market commits", MONEY),
+    "lost_opportunity": Variable("what units could earn more at the market's prices", MONEY),
+    "uplift": Variable("paid to units: for each, the larger of the two", MONEY),
 }
 MARKET = {
     "cost": Variable("production cost", MONEY),
@@ -126,6 +132,7 @@ VARIABLES = (
     LEDGER
     | BREACH
     | MARKET
+    | UPLIFT
     | REDISPATCH
     | AC
     | {f"hourly_{k}": kept[0] for k, kept in HOURLY.items()}
@@ -161,6 +168,7 @@ def market_rates(r: Result, hourly: Collection[str]) -> Rates:
         "exchange": _joined(r.exchanges, "->"),
         "physical_exchange": _joined(r.physical_exchanges, "->"),
         "overloaded_hours": _overloads(r),
+        **{k: 0 * r.weights + total / r.weights.sum() for k, total in uplift_figures(r).items()},
         **{f"hourly_{name}": HOURLY[name][1](r) for name in hourly},
     }
 

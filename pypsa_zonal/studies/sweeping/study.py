@@ -12,7 +12,7 @@ from pypsa import Network
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import require_known
-from pypsa_zonal.inputs.time_links import couplings
+from pypsa_zonal.inputs.time_links import couplings, has_commitment
 from pypsa_zonal.redispatching.terms import Terms, same_terms
 from pypsa_zonal.results.breaches import penalty_of
 from pypsa_zonal.studies.sweeping import figures
@@ -80,6 +80,7 @@ class Study:
             *figures.LEDGER,
             *(figures.BREACH if soft else ()),
             *figures.MARKET,
+            *(figures.UPLIFT if has_commitment(self.network) else ()),
             *(figures.REDISPATCH if self.redispatch else ()),
             *(figures.AC if self.ac_engine else ()),
             *(f"hourly_{name}" for name in self.hourly),
