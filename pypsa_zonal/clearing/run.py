@@ -5,10 +5,11 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_zonal.clearing.design import Design
+from pypsa_zonal.clearing.design import PRICINGS, Design
 from pypsa_zonal.clearing.loss_tariff import Tariff
 from pypsa_zonal.clearing.settings import Builder, Settings, Window
-from pypsa_zonal.errors import InputError
+from pypsa_zonal.clearing.uplift import clear_with_uplift
+from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.inputs.faults import check_offers
 from pypsa_zonal.inputs.notes import notes
 from pypsa_zonal.inputs.preparation import prepare
@@ -73,10 +74,10 @@ def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Resul
     """Clear a market on what `prepare` has returned."""
     check_offers(inputs)
     if design.losses is None:
-        result = design.clear(inputs, settings)
+        result = clear_with_uplift(design, inputs, settings)
     else:
         tariff = Tariff(inputs, design.losses, settings)
-        result = tariff.settle(design.clear(*tariff.shift(settings)))
+        result = tariff.settle(clear_with_uplift(design, *tariff.shift(settings)))
     solved_by = {
         "solver": settings.solver.name,
         "window": settings.window_label,
@@ -95,3 +96,4 @@ def require_design(design: object) -> None:
     if not isinstance(design, Design):
         example = design.__name__ if isinstance(design, type) else "Nodal"
         raise InputError(f"{design!r} is not a market design. Write, for example, {example}().")
+    require_known([str(design.pricing)], PRICINGS, "pricing", design.name)
