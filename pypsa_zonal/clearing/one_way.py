@@ -14,7 +14,7 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.solutions import joined
-from pypsa_zonal.constraints.directions import define_directions
+from pypsa_zonal.constraints.directions import bundles, define_directions
 from pypsa_zonal.errors import InfeasibleError, listing
 from pypsa_zonal.grid.border_flows import ENDS, lost_at
 from pypsa_zonal.inputs.border_terms import loss_shares
@@ -67,8 +67,11 @@ def _directed(n: Network, snapshots: pd.Index, define: Builder, chosen: pd.DataF
 
 
 def _both_ways(n: Network, solution: Solution, like: pd.DataFrame) -> pd.DataFrame:
-    ends = (lost_at(n, solution.primal, end, like.columns).loc[like.index] for end in ENDS)
-    return np.minimum(*ends) > _NOTHING
+    at0, at1 = (lost_at(n, solution.primal, end, like.columns).loc[like.index].T for end in ENDS)
+    bundled = bundles(n)
+    groups, flipped = [like.columns.get_level_values(0), bundled["first"]], bundled["flipped"]
+    ways = at0.mask(flipped, at1, axis=0), at1.mask(flipped, at0, axis=0)
+    return np.minimum(*(way.groupby(groups).transform("sum") for way in ways)).T > _NOTHING
 
 
 def _without(solution: Solution, hours: pd.Index) -> Solution:

@@ -5,9 +5,11 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
+from pypsa_zonal.constraints.terms import entries, weighted_sum
+from pypsa_zonal.grid.border_flows import ENDS
 from pypsa_zonal.inputs.border_terms import loss_shares
 from pypsa_zonal.inputs.borders import crossing, interface_limits
-from pypsa_zonal.inputs.branches import ratings
+from pypsa_zonal.inputs.branches import branches, free_links, ratings
 from pypsa_zonal.market.components import UNITS, active, inelastic_load
 from pypsa_zonal.market.ntc import stated_interfaces
 
@@ -15,20 +17,41 @@ from pypsa_zonal.market.ntc import stated_interfaces
 def define_directions(n: Network, snapshots: pd.Index, chosen: pd.DataFrame) -> None:
     """Hold ``loss1 ≤ most·forward`` and ``loss0 ≤ most·(1 − forward)`` with a binary ``forward``.
 
-    `chosen` tells by snapshot and lossy tie where. Call it after the design's builders.
+    `chosen` tells where, by snapshot and lossy tie. Call it after the design's builders.
     """
-    chosen = chosen.loc[snapshots]
-    most = [(flow * loss_shares(n))[chosen.columns] for flow in _most_flows(n)]
+    chosen, bundled = chosen.loc[snapshots], bundles(n)
+    most = [flow * loss_shares(n) for flow in _most_flows(n)]
     for component in chosen.columns[chosen.any()].unique(0):
-        loss0, loss1 = (n.model.variables[f"{component}-loss{end}"] for end in "01")
+        loss0, loss1 = (n.model.variables[f"{component}-loss{end}"] for end in ENDS)
+        own, names, name = bundled.loc[component], loss0.indexes["name"], f"{component}-forward"
         mask, most0, most1 = (
             xr.DataArray(frame[component].to_numpy(), loss0.coords, loss0.dims)
             for frame in (chosen, *most)
         )
-        name = f"{component}-forward"
-        forward = n.model.add_variables(coords=loss0.coords, name=name, binary=True, mask=mask)
-        n.model.add_constraints(loss0 + most0 * forward <= most0, name=f"{name}-off", mask=mask)
-        n.model.add_constraints(loss1 - most1 * forward <= 0, name=f"{name}-on", mask=mask)
+        leading, flipped = (
+            xr.DataArray(flags.to_numpy(bool), [names])
+            for flags in (own["first"] == names, own["flipped"])
+        )
+        n.model.add_variables(coords=loss0.coords, name=name, binary=True, mask=mask & leading)
+        signs = entries(names, own["first"], np.where(flipped, -1.0, 1.0))
+        forward = weighted_sum(n, names, {name: signs}) + 1.0 * flipped
+        n.model.add_constraints(most0 * forward + loss0 <= most0, name=f"{name}-off", mask=mask)
+        n.model.add_constraints(most1 * forward - loss1 >= 0, name=f"{name}-on", mask=mask)
+
+
+def bundles(n: Network) -> pd.DataFrame:
+    """Return by lossy tie the ``first`` one that it runs with, and whether it is ``flipped``.
+
+    Free links between the same two buses run the same way, as they often stand for one cable.
+    """
+    ends, free = branches(n).loc[loss_shares(n).index], free_links(n, with_ramps=True)
+    seen: dict[object, tuple[str, str]] = {}
+    rows = []
+    for (component, name), bus0, bus1 in ends.itertuples():
+        key = frozenset((bus0, bus1)) if component == "Link" and name in free else (component, name)
+        first, start = seen.setdefault(key, (name, bus0))
+        rows.append((first, bus0 != start))
+    return pd.DataFrame(rows, ends.index, ["first", "flipped"])
 
 
 def _most_flows(n: Network) -> list[pd.DataFrame]:

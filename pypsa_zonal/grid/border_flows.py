@@ -23,8 +23,10 @@ def lost_at(n: Network, operation: Operation, end: str, index: pd.MultiIndex) ->
     return by_component({c: values(n, operation, f"{c}-loss{end}") for c in BRANCHES})[index]
 
 
-def bus_losses(n: Network, operation: Operation) -> pd.DataFrame:
+def bus_losses(n: Network, operation: Operation) -> pd.DataFrame | float:
     """Return the MW that are sent to each bus over lossy borders and do not arrive."""
+    if LOSS_VARIABLES.isdisjoint(operation):
+        return 0.0
     ends, buses = branches(n).loc[loss_shares(n).index], n.c.buses.static.index
     parts = [sum_by(lost_at(n, operation, e, ends.index), ends[f"bus{e}"], buses) for e in ENDS]
     return parts[0] + parts[1]

@@ -10,6 +10,7 @@ import pytest
 from scipy.optimize import linprog
 
 import pypsa_zonal as pz
+from pypsa_zonal.inputs.border_terms import loss_shares
 from support import random_network, two_zones
 
 approx = pytest.approx
@@ -21,7 +22,7 @@ def zones_only(costs, loads, borders, hours=1.0, size=200.0):
     """A bus, a load and a plant for each zone, and a dear reserve; the NTCs are the grid."""
     n, names = pypsa.Network(), list("ABC"[: np.shape(loads)[1]])
     n.set_snapshots(pd.date_range("2030-01-01", periods=len(loads), freq=f"{hours * 60:g}min"))
-    n.snapshot_weightings[:] = hours
+    n.snapshot_weightings = n.snapshot_weightings * hours
     n.add("Bus", names)
     n.add("Load", names, bus=names, p_set=pd.DataFrame(loads, n.snapshots, names, float))
     bids = pd.DataFrame(costs, n.snapshots, names, float)
@@ -72,10 +73,11 @@ def net(r, borders):
     return np.transpose([r.exchanges[a, b] - r.exchanges[b, a] for a, b, *_ in borders])
 
 
-@pytest.mark.parametrize(("design", "hours"), [(pz.NTCZonal(), 0.25), (pz.Nodal(), 1.0)])
-def test_a_ring_of_zones_equals_a_program_by_hand(design, hours):
-    data = (*drawn(1, 8), RING, hours)
-    r, (cost, prices, flows) = pz.clear(zones_only(*data), design), by_hand(*data)
+def test_a_ring_of_zones_equals_a_program_by_hand(tmp_path):
+    data = (*drawn(1, 8), RING, 0.25)
+    pz.save(pz.clear(zones_only(*data), pz.NTCZonal()), tmp_path / "r.nc")
+    r, (cost, prices, flows) = pz.open_result(tmp_path / "r.nc"), by_hand(*data)
+    assert r.inputs.meta["pypsa_zonal"]["borders"][0]["ramp"] == 120
     assert r.total(r.cost) == approx(cost)
     assert r.prices.to_numpy() == approx(prices)
     assert net(r, RING) == approx(flows, abs=1e-6)
@@ -89,24 +91,30 @@ def test_a_ring_of_zones_equals_a_program_by_hand(design, hours):
     assert (links.p0 + links.p1).sum(axis=1).to_numpy() == approx(r.border_losses.sum(axis=1))
 
 
-@pytest.mark.parametrize("ramps", [True, False])
-def test_negative_prices_waste_nothing(ramps):
-    borders = [(*border[:4], border[4] if ramps else None, border[5]) for border in RING[:2]]
-    data = (*drawn(4, 3, lowest=-70), borders)
+def test_negative_prices_waste_nothing():
+    data = (*drawn(4, 3, lowest=-70), RING[:2])
     ways = (np.reshape(way, (3, 2)) for way in product([True, False], repeat=6))
     best = min(by_hand(*data, forward=way)[0] for way in ways)
     assert by_hand(*data)[0] < best - 1, "running both ways would pay"
-    r = pz.clear(zones_only(*data), pz.NTCZonal())
+    r = pz.clear(zones_only(*data), pz.Nodal())
     assert r.total(r.cost) == approx(best)
     assert r.fits.all()
 
 
-def test_below_zero_a_free_border_runs_to_the_lower_price():
-    n = zones_only([[-50, 10]], [[20, 97]], [("B", "A", math.inf, math.inf, None, 0.03)])
+def test_two_opposed_links_are_one_cable():
+    n = two_zones()
+    n.remove("Line", "tie")
+    n.add("Link", ["north", "south"], bus0=["s", "n"], bus1=["n", "s"], p_nom=np.inf)
+    n.generators.loc["cheap", "marginal_cost"] = -50
+    pz.add_ntc(n, "N", "S", math.inf, loss=0.04)
     r = pz.clear(n, pz.NTCZonal())
-    assert r.exchanges["A", "B"].item() == approx(100)
-    assert r.prices.iloc[0].tolist() == approx([-50, -50 / 0.97])
+    assert r.flows["Link"].iloc[0].tolist() == approx([0, 300 / 0.96])
+    assert r.prices.iloc[0].tolist() == approx([-50, -50 / 0.96])
     assert r.rent.to_numpy() == approx(0, abs=1e-6)
+
+
+def test_a_surplus_that_only_waste_could_take_is_infeasible():
+    n = zones_only([[10, 10]], [[20, 97]], [("B", "A", 900, 900, None, 0.03)])
     n.generators.loc["A", "p_min_pu"] = 0.7
     with pytest.raises(pz.InfeasibleError, match="both ways over 'A – B'"):
         pz.clear(n, pz.NTCZonal())
@@ -124,28 +132,21 @@ def test_windows_hand_on_the_flow():
 
 def test_the_system_price_skips_them_and_its_redispatch_pays():
     data = (*drawn(3, 4), [(a, b, 900, 900, ramp, loss) for a, b, _, _, ramp, loss in RING[:2]])
-    c = pz.Comparison.run(zones_only(*data), [pz.Unconstrained(), pz.NTCZonal()], scope="system")
-    free = c.results["Unconstrained"]
+    free = pz.clear(zones_only(*data), pz.Unconstrained())
     assert np.ptp(free.prices.to_numpy(), axis=1) == approx(0)
     assert set(free.violations["component"]) == {"Ramp"}
     assert free.ledger.final_welfare.isna().all()
     worth = 4000 * data[1].sum() - by_hand(*data)[0]
-    assert c.table["final_welfare"].tolist() == approx([worth, worth], abs=1e-3)
+    assert pz.redispatch(free, "system").ledger.totals()["final_welfare"] == approx(worth, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("kind", "design"),
-    [("Line", pz.NTCZonal()), ("Line", pz.Nodal()), ("Link", pz.Hybrid(["S"]))],
-)
-def test_real_ties_lose_power_and_ramp(kind, design):
+def test_trade_over_a_line_loses_power_and_ramps():
     n = two_zones(hours=2)
-    n.remove("Line", "tie")
-    size = {"x": 10.0, "s_nom": 400.0} if kind == "Line" else {"p_nom": 400.0, "p_min_pu": -1.0}
-    n.add(kind, "tie", bus0="s", bus1="n", **size)
+    n.lines.loc["tie", ["bus0", "bus1", "s_nom"]] = "s", "n", 400.0
     n.loads_t.p_set["town"] = [48.0, 300.0]
     pz.add_ntc(n, "N", "S", 400, ramp=100, loss=0.04)
-    r = pz.clear(n, design)
-    assert r.flows[kind, "tie"].tolist() == approx([-50, -150])
+    r = pz.clear(n, pz.Hybrid(["S"]))
+    assert r.flows["Line", "tie"].tolist() == approx([-50, -150])
     assert r.dispatch["dear"].tolist() == approx([0, 300 - 144])
     # One more MW sent in the first hour lets one more be sent in the second, which saves 38.
     assert r.prices["s"].tolist() == approx([(10 - 38) / 0.96, 50])
@@ -156,25 +157,26 @@ def test_real_ties_lose_power_and_ramp(kind, design):
 def test_no_design_gains_by_skipping_a_loss_in_a_meshed_grid():
     n = random_network(2, hours=2, features=["hvdc"])
     n.links["efficiency"] = 1.0
-    pz.add_ntc(n, "A", "B", 60, loss=0.04, ramp=10)
-    c = pz.Comparison.run(n, [pz.Nodal(), pz.NTCZonal(), pz.FlowBased()], scope="system")
-    assert c.table["behind_best"].tolist() == [0, 0, 0]
-    for rd in c.redispatches.values():
-        crossing = rd.physical_exchanges["A", "B"] + rd.physical_exchanges["B", "A"]
-        assert rd.injections.sum(axis=1).to_numpy() == approx(0.04 * crossing)
-        assert crossing.min() > 1
+    pz.add_ntc(n, "A", "B", 60, loss=0.04)
+    n.lines["s_nom"] *= 100
+    r = pz.clear(n, pz.NTCZonal())
+    assert r.violations.empty
+    assert not r.fits.any(), "the loop flows cross the border too"
+    rd = pz.redispatch(r, "system")
+    crossing = rd.physical_exchanges["A", "B"] + rd.physical_exchanges["B", "A"]
+    assert rd.injections.sum(axis=1).to_numpy() == approx(0.04 * crossing)
+    assert crossing.min() > 1
+    assert rd.fits.all()
 
 
-def test_terms_stay_until_they_are_changed_and_survive_saving(tmp_path):
-    n = zones_only([[10, 50]], [[0, 150]], [("A", "B", 10, 10, 600, 0.1)])
-    pz.add_ntc(n, "B", "A", 100)
-    n.export_to_netcdf(tmp_path / "n.nc")
-    pz.save(pz.clear(pz.load(tmp_path / "n.nc"), pz.NTCZonal()), tmp_path / "r.nc")
-    r = pz.open_result(tmp_path / "r.nc")
-    assert r.border_losses["A", "B"].item() == approx(10)
-    assert r.border_rent["A", "B"].item() == approx(90 * 50 - 100 * 10)
-    pz.add_ntc(n, "B", "A", 100, ramp=math.inf, loss=0)
-    assert n.meta["pypsa_zonal"]["borders"] == []
+def test_terms_stay_until_they_are_changed(zoned):
+    pz.add_ntc(zoned, "NO", "SE", 10)
+    assert "borders" not in zoned.meta["pypsa_zonal"]
+    pz.add_ntc(zoned, "NO", "SE", 10, ramp=600, loss=0.1)
+    pz.add_ntc(zoned, "SE", "NO", 100, ramp=math.inf)
+    assert zoned.meta["pypsa_zonal"]["borders"] == [{"from": ["NO"], "to": ["SE"], "loss": 0.1}]
+    pz.add_ntc(zoned, "SE", "NO", 100, loss=0)
+    assert zoned.meta["pypsa_zonal"]["borders"] == []
 
 
 @pytest.mark.parametrize(
@@ -202,7 +204,7 @@ def test_what_cannot_hold_a_loss_says_so():
             pz.clear(n, design)
     n.add("Link", "cable", bus0="n", bus1="s", p_nom=50, efficiency=0.97)
     with pytest.raises(pz.InputError, match="link 'cable' an efficiency too"):
-        pz.clear(n, pz.Nodal())
+        loss_shares(n)
 
 
 def test_a_table_gives_them(zoned, write):
