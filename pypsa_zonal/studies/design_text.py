@@ -38,7 +38,7 @@ def parse_design(text: str) -> Design:
         require_known([name], DESIGNS, "design", f"The design {text!r}")
     design = getattr(pz, spellings[name.lower()])
     # The design's own parameters go first, as the first needs no name.
-    ordered = sorted(fields(design), key=lambda field: field.kw_only)
+    ordered = sorted(fields(design), key=lambda field: bool(field.kw_only))
     known = {field.name: field for field in ordered if field.name != "losses"}
     # The parameters of the criterion are written beside the design's own.
     criterion = {field.name: field for field in fields(Security)[1:] if "security" in known}

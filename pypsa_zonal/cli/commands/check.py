@@ -17,6 +17,7 @@ def command(source: NetworkOptions, design: DesignList = None) -> None:
     from pypsa_zonal.market.cuts import cut_limits
     from pypsa_zonal.market.ntc import stated_interfaces
     from pypsa_zonal.market.store import price_cap
+    from pypsa_zonal.studies.labels import label_designs
     from pypsa_zonal.studies.overview import role_totals, zone_totals
     from pypsa_zonal.studies.study import checked_study
 
@@ -46,5 +47,5 @@ def command(source: NetworkOptions, design: DesignList = None) -> None:
         print_table("Borders: ramps in MW per hour, losses as shares", terms, 4, _MOST_ROWS)
     if assumed := notes(n):
         print_note("\n- ".join(["Assumed", *assumed]) + "\n")
-    print_note(f"Designs: {', '.join(chosen.name for chosen in study.designs)}.")
+    print_note(f"Designs: {', '.join(label_designs(study.designs))}.")
     print_note("No faults found.")
