@@ -52,6 +52,7 @@ nav:
       - designs/ac.md
   - After the market:
       - results.md
+      - commitment.md
       - redispatch.md
       - comparing.md
       - security.md
