@@ -28,7 +28,8 @@ _MEANINGS = {
 _MOST_KINDS = 3
 _PLUMBING = (
     r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
-    r"|Lost-limit|Hub-definition|Corridor-load_flow|Area-reference|Border-p-definition|.*-loss-definition"
+    r"|Lost-limit|Hub-definition|Corridor-load_flow|Area-reference"
+    r"|Border-p-definition|.*-loss-definition"
 )
 
 
