@@ -73,6 +73,10 @@ def command(
         if "uplift" in tables and len(paid := tables["uplift"].query("uplift > 0")):
             most = paid.droplevel("design").sort_values("uplift", ascending=False)
             print_table("Uplift by unit", most, most_rows=_MOST_ROWS)
+        if (blocks := result.details.get("blocks")) is not None:
+            missed = blocks[blocks["rejected_in_the_money"]].filter(["mwh", "surplus_if_accepted"])
+            if len(missed := missed.sort_values("surplus_if_accepted", ascending=False)):
+                print_table("Blocks rejected in the money", missed, most_rows=_MOST_ROWS)
         if price_range and (ends := result.details.get("price_range")) is not None:
             valid = pd.DataFrame({end: ends[end].stack() for end in ("low", "high")})
             if len(valid := valid[valid["low"] < valid["high"]]):
