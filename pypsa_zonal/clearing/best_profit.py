@@ -11,6 +11,7 @@ from pypsa import Network
 from pypsa_zonal import compat
 from pypsa_zonal.clearing.modelling import build_base, modelled
 from pypsa_zonal.clearing.windows.layout import SMALL_MODEL, variables_per_snapshot
+from pypsa_zonal.inputs.orders import continued
 from pypsa_zonal.inputs.time_links import RAMPS, has_budget, has_memory
 from pypsa_zonal.market.components import capacity, hourly, set_hourly
 from pypsa_zonal.solve.model import ModelArrays
@@ -30,6 +31,7 @@ def best_profits(n: Network, component: str, margins: pd.DataFrame, solver: Solv
     coupled = has_memory(n, component)[margins.columns]
     if component == "Generator":
         coupled = coupled | has_budget(n)[margins.columns]
+        margins = _over_whole_steps(n, margins)
     best = _hour_by_hour(n, component, margins.loc[:, ~coupled]).reindex(margins.columns)
     session, weighted = Session(solver), margins.mul(n.snapshot_weightings["objective"], axis=0)
     for arrays, kind, names in _models(n, component, coupled.index[coupled]):
@@ -40,6 +42,19 @@ def best_profits(n: Network, component: str, margins: pd.DataFrame, solver: Solv
             own = priced.part(*(_places(at, kind, name) for at in (arrays.rows, arrays.columns)))
             best[name] = -own.objective(session.solve(own).x)
     return best
+
+
+def _over_whole_steps(n: Network, margins: pd.DataFrame) -> pd.DataFrame:
+    """Give an order that lasts several snapshots its mean margin, as it has one volume in all."""
+    margins, hours = margins.copy(), n.snapshot_weightings["objective"]
+    for table in continued(n):
+        for name in table.columns.intersection(margins.columns):
+            step = np.cumsum(~table[name].to_numpy(bool))
+            total, length = (
+                v.groupby(step).transform("sum") for v in (margins[name] * hours, hours)
+            )
+            margins[name] = total / length
+    return margins
 
 
 def _hour_by_hour(n: Network, component: str, margins: pd.DataFrame) -> pd.Series:

@@ -11,9 +11,10 @@ from pypsa_zonal.clearing.best_profit import best_profits
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.extended_prices import with_extended_prices
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.errors import MarketWarning, SolverError
+from pypsa_zonal.errors import InputError, MarketWarning, SolverError, listing
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.inputs.global_limits import counted_per_mwh, held_limits
+from pypsa_zonal.inputs.orders import read_blocks
 from pypsa_zonal.inputs.roles import asset_roles
 from pypsa_zonal.inputs.time_links import has_commitment
 from pypsa_zonal.market.components import UNITS, active, hourly, ports
@@ -26,10 +27,15 @@ _NOTHING = 1e-3  # currency
 
 def clear_with_uplift(design: Design, inputs: Network, settings: Settings) -> Result:
     """Clear a design. With committable units, price it as it asks, and add the `UPLIFT` table."""
-    result = design.clear(inputs, settings)
     if not has_commitment(inputs):
-        return result
-    if extended := design.pricing == "extended":
+        return design.clear(inputs, settings)
+    if (extended := design.pricing == "extended") and len(blocks := read_blocks(inputs).terms):
+        raise InputError(
+            f"Extended prices could leave the block {listing(blocks.index)} at a loss, which its "
+            "rule forbids. Leave out pricing=, or the blocks."
+        )
+    result = design.clear(inputs, settings)
+    if extended:
         result = with_extended_prices(result, settings)
     solver = Solver(time_limit=settings.solver.time_limit, mip_gap=settings.solver.mip_gap)
     tables = {

@@ -10,7 +10,7 @@ from pypsa_zonal.grid.border_flows import ENDS
 from pypsa_zonal.inputs.border_terms import loss_shares
 from pypsa_zonal.inputs.borders import crossing, interface_limits
 from pypsa_zonal.inputs.branches import branches, free_links, ratings
-from pypsa_zonal.market.components import UNITS, active, inelastic_load
+from pypsa_zonal.market.components import UNITS, capacity, inelastic_load
 from pypsa_zonal.market.ntc import stated_interfaces
 
 
@@ -78,8 +78,10 @@ def _most_flows(n: Network) -> list[pd.DataFrame]:
 
 def _whole_market(n: Network) -> float:
     """Return all load and all finite capacity, which stands in where nothing limits a tie."""
-    sizes = np.concatenate([active(n, c)["p_nom"] for c in (*UNITS, "StorageUnit")])
-    return float(sizes[np.isfinite(sizes)].sum() + inelastic_load(n).abs().sum(axis=1).max())
+    sizes = np.concatenate([capacity(n, c, "p_max_pu").max() for c in (*UNITS, "StorageUnit")])
+    return float(
+        sizes[np.isfinite(sizes)].clip(min=0).sum() + inelastic_load(n).abs().sum(axis=1).max()
+    )
 
 
 def _rows(n: Network, constraint: str) -> pd.Index:

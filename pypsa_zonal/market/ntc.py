@@ -130,7 +130,8 @@ def _change_terms(n: Network, border: dict[str, Any], given: dict[str, float]) -
     changed = {key: value for key, value in merged.items() if value != NO_TERMS.get(key)}
     if changed != earlier:
         others = [entry for entry in entries if entry is not earlier]
-        store.write(n, "borders", others + [changed] * (len(changed) > len(border)))
+        # The first release would clear such a border as if it had neither.
+        store.write(n, "borders", others + [changed] * (len(changed) > len(border)), version=2)
 
 
 def _sides(entry: dict[str, Any]) -> set[frozenset[str]]:

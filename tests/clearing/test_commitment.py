@@ -173,3 +173,17 @@ def test_an_unknown_pricing_is_refused(case_a):
         parse_design("ntc:pricing=convex")
     with pytest.raises(pz.InputError, match="keeps the commitment fixed"):
         pz.ACNodal(pricing="extended")
+
+
+def test_orders_keep_their_rules():
+    n = one_bus()
+    n.set_snapshots(pd.date_range("2030-01-01", periods=2, freq="30min"))
+    n.snapshot_weightings = n.snapshot_weightings * 0.5
+    order = {"time": n.snapshots[:1], "bus": "b", "side": "sell", "mw": 50, "price": 20}
+    pz.add_orders(n, pd.DataFrame(order | {"minutes": 60}))
+    margins = pd.DataFrame({n.generators.index[0]: [30.0, -10.0]}, n.snapshots)
+    assert best_profit.best_profits(n, "Generator", margins, pz.Solver()).item() == approx(50 * 10)
+    pz.add_orders(n, pd.DataFrame(order | {"block": "night"}))
+    n.add("Generator", "unit", bus="b", p_nom=100, committable=True)
+    with pytest.raises(pz.InputError, match="could leave the block 'night' at a loss"):
+        pz.clear(n, EXTENDED)

@@ -171,10 +171,11 @@ def test_no_design_gains_by_skipping_a_loss_in_a_meshed_grid():
 
 def test_terms_stay_until_they_are_changed(zoned):
     pz.add_ntc(zoned, "NO", "SE", 10)
-    assert "borders" not in zoned.meta["pypsa_zonal"]
+    assert zoned.meta["pypsa_zonal"]["version"] == 1
     pz.add_ntc(zoned, "NO", "SE", 10, ramp=600, loss=0.1)
     pz.add_ntc(zoned, "SE", "NO", 100, ramp=math.inf)
     assert zoned.meta["pypsa_zonal"]["borders"] == [{"from": ["NO"], "to": ["SE"], "loss": 0.1}]
+    assert zoned.meta["pypsa_zonal"]["version"] == 2
     pz.add_ntc(zoned, "SE", "NO", 100, loss=0)
     assert zoned.meta["pypsa_zonal"]["borders"] == []
 
