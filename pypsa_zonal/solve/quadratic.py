@@ -19,11 +19,12 @@ from pypsa_zonal.solve.secants import solve_by_secants
 _EXACT = 1e-7
 _GOOD = 5e-5
 _ACCEPTABLE = 5e-4
-_POLISH_ROUNDS = 20
-_PULL = 1e-3
+_POLISH_ROUNDS = 30
+# Offers that differ by a hair trade many MW before one is at its bound, so the pull weakens.
+_PULLS = 1e-3, 1e-4, 1e-5, 1e-6, 1e-7
 _CROSSOVERS = 12
-# Clarabel stalls less when variables are near 1.
-_UNIT = 100.0
+# Clarabel stalls less when variables are near 1, and in a large program when they are below it.
+_UNIT, _UNIT_IF_LARGE = 100.0, 1e4
 _SMALL = 10_000  # variables
 _PRICE, _DEAR, _FAR = 4000.0, 5e4, 9e5
 
@@ -114,6 +115,7 @@ def _interior_point(program: Program, solver: Solver, far: float) -> tuple[Point
     sides = np.r_[equal, above, below]
     signs = np.r_[np.ones(len(equal) + len(above)), -np.ones(len(below))]
 
+    unit = _UNIT_IF_LARGE if len(x) > _SMALL else _UNIT
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
@@ -123,17 +125,17 @@ def _interior_point(program: Program, solver: Solver, far: float) -> tuple[Point
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
     settings.time_limit = seconds_left(solver.time_limit)
     engine = clarabel.DefaultSolver(
-        sparse.csc_matrix(sparse.triu(program.quadratic[free][:, free])) * _UNIT,
+        sparse.csc_matrix(sparse.triu(program.quadratic[free][:, free])) * unit,
         program.gradient(x)[free],
         sparse.csc_matrix(sparse.diags_array(signs) @ stacked[sides]),
-        np.r_[high[equal], high[above], -low[below]] / _UNIT,
+        np.r_[high[equal], high[above], -low[below]] / unit,
         [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))],
         settings,
     )
     with deferring_ctrl_c() as pressed:
         engine.set_termination_callback(lambda _: pressed())
         solution = engine.solve()
-    x[free] = np.array(solution.x) * _UNIT
+    x[free] = np.array(solution.x) * unit
     duals = np.bincount(sides, -signs * np.array(solution.z), minlength=len(low))
     return Point(x, duals[: len(settled)]), str(solution.status)
 
@@ -148,17 +150,20 @@ def _polish(program: Program, start: Point) -> tuple[Point, float]:
     low, high = np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
     value, dual = _values_and_duals(program, start)
     at_low, at_high = (dual > value - low) | (low == high), -dual > high - value
-    centre, pull = start, 0.0
+    centre, pull, pulls = start, 0.0, iter(_PULLS)
+    # Among many offers some differ by less than matters, and no guess is ever quite right.
+    large = len(program.cost) > _SMALL
     for _ in range(_POLISH_ROUNDS):
+        pull = pull or (next(pulls, _PULLS[-1]) if large else 0.0)
         target = np.where(at_low, low, np.where(at_high, high, np.nan))
         point = _solve_on(program, centre, target[:rows], target[rows:], pull)
         if (error := optimality_error(program, point)) < least:
             best, least = point, error
-        if least <= _EXACT:
+        if least <= (_GOOD if large else _EXACT):
             break
         if not pull:
             # Unchecked, a wrong guess sends flat offers far out of bounds and teaches nothing.
-            pull = _PULL
+            pull = next(pulls, _PULLS[-1])
             continue
         value, dual = _values_and_duals(program, point)
         dual[rows:] += pull * (point.x - centre.x)

@@ -84,6 +84,6 @@ def _times(table: Table, n: Network) -> tuple[pd.Index, np.ndarray]:
             table.faults("time", unknown, lambda at: names.unknown(texts[codes[at]]))
             return snapshots[found], none
     times = Times(table)
-    starts, lengths = times.of_each()
+    starts = times.by_row()
     snapshot_clock(n, times.local, table.sheet.where)
-    return starts, lengths / MINUTE
+    return starts, times.stated_lengths(starts) / MINUTE
