@@ -26,7 +26,7 @@ plugins:
             docstring_section_style: list
             heading_level: 3
             inherited_members: true
-            filters: ["!^_", "!^(define|check|lossless|pooling|read|clear|clear_hours|records_hourly_data)$"]
+            filters: ["!^_", "!^(define|check|lossless|pooling|read|with_income|clear|clear_hours|records_hourly_data)$"]
             show_root_heading: true
             show_root_full_path: false
             show_source: false

@@ -74,6 +74,10 @@ class Design:
         solution = solve_market(inputs, self.define, settings, self.records_hourly_data)
         return self.read(inputs, solution, settings)
 
+    def with_income(self, result: Result) -> Result:
+        """Share the rent at a result's prices among its borders, if the design has a rule."""
+        return result
+
     def read(self, inputs: Network, solution: Solution, settings: Settings) -> Result:
         """Turn the solution of the design's model into a result, with the physical flows."""
         pooling = self.pooling(inputs)

@@ -14,7 +14,7 @@ from pypsa_zonal.grid.operation import Operation
 from pypsa_zonal.market.components import UNITS
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.storage import WATER_VALUES
-from pypsa_zonal.results.welfare import GLOBAL_LIMITS
+from pypsa_zonal.results.welfare import BORDER_INCOME, GLOBAL_LIMITS
 
 # The details that hold duals, and the list of the limits that those belong to.
 _OF_PRICES = ("price_range", "area_prices", "contingencies", WATER_VALUES, GLOBAL_LIMITS)
@@ -40,21 +40,22 @@ class Relaxation:
 
 
 @keeping_warning_filters()
-def with_extended_prices(result: Result, settings: Settings) -> Result:
+def with_extended_prices(result: Result, inputs: Network, settings: Settings) -> Result:
     """Return the same schedule at the prices and shadow prices of the relaxed market."""
-    n = result.inputs
-    schedule = result.operation | {BORDER_FLOW: net_flows(n, result.scheduled_flows)}
+    schedule = result.operation | {BORDER_FLOW: net_flows(result.inputs, result.scheduled_flows)}
     relaxation = Relaxation(settings.extra_functionality, schedule)
     with warnings.catch_warnings():
         # The relaxed schedule never happens.
         warnings.simplefilter("ignore", BreachWarning)
-        relaxed = result.design.clear(n, replace(settings, extra_functionality=relaxation))
+        relaxed = result.design.clear(inputs, replace(settings, extra_functionality=relaxation))
     about = {name: relaxed.info[name] for name in ("price_choices",) if name in relaxed.info}
     tables = {name: relaxed.details[name] for name in _OF_PRICES if name in relaxed.details}
-    return replace(
+    kept = {name: table for name, table in result.details.items() if name != BORDER_INCOME}
+    repriced = replace(
         result,
         prices=relaxed.prices,
         shadow_prices=relaxed.shadow_prices,
-        details=result.details | tables,
+        details=kept | tables,
         info=result.info | about,
     )
+    return result.design.with_income(repriced)

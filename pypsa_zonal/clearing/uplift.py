@@ -36,7 +36,7 @@ def clear_with_uplift(design: Design, inputs: Network, settings: Settings) -> Re
         )
     result = design.clear(inputs, settings)
     if extended:
-        result = with_extended_prices(result, settings)
+        result = with_extended_prices(result, inputs, settings)
     solver = Solver(time_limit=settings.solver.time_limit, mip_gap=settings.solver.mip_gap)
     tables = {
         component: _uplift(result, component, names, solver)
