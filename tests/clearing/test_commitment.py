@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 import pypsa_zonal as pz
 from pypsa_zonal.clearing import best_profit
 from pypsa_zonal.studies.design_text import parse_design
-from support import plain_optimum, random_network
+from support import plain_optimum, random_network, two_zones
 
 EXTENDED = pz.Nodal(pricing="extended")
 
@@ -140,6 +140,15 @@ def test_extended_nodal_prices_are_those_of_pypsas_relaxation():
     assert r.prices.to_numpy() == approx(relaxed.buses_t.marginal_price.to_numpy())
     assert relaxed.generators_t.status["block"].between(0.01, 0.99).any()
     assert r.operation["Generator-status"]["block"].isin([0, 1]).all()
+
+
+def test_congestion_income_follows_the_extended_prices():
+    n = two_zones()
+    n.generators.loc["dear", ["committable", "stand_by_cost"]] = True, 5000
+    ptdf = pd.DataFrame({"N": [1.0], "S": [0.0], "ram": [100.0]}, ["tie"])
+    r = pz.clear(n, pz.FlowBased(ptdf=ptdf, income="physical", pricing="extended"))
+    assert r.border_rent["N", "S"].item() == approx(100 * (50 + 5000 / 500 - 10))
+    assert r.ledger.who_pays["total"].sum() == approx(r.ledger.totals()["final_welfare"])
 
 
 def test_each_window_is_priced_from_the_state_that_the_schedule_leaves():

@@ -173,8 +173,12 @@ class FlowBased(TabularDesign):
         if inputs is not given:
             about = result.info | {"assumptions": notes(inputs)}
             result = replace(result, inputs=held(inputs, region, result.flows), info=about)
-        result = with_domain(result, domain, solution, self.ptdf is None)
-        return with_physical_income(result, region) if self.income == "physical" else result
+        return self.with_income(with_domain(result, domain, solution, self.ptdf is None))
+
+    def with_income(self, result: Result) -> Result:
+        if self.income != "physical":
+            return result
+        return with_physical_income(result, self.zones(result.inputs))
 
     def bordered(self, inputs: Network) -> Network:
         """Return prepared inputs; or, where a published domain is the grid, a copy with borders."""
