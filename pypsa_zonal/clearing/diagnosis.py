@@ -30,6 +30,7 @@ _MOST_KINDS = 3
 _PLUMBING = (
     r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
     r"|Lost-limit|Hub-definition|Corridor-load_flow|Area-reference|Block-.*|Order-length"
+    r"|Border-p-definition|.*-loss-definition"
 )
 
 

@@ -13,6 +13,7 @@ from pypsa_zonal.market.components import (
     active,
     is_set,
 )
+from pypsa_zonal.market.ntc import stated_terms
 from pypsa_zonal.market.reading import once
 
 RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
@@ -31,6 +32,11 @@ def has_memory(n: Network, component: str) -> pd.Series:
     for attribute in RAMPS:
         tied = tied | is_set(n, component, attribute)
     return tied
+
+
+def has_commitment(n: Network) -> bool:
+    """Tell whether any unit in service is committable."""
+    return any(active(n, component)["committable"].any() for component in UNITS)
 
 
 def has_budget(n: Network) -> pd.Series:
@@ -56,6 +62,8 @@ def couplings(n: Network, orders: bool = True) -> Iterator[tuple[str, pd.Index]]
     for component in UNITS:
         if (tied := has_memory(n, component)).any():
             yield f"ramp limit or commitment of the {component.lower()}", tied.index[tied]
+    if ramps := stated_terms(n, "ramp"):
+        yield "ramp limit of the border", pd.Index([interface.name for interface in ramps])
     yield from budgets(n)
 
 

@@ -11,6 +11,7 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.grid.outages import Security, as_security
+from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results import display
 from pypsa_zonal.results.breaches import breaches_under
@@ -38,7 +39,7 @@ class Result(Priced):
         over its lines, and a branch inside a zonal area carries none.
     shadow_prices : DataFrame
         What one more MW of each limit is worth, with columns ``(kind, name)``. The kinds are
-        ``Line``, ``Transformer``, ``Link``, ``Cut`` and ``NTC``, and a design may add its own.
+        ``Line``, ``Transformer``, ``Link``, ``Cut``, ``NTC`` and ``Ramp``; a design may add more.
     details : dict of DataFrame
         The tables that only some designs have.
     info : dict
@@ -132,7 +133,9 @@ class Result(Priced):
             "Overloads, MW": overloads,
         }
         title = f"{self.design.name} market: {display.extent(self)}"
-        return display.html_summary(title, [totals, *display.price_choices(self)], tables)
+        return display.html_summary(
+            title, [totals, *display.price_choices(self), *display.uplift(self)], tables
+        )
 
     def __repr__(self) -> str:
         cost, rent = self.total(self.cost), self.total(self.rent).sum()
@@ -142,6 +145,7 @@ class Result(Priced):
             f"{len(self.violations)} overload(s); "
             f"{self.total(self.unserved).sum():z,.1f} MWh unserved",
             *display.price_choices(self),
+            *display.uplift(self),
             self.surplus.assign(price=self.mean_prices).to_string(float_format="{:z,.2f}".format),
         ]
         return "\n".join(lines)
@@ -162,3 +166,4 @@ def require_lossless(result: Any, owner: str) -> None:
             f"{owner} takes lines as lossless, but the result is of {result.design.name}. "
             "Give the result of a DC design."
         )
+    refuse_terms(result.inputs, owner, "loss")

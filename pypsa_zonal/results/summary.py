@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pypsa_zonal.market.ntc import stated_terms
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.welfare import UPLIFT
 
 _BINDING = 1e-6  # currency/MWh
 
@@ -12,14 +14,21 @@ _BINDING = 1e-6  # currency/MWh
 def market_figures(r: Result) -> dict[str, float]:
     """Return a market's totals in currency and MWh, and how many limits it ever overloads."""
     overloaded = r.violations.drop_duplicates(["component", "name"])["component"]
+    on_sums = overloaded.isin(["Cut", "Ramp"])
     return {
         "cost": r.total(r.cost),
         **r.total(r.welfare).rename({"total": "welfare"}),
         "congestion_rent": r.total(r.rent).sum(),
-        "overloaded_branches": int((overloaded != "Cut").sum()),
-        "overloaded_cuts": int((overloaded == "Cut").sum()),
+        "overloaded_branches": int((~on_sums).sum()),
+        "overloaded_cuts": int(on_sums.sum()),
         "unserved": r.total(r.unserved).sum(),
+        **uplift_figures(r),
     }
+
+
+def uplift_figures(r: Result) -> dict[str, float]:
+    """Return the totals of a market's uplift, if it has committable units."""
+    return dict(r.ledger.uplift.sum(skipna=False)) if UPLIFT in r.details else {}
 
 
 def redispatch_figures(rd: Redispatch) -> dict[str, float]:
@@ -42,6 +51,8 @@ def border_table(r: Result) -> pd.DataFrame:
         "unplanned": r.unplanned_flows,
         "rent": r.border_rent,
     }
+    if stated_terms(r.inputs, "loss"):
+        columns["lost"] = r.border_losses
     borders = r.exchanges.columns
     rows = pd.MultiIndex.from_tuples(
         [(snapshot, *border) for snapshot in r.snapshots for border in borders],

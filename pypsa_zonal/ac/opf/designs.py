@@ -24,6 +24,7 @@ from pypsa_zonal.ac.opf.zonal_bids import ZonalBids, refuse_converters
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import InfeasibleError, InputError, listing, require_known
+from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.progress import counted
 from pypsa_zonal.results.result import Result
@@ -54,6 +55,8 @@ class ACNodal(Design):
     def __post_init__(self) -> None:
         if self.losses is not None:
             raise InputError(f"{self.name} prices the losses itself. Leave out losses=.")
+        if self.pricing != "fixed":
+            raise InputError(f"{self.name} keeps the commitment fixed. Leave out pricing=.")
         if self.reference is not None and not isinstance(self.reference, str | int):
             object.__setattr__(self, "reference", tuple(self.reference))
 
@@ -64,6 +67,7 @@ class ACNodal(Design):
         named = self.reference if isinstance(self.reference, tuple) else [self.reference]
         buses = [str(bus) for bus in named if bus is not None]
         require_known(buses, bus_zones(inputs).index, "electric bus", "The reference")
+        refuse_terms(inputs, self.name, "ramp", "loss")
 
     @one_problem()
     def clear(self, inputs: Network, settings: Settings) -> Result:
@@ -72,6 +76,7 @@ class ACNodal(Design):
                 f"{self.name} is not a linopy model and takes no extra_functionality. State linear "
                 "limits with add_cut."
             )
+        refuse_terms(inputs, self.name, "ramp", "loss")
         solver, options = settings.solver, {}
         if solver.name == "ipopt":
             options = dict(solver.options)

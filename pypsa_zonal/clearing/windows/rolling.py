@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from pypsa import Network
 
+from pypsa_zonal.clearing.extended_prices import Relaxation
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.solutions import kept_part
 from pypsa_zonal.clearing.windows.guide import Ends, Guide
@@ -128,7 +129,10 @@ class Rolling:
         whole = arrays.solution(point, n.snapshots)
         whole = noting(whole, n.snapshots, {n.snapshots[0]: point.forgone})
         solution = kept_part(whole, n.snapshots, kept)
-        return solution, state.after(n, stocks, solution.primal), bool(dear)
+        past = solution.primal
+        if isinstance(relaxed := self.settings.extra_functionality, Relaxation):
+            past = {name: frame.loc[n.snapshots[:kept]] for name, frame in relaxed.schedule.items()}
+        return solution, state.after(n, stocks, past), bool(dear)
 
     @cached_property
     def _dear(self) -> np.ndarray:

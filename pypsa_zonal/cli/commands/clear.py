@@ -70,6 +70,9 @@ def command(
         if len(binding := tables["binding_limits"].droplevel("design")):
             dearest = binding.sort_values("shadow_price", ascending=False)
             print_table("Binding limits, per MWh", dearest, decimals=2, most_rows=_MOST_ROWS)
+        if "uplift" in tables and len(paid := tables["uplift"].query("uplift > 0")):
+            most = paid.droplevel("design").sort_values("uplift", ascending=False)
+            print_table("Uplift by unit", most, most_rows=_MOST_ROWS)
         if (blocks := result.details.get("blocks")) is not None:
             missed = blocks[blocks["rejected_in_the_money"]].filter(["mwh", "surplus_if_accepted"])
             if len(missed := missed.sort_values("surplus_if_accepted", ascending=False)):
