@@ -1,7 +1,9 @@
-"""PyPSA's model of prepared inputs: built once, and copied for each design and redispatch."""
+"""PyPSA's model of prepared inputs: built once, and copied for each design, redispatch and call."""
 
-import weakref
-from collections import deque
+import hashlib
+import os
+import pickle
+import threading
 from typing import Any
 
 import numpy as np
@@ -17,14 +19,15 @@ from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.market.components import CAPACITIES, PASSIVE, UNITS, active, hourly
 
 # Beside a larger model's solve its building is short, and its memory matters.
-_MOST_VARIABLES_KEPT = 1_000_000
-_RECENT: deque[tuple[weakref.ref, Network]] = deque(maxlen=2)
+_MOST_VARIABLES_KEPT, _MOST_MODELS_KEPT = 1_000_000, 8
+_RECENT: dict[bytes, Network] = {}
+_LOCK = threading.Lock()
 
 
 def modelled(inputs: Network, snapshots: pd.Index, *builders: Builder | None) -> Network:
     """Return some hours of `inputs` with PyPSA's model, to which the builders have added."""
     n = part_of(inputs, snapshots)
-    compat.lend_model(n, _base(inputs, snapshots))
+    compat.lend_model(n, _base(n))
     n.builder_record = Record()
     with compat.quiet():
         for builder in builders:
@@ -42,16 +45,35 @@ def bare_buses(n: Network) -> pd.Index:
     return buses[~buses.isin(attached)]
 
 
-def _base(inputs: Network, snapshots: pd.Index) -> Network:
-    for origin, base in list(_RECENT):
-        if origin() is inputs and base.snapshots.equals(snapshots):
-            return base
-    base = compat.copy_network(inputs, snapshots)
-    with compat.quiet():
-        build_base(base)
-    if base.model.nvars <= _MOST_VARIABLES_KEPT:
-        _RECENT.append((weakref.ref(inputs), base))
+def _base(n: Network) -> Network:
+    """Return a network like `n` with its model: that of an equal one, if it was built lately."""
+    with _LOCK:
+        base = _RECENT.pop(key := _digest(n), None)
+    if base is None:
+        base = compat.copy_network(n)
+        with compat.quiet():
+            build_base(base)
+    with _LOCK:
+        _RECENT[key] = base
+        while (
+            len(_RECENT) > _MOST_MODELS_KEPT
+            or sum(own.model.nvars for own in _RECENT.values()) > _MOST_VARIABLES_KEPT
+        ):
+            del _RECENT[next(iter(_RECENT))]
     return base
+
+
+def _digest(n: Network) -> bytes:
+    """Return bytes that no network with other data has."""
+    data: list[object] = [n.snapshot_weightings, n.meta]
+    for component in n.components.values():
+        if len(component.static):
+            series = {name: own for name, own in component.dynamic.items() if own.shape[1]}
+            data += [component.name, component.static, series]
+    try:
+        return hashlib.blake2b(pickle.dumps(data)).digest()
+    except (pickle.PicklingError, TypeError, AttributeError):  # a user's own objects
+        return os.urandom(64)
 
 
 def build_base(n: Network) -> None:

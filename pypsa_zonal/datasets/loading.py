@@ -2,12 +2,14 @@
 
 import os
 import tomllib
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pypsa
 
+from pypsa_zonal import compat
 from pypsa_zonal.datasets.bundled import bundled_files, bundled_names
 from pypsa_zonal.datasets.bundled_case import build_case
 from pypsa_zonal.datasets.bundled_grid import add_wires
@@ -42,7 +44,7 @@ def load(source: str | os.PathLike[str] | Any) -> pypsa.Network:
     """
     with quietly():
         if isinstance(source, str) and source in bundled_files():
-            return _build_bundled(source)
+            return compat.copy_network(_build_bundled(source))
         if isinstance(source, str | os.PathLike):
             _refuse_unknown_name(os.fspath(source))
             return read_network(os.fspath(source))
@@ -53,6 +55,7 @@ def load(source: str | os.PathLike[str] | Any) -> pypsa.Network:
     )
 
 
+@cache
 def _build_bundled(name: str) -> pypsa.Network:
     file = bundled_files()[name]
     settings = tomllib.loads(file.read_text(encoding="utf-8"))

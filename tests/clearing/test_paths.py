@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import pypsa_zonal as pz
-from pypsa_zonal.clearing import pipeline
+from pypsa_zonal.clearing import modelling, pipeline
 from pypsa_zonal.market.components import set_hourly
 from support import random_network, two_zones
 
@@ -172,3 +172,16 @@ def test_windows_invent_no_down_time():
     attributes = ["committable", "p_min_pu", "up_time_before", "min_down_time"]
     n.generators.loc["dear", attributes] = True, 0.2, 0, 3
     assert pz.clear(n, pz.Nodal(), window=1).dispatch["dear"].to_list() == approx([0, 200])
+
+
+def test_a_model_serves_again_only_for_the_same_data(monkeypatch):
+    built, build = [], modelling.build_base
+    monkeypatch.setattr(modelling, "_RECENT", {})
+    monkeypatch.setattr(modelling, "build_base", lambda n: built.append(1) or build(n))
+    n = pz.load("three-node")
+    pz.clear(n, pz.Unconstrained())
+    before = pz.clear(n, pz.Nodal()).prices.iloc[0]
+    assert len(built) == 1
+    n.generators["marginal_cost"] += 1
+    assert pz.clear(n, pz.Nodal()).prices.iloc[0].tolist() == pytest.approx((before + 1).tolist())
+    assert len(built) == 2

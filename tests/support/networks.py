@@ -1,3 +1,5 @@
+from functools import wraps
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -9,6 +11,20 @@ from pypsa_zonal import compat
 ZONES = ["A", "B", "C"]
 
 
+def built_once(make):
+    """Hand out copies, which take a tenth of the time that PyPSA needs to add the components."""
+    built = {}
+
+    @wraps(make)
+    def copied(*args, **kwargs):
+        if (key := repr((args, kwargs))) not in built:
+            built[key] = make(*args, **kwargs)
+        return compat.copy_network(built[key])
+
+    return copied
+
+
+@built_once
 def random_network(seed, hours=3, buses=9, features=()):
     """A congested meshed grid in zones A, B and C, with NTCs and wind.
 
@@ -136,6 +152,7 @@ def random_network(seed, hours=3, buses=9, features=()):
     return n
 
 
+@built_once
 def two_zones(hours=1):
     """Cheap power at ``n`` in zone N, and dear power and 300 MW of load at ``s`` in zone S."""
     n = pypsa.Network(name="two zones")
@@ -162,12 +179,14 @@ def plain_optimum(n, **arguments):
     return solved
 
 
+@built_once
 def one_zone(hours=1):
     n = two_zones(hours)
     pz.set_zones(n, {"Z": ["n", "s"]})
     return n
 
 
+@built_once
 def hydro_year(seed, hours=8760, features=()):
     """Two zones: seasonal reservoirs in the north, and plants, wind and a battery in the south.
 
