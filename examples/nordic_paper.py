@@ -8,6 +8,7 @@ optimal zonal and nodal prices.
 """
 
 import argparse
+from collections.abc import Collection
 
 import pandas as pd
 from pypsa import Network
@@ -110,12 +111,12 @@ def overview(r: pz.Result, simplified: pz.Result) -> pd.Series:
     return pd.concat([pd.Series(means), overloads(r), surplus(r) - surplus(simplified)])
 
 
-def tables(n: Network) -> dict[str, pd.DataFrame]:
+def tables(n: Network, cases: Collection[int] = CASES) -> dict[str, pd.DataFrame]:
     """Return the paper's tables by title. As there, Bergen's cuts go where they force shedding."""
     cuts = bergen(n)
     forced = cuts["cuts held", "shed MW"] > cuts["cuts relaxed", "shed MW"] + 1e-3
     found, rows = {"Bergen under nodal prices": cuts}, {}
-    for case in CASES:
+    for case in cases:
         results = clear_case(n, case, relax=bool(forced[case]))
         title = f"case {case}" + (", Bergen's cuts relaxed" if forced[case] else "")
         found[f"Table {2 * case + 1}: prices in {title}, EUR/MWh"] = prices(results)
@@ -131,9 +132,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--detailed", action="store_true", help="build the grid from public data")
     parser.add_argument("--source", help="a folder with the source files, instead of a download")
+    parser.add_argument("--cases", type=int, nargs="+", choices=CASES, default=CASES)
     options = parser.parse_args()
     n = detailed_grid(options.source) if options.detailed or options.source else pz.load("nordic")
-    for title, table in tables(n).items():
+    for title, table in tables(n, options.cases).items():
         print(f"\n{title}\n{table.to_string(float_format='{:z,.2f}'.format)}")
 
 

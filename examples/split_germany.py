@@ -14,6 +14,7 @@ import pypsa_zonal as pz
 parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
 parser.add_argument("network", nargs="?", help="the SciGRID-DE network file")
 parser.add_argument("--hours", type=int, nargs="+", default=[6, 18], help="snapshots, by position")
+parser.add_argument("--zones", type=int, nargs="+", default=[2, 3], help="how many to make")
 parser.add_argument("--seconds", type=float, help="for each local search; 120 on SciGRID-DE")
 parser.add_argument("--out", type=Path, help="a folder for the zones as GeoJSON")
 arguments = parser.parse_args()
@@ -28,7 +29,7 @@ else:
     n = pz.load("cee")
     zone, snapshots, seconds = "PL", None, 0.0
 
-for k in (2, 3):
+for k in arguments.zones:
     best = pz.find_zones(
         n,
         k,

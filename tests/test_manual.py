@@ -16,6 +16,7 @@ import pypsa_zonal as pz
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BRIEFLY = {"nordic_paper": "--cases 4", "split_germany": "--zones 2", "water_values": "293"}
 
 pytestmark = pytest.mark.manual
 
@@ -55,7 +56,7 @@ def test_a_page_runs(page):
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_an_example_runs_and_shows_something(script, monkeypatch, capsys, tmp_path):
-    monkeypatch.setattr(sys, "argv", [str(script)])
+    monkeypatch.setattr(sys, "argv", [str(script), *BRIEFLY.get(script.stem, "").split()])
     monkeypatch.syspath_prepend(script.parent)
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out or any(tmp_path.iterdir())

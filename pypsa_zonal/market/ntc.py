@@ -68,8 +68,9 @@ def add_ntc(
     one, other = _side(from_zone), _side(to_zone)
     owner = f"The NTC {Interface(one, other, None).name}"
     require_zones(n, owner)
-    one, other = (_side(respelled(side, bus_zones(n))) for side in (one, other))
-    require_known(one + other, bus_zones(n), "zone", owner)
+    zones = bus_zones(n)
+    one, other = (_side(respelled(side, zones)) for side in (one, other))
+    require_known(one + other, zones, "zone", owner)
     if not one or not other or set(one) & set(other):
         raise InputError(f"{owner} needs different zones on its two sides.")
     entry = {
