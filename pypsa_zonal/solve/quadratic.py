@@ -19,8 +19,8 @@ from pypsa_zonal.solve.secants import solve_by_secants
 _EXACT = 1e-7
 _GOOD = 5e-5
 _ACCEPTABLE = 5e-4
-_POLISH_ROUNDS = 30
-# Offers that differ by a hair trade many MW before one is at its bound, so the pull weakens.
+_POLISH_ROUNDS = 20
+# Of many offers, some trade far for a hair's gain. So in a large program the pull weakens.
 _PULLS = 1e-3, 1e-4, 1e-5, 1e-6, 1e-7
 _CROSSOVERS = 12
 # Clarabel stalls less when variables are near 1, and in a large program when they are below it.
@@ -163,7 +163,7 @@ def _polish(program: Program, start: Point) -> tuple[Point, float]:
             break
         if not pull:
             # Unchecked, a wrong guess sends flat offers far out of bounds and teaches nothing.
-            pull = next(pulls, _PULLS[-1])
+            pull = _PULLS[0]
             continue
         value, dual = _values_and_duals(program, point)
         dual[rows:] += pull * (point.x - centre.x)
