@@ -17,7 +17,7 @@ QUARTERS = pd.date_range("2025-10-01", periods=8, freq="15min")
 def network(snapshots=HOURS):
     n = pypsa.Network()
     n.set_snapshots(snapshots)
-    n.snapshot_weightings[:] = (snapshots[1] - snapshots[0]) / pd.Timedelta("1h")
+    n.snapshot_weightings *= (snapshots[1] - snapshots[0]) / pd.Timedelta("1h")
     n.add("Bus", ["a", "b", "c"])
     n.add("Line", ["ab", "bc"], bus0=["a", "b"], bus1=["b", "c"], x=1, s_nom=1000)
     pz.set_zones(n, {"a": "X", "b": "X", "c": "Y"})

@@ -14,9 +14,10 @@ from pypsa_zonal.io.networks import limits
 #: The rows of a matrix or cell array as text, each with its line number. A scalar is one row.
 Rows = list[tuple[int, list[str]]]
 
-_STRING = r"""'(?:[^'\n]+|'')*+'|"[^"\n]*\""""
+# The groups are atomic, as before Python 3.11.5 a possessive repeat keeps what a failed round took.
+_STRING = r"""'(?>[^'\n]+|'')*+'|"[^"\n]*\""""
 _BLOCK_START, _BLOCK_END = ("%{", "#{"), ("%}", "#}")
-_CODE = re.compile(rf"""(?:[^%#'".]+|{_STRING}|['"]|\.(?!\.\.))*+""")
+_CODE = re.compile(rf"""(?>[^%#'".]+|{_STRING}|['"]|\.(?!\.\.))*+""")
 _TOKEN = re.compile(rf"{_STRING}|[][{{}};=,]|[^][{{}};=,\s]+")
 _NAME = re.compile(r"[A-Za-z]\w*(\.[A-Za-z]\w*)*")
 _CLOSING = {"[": "]", "{": "}"}
