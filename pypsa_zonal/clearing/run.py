@@ -96,4 +96,6 @@ def require_design(design: object) -> None:
     if not isinstance(design, Design):
         example = design.__name__ if isinstance(design, type) else "Nodal"
         raise InputError(f"{design!r} is not a market design. Write, for example, {example}().")
-    require_known([str(design.pricing)], PRICINGS, "pricing", design.name)
+    # A user's design may have a parameter of this name with a meaning of its own.
+    if design.__dataclass_fields__["pricing"] is Design.__dataclass_fields__["pricing"]:
+        require_known([str(design.pricing)], PRICINGS, "pricing", design.name)

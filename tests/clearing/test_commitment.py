@@ -1,5 +1,6 @@
 """Uplift and extended prices, against brute force and against PyPSA's own relaxation."""
 
+from dataclasses import dataclass
 from itertools import groupby, product
 
 import numpy as np
@@ -196,3 +197,14 @@ def test_orders_keep_their_rules():
     n.add("Generator", "unit", bus="b", p_nom=100, committable=True)
     with pytest.raises(pz.InputError, match="could leave the block 'night' at a loss"):
         pz.clear(n, EXTENDED)
+
+
+def test_a_users_design_keeps_a_parameter_called_pricing():
+    @dataclass(frozen=True)
+    class Own(pz.Nodal):
+        pricing: str = "uniform"
+
+    n = pz.load("three-node")
+    assert pz.clear(n, Own()).prices.equals(pz.clear(n, pz.Nodal()).prices)
+    with pytest.raises(pz.InputError, match="unknown pricing"):
+        pz.clear(n, pz.Nodal(pricing="uniform"))
