@@ -12,7 +12,7 @@ from pypsa import Network
 from pypsa_zonal.errors import InputError, MarketWarning, listing
 from pypsa_zonal.market.names import folded, one_spelling
 from pypsa_zonal.market.publishers import PUBLISHERS, plain
-from pypsa_zonal.market.times import as_times
+from pypsa_zonal.market.times import as_times, is_undated
 
 JAO, PREFIX = PUBLISHERS["jao"], "ptdf_"
 FALSE, TRUE = ("false", "0", "0.0", "no", "falsch"), ("true", "1", "1.0", "yes", "wahr")
@@ -100,8 +100,7 @@ def row_times(n: Network, table: pd.DataFrame, owner: str) -> pd.Index | None:
 
 def for_lone_snapshot(n: Network, times: pd.Index) -> pd.Index:
     """Take the only time of a table for the snapshot of a network that has one, without a date."""
-    undated = len(n.snapshots) == 1 and not isinstance(n.snapshots, pd.DatetimeIndex)
-    if undated and isinstance(times, pd.DatetimeIndex) and times.nunique() == 1:
+    if is_undated(n) and isinstance(times, pd.DatetimeIndex) and times.nunique() == 1:
         return n.snapshots.repeat(len(times))
     return times
 

@@ -43,6 +43,11 @@ def time_zone(name: str) -> tzinfo:
         raise InputError(f"The time zone {name!r} is unknown.{remedy}") from None
 
 
+def is_undated(n: Network) -> bool:
+    """Return whether `n` has a single snapshot, and that without a date."""
+    return len(n.snapshots) == 1 and not isinstance(n.snapshots, pd.DatetimeIndex)
+
+
 def snapshot_clock(n: Network, local: bool, owner: str) -> tzinfo:
     """Return the zone of the snapshots, with a warning if `local` times meet an assumed one."""
     if (own := getattr(n.snapshots, "tz", None)) is not None:

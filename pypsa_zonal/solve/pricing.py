@@ -56,8 +56,8 @@ class Pricing:
         self._origin: np.ndarray | None = None
         outer = np.ones(len(program.row_lower))
         outer[packages.inner] = 0.0
-        self._outer = sparse.csr_array((sparse.diags_array(outer) @ program.matrix).T)
-        self._own = self._outer[np.r_[packages.amount, packages.member]]
+        outer_terms = sparse.csr_array((sparse.diags_array(outer) @ program.matrix).T)
+        self._own = outer_terms[np.r_[packages.amount, packages.member]]
         sells, buys = (packages.total(way * packages.most > 0) > 0 for way in (1, -1))
         self._way = 1 * sells - buys
         needed = program.matrix[packages.family][:, packages.amount].toarray() < 0

@@ -14,6 +14,7 @@ from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.notes import note
 from pypsa_zonal.market import store
+from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.hubs import ac_borders, cable_ends, is_nordic
 from pypsa_zonal.market.ntc import Border
 from pypsa_zonal.market.published import hub_columns, hub_texts
@@ -86,9 +87,7 @@ def held(inputs: Network, region: Collection[str], flows: pd.DataFrame) -> Netwo
     """Return a copy whose links in the region keep their flows, as a redispatch knows no domain."""
     n, sides = compat.copy_network(inputs), ties(inputs)
     inner = flows[sides.index[sides.isin(list(region)).all(axis=1)]].droplevel(0, axis=1)
-    given = n.c.links.dynamic["p_set"]
-    both = pd.concat([given.drop(columns=inner.columns, errors="ignore"), inner], axis=1)
-    n.c.links.dynamic["p_set"] = both.rename_axis(columns=given.columns.name)
+    set_hourly(n, "Link", "p_set", inner)
     return n
 
 

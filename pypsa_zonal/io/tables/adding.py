@@ -31,7 +31,7 @@ from pypsa_zonal.market.ntc import add_ntc
 from pypsa_zonal.market.orders.adding import add_orders
 from pypsa_zonal.market.orders.spreading import Key
 from pypsa_zonal.market.publishers import plain
-from pypsa_zonal.market.times import CLOCK
+from pypsa_zonal.market.times import CLOCK, is_undated
 from pypsa_zonal.market.zones import bus_zones, has_zones, set_zones
 
 _TITLES = {
@@ -164,7 +164,7 @@ class Draft:
         tracks = self._read_series(series, retime)
         first = next((track for own in tracks.values() for track in own if len(track.times)), None)
         stale, assets = {}, _assets(n)
-        if first and (retime or (_is_undated(n) and isinstance(first.times, pd.DatetimeIndex))):
+        if first and (retime or (is_undated(n) and isinstance(first.times, pd.DatetimeIndex))):
             stale = self._retime(hours.own_times(n, first))
         del first
         for kind, own in tracks.items():
@@ -186,14 +186,14 @@ class Draft:
         if len(self._faults) > before or self._lacks_zones or not books:
             return
         dated = pd.api.types.is_datetime64_any_dtype(books[0].orders["time"])
-        if (tables.retime and not tables.series) or (_is_undated(n) and dated):
+        if (tables.retime and not tables.series) or (is_undated(n) and dated):
             self._note_stale(self._retime(orders.own_hours(n, books)))
         for where, book in books:
             with self._faults.collecting(where):
                 self._change(partial(add_orders, orders=book, key=key))
 
     def _retime(self, lengths: pd.Series) -> dict[hours.Kind, pd.Index]:
-        undated = _is_undated(self.network)
+        undated = is_undated(self.network)
         before = self.network.snapshot_weightings["generators"].sum()
         stale = self._change(partial(hours.retime, hours=lengths))
         if not undated:
@@ -223,10 +223,6 @@ class Draft:
                     own = tracks.setdefault(find_kind(self.network, name), [])
                     own += read_tracks(source, self._reading, [name], labels)
         return tracks
-
-
-def _is_undated(n: Network) -> bool:
-    return len(n.snapshots) == 1 and not isinstance(n.snapshots, pd.DatetimeIndex)
 
 
 def _is_table(source: Any, n: Network) -> bool:

@@ -12,6 +12,7 @@ from pypsa_zonal.io.tables.sheets import Source
 from pypsa_zonal.io.tables.table import Table
 from pypsa_zonal.io.tables.zones import BUS
 from pypsa_zonal.market.names import Names, name_key
+from pypsa_zonal.market.orders.columns import SIDES
 
 TITLES = ("bids", "bid", "bidcurves")
 _REQUIRED = {
@@ -22,17 +23,16 @@ _REQUIRED = {
     "price": ("priceeurmwh",),
 }
 _OPTIONAL = {"carrier": ("technology", "fuel")}
-_SIDES = {"supply": "supply", "demand": "demand", "sell": "supply", "buy": "demand"}
 
 
 def bid_table(source: Source, reading: Reading, n: Network) -> pd.DataFrame:
     """Return the table that `add_bids` takes."""
     table = read_table(source, reading, TITLES, _REQUIRED, _OPTIONAL)
     table.expect_numbers(["mw", "price"])
-    sides = table.names("side", Names("side", _SIDES), required=False)
+    sides = table.names("side", Names("side", SIDES), required=False)
     owners = {
         "bus": table.names("bus", Names("bus", n.c.buses.static.index), required=False),
-        "side": [_SIDES.get(side, "") for side in sides],
+        "side": [SIDES.get(side, "") for side in sides],
         "carrier": table.new_names("carrier", required=False),
     }
     mw, price = table.numbers("mw"), table.numbers("price")

@@ -33,7 +33,7 @@ SPELLINGS = {
 REQUIRED = ("time", "side", "mw", "price")
 LABELS = ("bus", "zone", "name", "carrier", "block", "parent", "group")
 NUMBERS = ("mw", "price", "price_end", "minutes", "min_ratio", "fixed_sum", "min_mw")
-SIDES = {"sell": "supply", "buy": "demand", "supply": "supply", "demand": "demand"}
+SIDES = {"supply": "supply", "demand": "demand", "sell": "supply", "buy": "demand"}
 
 
 def checked_orders(orders: pd.DataFrame) -> pd.DataFrame:
