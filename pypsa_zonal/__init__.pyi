@@ -27,7 +27,8 @@ from .errors import (
     SolverError as SolverError,
     ZonalError as ZonalError,
 )
-from .grid.outages import Security as Security
+from .grid.criterion import Security as Security
+from .grid.remedies import Remedies as Remedies
 from .io.saving.exporting import export as export
 from .io.saving.result_file import open_result as open_result, save as save
 from .io.tables.conventions import TableFormat as TableFormat
@@ -52,6 +53,7 @@ from .market.ntc import add_ntc as add_ntc
 from .market.orders.adding import add_orders as add_orders
 from .market.store import set_price_cap as set_price_cap
 from .market.zones import set_zones as set_zones
+from .redispatching.market.design import RedispatchMarket as RedispatchMarket
 from .redispatching.run import redispatch as redispatch
 from .report import plots as plots
 from .report.writing import write_report as write_report
@@ -64,6 +66,7 @@ from .studies.congestion import congestion_cost as congestion_cost
 from .studies.grid_ntcs import add_grid_ntcs as add_grid_ntcs, add_tie_ntcs as add_tie_ntcs
 from .studies.margins import trade_margins as trade_margins
 from .studies.overview import roles as roles
+from .studies.savings import action_savings as action_savings
 from .studies.security import (
     add_security_cuts as add_security_cuts,
     check_security as check_security,

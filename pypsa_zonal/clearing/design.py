@@ -11,10 +11,13 @@ from pypsa_zonal.clearing.loss_tariff import LossAdjustment
 from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.second_stage import physical_flows
 from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.grid.criterion import Secured
 from pypsa_zonal.grid.pooling import Pooling, pool_grid
+from pypsa_zonal.grid.remedies import Remedial
 from pypsa_zonal.market.buses import consumer_buses
 from pypsa_zonal.market.components import names_of
 from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.results.acting import turned, turns
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import GLOBAL_LIMITS
 from pypsa_zonal.solve.model import Solution
@@ -74,6 +77,10 @@ class Design:
         solution = solve_market(inputs, self.define, settings, self.records_hourly_data)
         return self.read(inputs, solution, settings)
 
+    def under(self, security: Secured | None, remedies: Remedial | None) -> "Design":
+        """Return the design in a comparison whose operator has these terms; None is no term."""
+        return self
+
     def with_income(self, result: Result) -> Result:
         """Share the rent at a result's prices among its borders, if the design has a rule."""
         return result
@@ -82,6 +89,7 @@ class Design:
         """Turn the solution of the design's model into a result, with the physical flows."""
         pooling = self.pooling(inputs)
         operation = outcome.read_operation(inputs, solution)
+        inputs = turned(inputs, turns(inputs, operation))
         prices = outcome.read_prices(inputs, solution, operation)
         flows = scheduled = outcome.read_scheduled_flows(inputs, solution, pooling)
         if len(pooling.pools):

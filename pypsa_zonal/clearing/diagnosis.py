@@ -13,6 +13,9 @@ _MEANINGS = {
     r"Block-group": "the exclusive group",
     r"Cut-limit": "the cut",
     r"Contingency-limit": "the limit of",
+    r"Transformer-turn-(lower|upper|tap-.*)": "the range of phase shifter",
+    r"Curative-(level|reach)-(lower|upper)": "the range of",
+    r"Switch-open-most": "the most that may be open of",
     r"Domain-limit": "the margin of",
     r"Corridor-(upper|lower)": "the limit of the corridor",
     r"NTC-limit": "the NTC",
@@ -30,7 +33,8 @@ _MOST_KINDS = 3
 _PLUMBING = (
     r"Kirchhoff-Voltage-Law|Pool-balance|Trade-on_link|.*-dropped|.*-move"
     r"|Lost-limit|Hub-definition|Corridor-load_flow|Area-reference|Block-.*|Order-length"
-    r"|Border-p-definition|.*-loss-definition"
+    r"|(Border|Transformer|Curative)-.*-(definition|one)|.*-loss-definition|Curative-balance"
+    r"|Switch-shift.*"
 )
 
 
@@ -57,7 +61,7 @@ def explain(conflict: Conflict) -> InfeasibleError:
         return InfeasibleError(
             f"No feasible schedule exists{when}, though one would with fractions of the integer "
             "decisions. Check the minimum outputs and up and down times of committable units, "
-            "and the ratios of blocks."
+            "the ratios of blocks, and whole taps."
         )
     return InfeasibleError(
         f"No feasible schedule exists{when}. These cannot all hold: {'; '.join(causes)}. "

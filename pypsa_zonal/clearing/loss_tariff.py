@@ -23,6 +23,7 @@ from pypsa_zonal.market.buses import consumer_buses, electric_buses, feeders
 from pypsa_zonal.market.components import active, by_component, hourly, set_hourly
 from pypsa_zonal.market.names import respelled_columns
 from pypsa_zonal.market.times import by_snapshot, from_mapping
+from pypsa_zonal.results.acting import turned, turns
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import LOSS_CHARGES
 
@@ -121,7 +122,8 @@ class Tariff:
             LOSS_CHARGES: by_component(charges),
             "loss_tariff": self.by_bus,
         }
-        return replace(result, inputs=n, details=result.details | added)
+        inputs = turned(n, turns(n, result.operation))
+        return replace(result, inputs=inputs, details=result.details | added)
 
 
 def _system_price(inputs: Network, settings: Settings) -> pd.DataFrame:

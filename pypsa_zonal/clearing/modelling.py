@@ -83,6 +83,8 @@ def build_base(n: Network) -> None:
     n.c.loads.static = n.c.loads.static.iloc[:0]
     for component in PASSIVE:
         n.components[component].static[["v_ang_min", "v_ang_max"]] = -np.inf, np.inf
+    # From PyPSA 1.3 on, a range would get a variable in the voltage law that is not built.
+    n.c.transformers.static[["phase_shift_min", "phase_shift_max"]] = 0.0
     # Quadratic costs and ramps stumble over what is out of service.
     for component in (*UNITS, "StorageUnit", "Store"):
         static = n.components[component].static

@@ -1,6 +1,7 @@
 """The tables of a result, read from a solution."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,18 @@ from pypsa import Network
 
 from pypsa_zonal.clearing.modelling import bare_buses
 from pypsa_zonal.constraints.borders import RAMP_LIMITS
+from pypsa_zonal.constraints.switching import OPEN
 from pypsa_zonal.constraints.terms import balance_constraints, every_hour
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
 from pypsa_zonal.grid.border_flows import LOSS_VARIABLES
+from pypsa_zonal.grid.controls import TURN
 from pypsa_zonal.grid.operation import Operation, bus_injections, sum_by, values
+from pypsa_zonal.grid.outages import labels
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.global_limits import held_limits
 from pypsa_zonal.inputs.lost_load import load_values
+from pypsa_zonal.inputs.shifters import SAME_ANGLE
 from pypsa_zonal.inputs.time_links import LEVELS, storage_weights
 from pypsa_zonal.market.components import BRANCHES, active, by_component, names_of
 from pypsa_zonal.market.cuts import flow_variable
@@ -23,16 +28,31 @@ from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.costs import VARIABLES
 from pypsa_zonal.results.orders import block_table
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.results.storage import PLANNED_VALUES, STORAGE_LEVELS, WATER_VALUES
 from pypsa_zonal.solve.model import FORGONE, Solution
 
+Valued = TypeVar("Valued", Result, PricedRedispatch)
 _NOTHING = 1e-6  # MW
 
 
 def read_operation(n: Network, solution: Solution) -> dict[str, pd.DataFrame]:
     """Return the variables that describe what the assets in service do."""
     wanted = VARIABLES | LOSS_VARIABLES
-    return {name: _table(n, solution.primal, name) for name in solution.primal if name in wanted}
+    assets = {name: _table(n, solution.primal, name) for name in solution.primal if name in wanted}
+    return assets | _read_actions(n, solution)
+
+
+def _read_actions(n: Network, solution: Solution) -> dict[str, pd.DataFrame]:
+    found = {}
+    if (turn := solution.primal.get(TURN)) is not None:
+        found[TURN] = turn.where(turn.abs() > SAME_ANGLE / 100, 0.0).set_axis(n.snapshots)
+    if (opened := solution.primal.get(OPEN)) is not None:
+        index = branches(n).index
+        own = index[pd.Index(labels(index)).get_indexer(opened.columns)]
+        opened = pd.DataFrame(opened.to_numpy().round(6) + 0.0, n.snapshots, own)
+        found |= {f"{component}-open": opened[component] for component in own.unique(0)}
+    return found
 
 
 def read_flows(n: Network, solution: Solution) -> pd.DataFrame:
@@ -153,7 +173,7 @@ def _per_hour(n: Network, duals: pd.DataFrame) -> pd.DataFrame:
     return duals.set_axis(n.snapshots).div(n.snapshot_weightings["objective"], axis=0)
 
 
-def with_shadow_prices(result: Result, solution: Solution, kind: str, *constraints: str) -> Result:
+def with_shadow_prices(result: Valued, solution: Solution, kind: str, *constraints: str) -> Valued:
     """Add the duals of a constraint, or of a limit's two sides, to a result under `kind`."""
     sides = [solution.dual[name].abs() for name in constraints if name in solution.dual]
     if not sides:

@@ -86,6 +86,8 @@ def solve_market(inputs: Network, define: Builder, settings: Settings, recorded:
         define(n, snapshots)
         define_orders(n, snapshots)
         define_market_rule(n, snapshots)
+        if settings.bidding is not None:
+            settings.bidding(n, snapshots)
 
     return solve_network(inputs, market, settings, recorded and not any(order_couplings(inputs)))
 

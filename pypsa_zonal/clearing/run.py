@@ -78,6 +78,11 @@ def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Resul
     else:
         tariff = Tariff(inputs, design.losses, settings)
         result = tariff.settle(clear_with_uplift(design, *tariff.shift(settings)))
+    return described(result, inputs, settings)
+
+
+def described(result: Result, inputs: Network, settings: Settings) -> Result:
+    """Add to a result's ``info`` how it was solved, and what was assumed."""
     solved_by = {
         "solver": settings.solver.name,
         "window": settings.window_label,
@@ -86,7 +91,7 @@ def clear_prepared(inputs: Network, design: Design, settings: Settings) -> Resul
     if any(couplings(inputs)):
         layout = settings.windows(inputs) if any(couplings(inputs, orders=False)) else None
         solved_by["windows"] = [] if layout is None else list(astuple(layout))
-    full_grid = design.pooling(inputs).pools.empty
+    full_grid = result.design.pooling(inputs).pools.empty
     about = {"full_grid": full_grid, "assumptions": notes(inputs)}
     return replace(result, info=solved_by | about | result.info)
 

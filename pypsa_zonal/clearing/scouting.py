@@ -100,16 +100,17 @@ class _Scout:
         self.highs.highs.setOptionValue(*DEVEX)
         self.held = self.close = np.empty(0, PAIR)
         places = []
-        for component in BRANCHES:
-            if len(names := names_of(outages.branches, component)):
-                labels, at = template.columns[flow_variable(component)]
-                places.append(at[0, labels.get_indexer(names)])
+        for component in outages.elements.unique(0):
+            variable = flow_variable(component) if component in BRANCHES else f"{component}-p"
+            labels, at = template.columns[variable]
+            places.append(at[0, labels.get_indexer(names_of(outages.elements, component))])
         self.flows = np.concatenate(places)
+        self.signs = np.r_[np.ones(len(outages.branches)), outages.signs]
 
     def secure(self, program: Program, limits: np.ndarray, weight: float) -> None:
         """Add limits until the hour's optimum violates no other."""
         for attempt in count():
-            flows = self._solve(self._holding(program, limits, weight))[self.flows]
+            flows = self._solve(self._holding(program, limits, weight))[self.flows] * self.signs
             (close,) = self.outages.factors.beyond(flows[None], CLOSE * limits[None])
             excess = np.abs(close["flow"]) - limits[close["branch"]]
             if not len(new := unknown(close[excess > NO_ROOM], self.held)):
@@ -123,7 +124,7 @@ class _Scout:
         held, size = self.held, len(self.held)
         sign, rows = np.where(held["flow"] < 0, -1.0, 1.0), np.arange(size)
         columns = [self.flows[held["branch"]], self.flows[held["outage"]]]
-        weights = [sign, sign * held["factor"]]
+        weights = [sign, sign * held["factor"] * self.signs[held["outage"]]]
         if (penalty := self.outages.security.penalty) is not None:
             columns.append(len(program.cost) + rows)
             weights.append(-np.ones(size))

@@ -7,15 +7,19 @@ from itertools import count
 from typing import TypeVar
 
 import numpy as np
-import pandas as pd
+from pypsa import Network
 
 from pypsa_zonal.clearing.scouting import CLOSE
+from pypsa_zonal.constraints.remedies import Toolbox
 from pypsa_zonal.errors import InfeasibleError
-from pypsa_zonal.grid.outage_factors import distinct, unknown, worst_of
-from pypsa_zonal.grid.outages import Outages, Security
+from pypsa_zonal.grid.criterion import Security
+from pypsa_zonal.grid.outage_factors import distinct
+from pypsa_zonal.grid.outages import Outages
+from pypsa_zonal.results.after_outages import AfterOutages
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
+from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.solve.deadline import one_problem
 from pypsa_zonal.solve.faces import NO_ROOM
 
@@ -25,21 +29,27 @@ CONTINGENCIES = "contingencies"
 
 @one_problem()
 def solve_securely(
-    outages: Outages, solve: Callable[[pd.DataFrame], Outcome], held: np.ndarray
+    inputs: Network, toolbox: Toolbox, solve: Callable[[Toolbox], Outcome], held: np.ndarray
 ) -> tuple[Outcome, np.ndarray]:
     """Return the best outcome under all outages, and the pairs of branch and outage that it took.
 
     `solve` holds the contingencies that it is given, at first those of `held`. Its optimum under
     some of them, once it violates none of the others, is the optimum under all.
     """
+    if (security := toolbox.security) is None:
+        return solve(toolbox), held
+    outages = Outages(inputs, security)
     for rounds in count(1):
-        with naming_the_penalty(outages.security if len(held) else None):
-            outcome = solve(outages.table(held))
+        with naming_the_penalty(security if len(held) else None):
+            outcome = solve(replace(toolbox, contingencies=outages.table(held)))
         # A limit that is just met moves no MW, but it widens the choice among valid prices.
-        slack = -NO_ROOM if isinstance(outcome, Result) else OVERLOAD_TOLERANCE / 10
-        if not len(new := _missing(outages, outcome.flows, slack, held, 4**rounds)):
+        slack = (
+            -NO_ROOM if isinstance(outcome, Result | PricedRedispatch) else OVERLOAD_TOLERANCE / 10
+        )
+        study = AfterOutages(outcome, security, toolbox.remedies)
+        if not len(new := study.missing(slack, held, 4**rounds)):
             break
-        held = distinct(np.concatenate([held, new, outages.worst(outcome.flows, CLOSE, 2)]))
+        held = distinct(np.concatenate([held, new, study.worst(CLOSE, 2)]))
     figures = {
         "outages": len(outages.lost),
         "skipped_outages": len(outages.skipped),
@@ -47,13 +57,6 @@ def solve_securely(
         "security_rounds": rounds,
     }
     return replace(outcome, info=outcome.info | figures), held
-
-
-def _missing(
-    outages: Outages, flows: pd.DataFrame, slack: float, held: np.ndarray, most: int
-) -> np.ndarray:
-    found = (worst_of(unknown(pairs, held), most) for pairs in outages.beyond(flows, slack))
-    return np.concatenate(list(found))
 
 
 @contextmanager

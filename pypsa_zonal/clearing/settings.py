@@ -22,7 +22,10 @@ Window = int | Literal["auto"] | Foresight | None
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `clear` that every design shares. A redispatch `follows` a market."""
+    """The arguments of `clear` that every design shares.
+
+    A redispatch `follows` a market. `bidding` puts other bids than their costs on a market's units.
+    """
 
     solver: Solver = field(default_factory=Solver)
     extra_functionality: Builder | None = None
@@ -32,6 +35,7 @@ class Settings:
     workers: int | None = None
     client: Any = None
     follows: Result | None = None
+    bidding: Builder | None = None
 
     def __post_init__(self) -> None:
         counted = isinstance(self.window, Integral) and self.window > 0

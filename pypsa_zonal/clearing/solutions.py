@@ -10,9 +10,8 @@ from pypsa_zonal.solve.model import Solution
 
 def is_wanted(name: str) -> bool:
     """Leave out the large tables that no result reads."""
-    return not name.startswith(("Generator-fix", "Kirchhoff", "Bus-pooled")) and not name.endswith(
-        ("-move", "-dropped")
-    )
+    unread = ("Generator-fix", "Kirchhoff", "Bus-pooled", "Curative", "Switch-shift")
+    return not name.startswith(unread) and not name.endswith(("-move", "-dropped", "-choice"))
 
 
 def kept_part(solution: Solution, hours: pd.Index, count: int | None = None) -> Solution:

@@ -7,7 +7,7 @@ from numbers import Real
 import pandas as pd
 
 from pypsa_zonal.clearing.design import Design
-from pypsa_zonal.grid.outages import Security
+from pypsa_zonal.grid.criterion import Security
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,14 +12,14 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.extended_prices import with_extended_prices
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import InputError, MarketWarning, SolverError, listing
-from pypsa_zonal.grid.operation import values
+from pypsa_zonal.grid.operation import unit_income, values
 from pypsa_zonal.inputs.global_limits import counted_per_mwh, held_limits
 from pypsa_zonal.inputs.orders import read_blocks
 from pypsa_zonal.inputs.roles import asset_roles
 from pypsa_zonal.inputs.time_links import has_commitment
-from pypsa_zonal.market.components import UNITS, active, hourly, ports
+from pypsa_zonal.market.components import UNITS, active, hourly, names_of
 from pypsa_zonal.results.result import Result
-from pypsa_zonal.results.welfare import GLOBAL_LIMITS, UPLIFT
+from pypsa_zonal.results.welfare import BIDS, GLOBAL_LIMITS, UPLIFT
 from pypsa_zonal.solve.options import Solver
 
 _NOTHING = 1e-3  # currency
@@ -38,10 +38,16 @@ def clear_with_uplift(design: Design, inputs: Network, settings: Settings) -> Re
     if extended:
         result = with_extended_prices(result, inputs, settings)
     solver = Solver(time_limit=settings.solver.time_limit, mip_gap=settings.solver.mip_gap)
+    # Who bids other than its costs has chosen its loss.
+    strategic = result.details.get(BIDS, result.flows.iloc[:, :0]).columns
     tables = {
         component: _uplift(result, component, names, solver)
         for component in UNITS
-        if len(names := _claimants(inputs, component, extended))
+        if len(
+            names := _claimants(inputs, component, extended).difference(
+                names_of(strategic, component), sort=False
+            )
+        )
     }
     if not tables:
         return result
@@ -61,7 +67,11 @@ def _uplift(r: Result, component: str, names: pd.Index, solver: Solver) -> pd.Da
     n, profit = r.inputs, r.total(r.agent_surplus[component][names])
     # A unit that runs more needs more permits, which it must buy from the others.
     permits = _permit_costs(r, component, names)
-    margins = _income(r, component, names) - hourly(n, component, "marginal_cost", names) - permits
+    margins = (
+        unit_income(n, r.prices, component, names)
+        - hourly(n, component, "marginal_cost", names)
+        - permits
+    )
     earned = profit - r.total(permits * values(n, r.operation, f"{component}-p")[names])
     try:
         lost = best_profits(n, component, margins, solver) - earned
@@ -75,16 +85,6 @@ def _uplift(r: Result, component: str, names: pd.Index, solver: Solver) -> pd.Da
     columns = {"profit": profit, "make_whole": make_whole, "lost_opportunity": lost}
     table = pd.DataFrame(columns).assign(uplift=np.fmax(make_whole, lost))
     return table[committable | (lost > 0)]
-
-
-def _income(r: Result, component: str, names: pd.Index) -> pd.DataFrame:
-    """Return what a MWh of each unit's ``p`` sells for, less what it must buy."""
-    units, income = active(r.inputs, component), pd.DataFrame(0.0, r.snapshots, names)
-    if component == "Generator":
-        return income + r.prices[units["bus"][names]].to_numpy() * units["sign"][names].to_numpy()
-    for _, buses, rate in ports(r.inputs, component, names):
-        income = income.add(rate * r.prices[buses].to_numpy(), fill_value=0.0)
-    return income[names]
 
 
 def _permit_costs(r: Result, component: str, names: pd.Index) -> pd.DataFrame:

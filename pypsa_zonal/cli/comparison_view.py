@@ -37,6 +37,12 @@ _SECTIONS = {
         "countertrade": "Countertraded between zones, MWh",
         "curtailed": "Wind and solar curtailed, MWh",
         "shed": "Load shed, MWh",
+        "redispatch_payments": "Paid by the operator",
+    },
+    "Windfall against bids and payments at cost": {
+        "windfall_producers": "Producers",
+        "windfall_consumers": "Consumers",
+        "windfall_operator": "Operator",
     },
 }
 
@@ -44,7 +50,7 @@ _SECTIONS = {
 def print_comparison(comparison: "Comparison", most_overloads: int = 3) -> None:
     """Print prices, surpluses, overloads and redispatch with a column for each design."""
     from pypsa_zonal.market.choices import NO_CURRENCY, currency
-    from pypsa_zonal.results.display import BOTTOM_LINE_NAMES, worst_overloads
+    from pypsa_zonal.results.display import BOTTOM_LINE_NAMES, actions, worst_overloads
 
     figures = comparison.table.drop(columns="error").T.astype(float)
     if comparison.results:
@@ -66,12 +72,29 @@ def print_comparison(comparison: "Comparison", most_overloads: int = 3) -> None:
             print_table(title, section.rename(index=rows))
     if len(parties := comparison.who_pays):
         _print_who_pays(parties)
+    for label, final in comparison.finals.items():
+        for done in actions(final):
+            print_note(f"{label}: {done}\n")
     for label, result in comparison.results.items():
         if len(result.violations):
             title = f"Worst overloads under {label}, MW"
             print_table(title, worst_overloads(result), 0, most_overloads)
     for label, error in comparison.errors.items():
         print_note(f"{label}: {error}\n")
+
+
+def print_actions(actions: "pd.DataFrame", most_rows: int) -> None:
+    """Print a list of actions by snapshot: those on the grid, and those after outages."""
+    curative = actions["outage"] != ""
+    on_grid = actions[~curative & actions["kind"].isin(["phase shift", "opening"])]
+    lists = {
+        "Actions on the grid, in degrees": on_grid.drop(columns="outage"),
+        "Curative actions, in degrees or MW": actions[curative],
+    }
+    for title, own in lists.items():
+        if len(own):
+            shown = own.drop(columns=["outage_component", "component", "change"])
+            print_table(title, shown.dropna(axis=1, how="all"), 2, most_rows)
 
 
 def _print_who_pays(parties: "pd.DataFrame") -> None:

@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 DESIGN_HELP = (
     "unconstrained, nodal, ntc, hybrid:PL+CZ, optimal-zonal, area-flow, flow-based, ac-nodal or "
     "ac-zonal, with parameters as in hybrid:PL,ntc=net, nodal:security=true,penalty=1000 "
-    "or flow-based:min_ram=0.7."
+    "or flow-based:min_ram=0.7. Add settlement=marginal or foreseen=true for a redispatch market."
 )
+_ACTIONS = "Remedial actions and outages"
 DesignList = Annotated[
     list[str] | None, typer.Option("--design", "-d", help=f"{DESIGN_HELP} Repeat for more.")
 ]
@@ -115,13 +116,42 @@ class RedispatchOptions:
         float | None,
         _option("Redispatch", "Like --security, but limits may be broken at this price per MWh."),
     ] = None
+    settlement: Annotated[
+        str | None, _option("Redispatch", "cost, or marginal for a market at local prices.")
+    ] = None
+    shifters: Annotated[
+        bool | None, _option(_ACTIONS, "Whether phase shifters move. By default they do.")
+    ] = None
+    taps: Annotated[bool | None, _option(_ACTIONS, "Move them in whole taps.")] = None
+    switching: Annotated[
+        list[str] | None, _option(_ACTIONS, "A line that may be opened. Repeat for more.")
+    ] = None
+    most_open: Annotated[
+        int | None, _option(_ACTIONS, "How many of them may be open at a time; by default 1.")
+    ] = None
+    searched: Annotated[
+        int | None, _option(_ACTIONS, "Screen them down to this many; by default 12.")
+    ] = None
+    outage_rating: Annotated[
+        float | None, _option(_ACTIONS, "The limit just after an outage, as in 1.2 times normal.")
+    ] = None
+    curative: Annotated[
+        bool | None, _option(_ACTIONS, "Let shifters and HVDC then restore the normal limits.")
+    ] = None
+    fast_units: Annotated[
+        list[str] | None, _option(_ACTIONS, "A unit that helps them. Repeat for more.")
+    ] = None
+    generator_outages: Annotated[
+        float | None, _option(_ACTIONS, "Also survive the loss of any generator from this many MW.")
+    ] = None
+    link_outages: Annotated[
+        bool | None, _option(_ACTIONS, "Also survive the loss of any HVDC link.")
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments of `compare`."""
-        from pypsa_zonal.grid.outages import penalised
+        from pypsa_zonal.redispatching.terms import grouped_terms
 
         require_known([self.scope], ["countertrade", "zone", "system", "none"], "scope", "--scope")
         scope = None if self.scope == "none" else self.scope
-        terms = {"scope": scope, "shed_cost": self.shed_cost, "curtail_cost": self.curtail_cost}
-        security = penalised(self.security, self.breach_penalty)
-        return terms if security is None else terms | {"security": security}
+        return {"shed_cost": None} | grouped_terms(vars(self)) | {"scope": scope}

@@ -52,9 +52,6 @@ def unsupported_features(n: Network) -> Iterator[tuple[str, str, pd.Index]]:
         if "maintainable" in static:
             scheduled = static["maintainable"].eq(True)
             yield "maintenance scheduling", component.name, static.index[scheduled]
-        if {"phase_shift_min", "phase_shift_max"} <= set(static):
-            free = static["phase_shift_min"] < static["phase_shift_max"]
-            yield "an optimised phase shift", component.name, static.index[free]
 
 
 @shared

@@ -5,6 +5,7 @@ from pypsa_zonal.constraints.domain import define_domain
 from pypsa_zonal.constraints.grid import define_cuts, define_grid
 from pypsa_zonal.constraints.moves import define_moves, define_net_positions
 from pypsa_zonal.constraints.orders import define_orders
+from pypsa_zonal.constraints.remedies import define_remedies
 from pypsa_zonal.constraints.security import define_contingencies
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.transport import define_interfaces, define_pools, define_trade
@@ -24,6 +25,7 @@ __all__ = [
     "define_net_positions",
     "define_orders",
     "define_pools",
+    "define_remedies",
     "define_trade",
     "define_uniform_prices",
     "pool_areas",

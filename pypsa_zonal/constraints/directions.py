@@ -9,8 +9,7 @@ from pypsa_zonal.constraints.terms import entries, weighted_sum
 from pypsa_zonal.grid.border_flows import ENDS
 from pypsa_zonal.inputs.border_terms import loss_shares
 from pypsa_zonal.inputs.borders import crossing, interface_limits
-from pypsa_zonal.inputs.branches import branches, free_links, ratings
-from pypsa_zonal.market.components import UNITS, capacity, inelastic_load
+from pypsa_zonal.inputs.branches import branches, free_links, ratings, whole_market
 from pypsa_zonal.market.ntc import stated_interfaces
 
 
@@ -72,16 +71,8 @@ def _most_flows(n: Network) -> list[pd.DataFrame]:
             limit = interface_limits(n, [interface]).to_numpy()
             for side, sign in zip(most, (-1, 1), strict=True):
                 np.minimum(side, limit, out=side, where=(signs[index] == sign).to_numpy())
-    whole = _whole_market(n)
+    whole = whole_market(n)
     return [pd.DataFrame(np.where(np.isinf(s), whole, s), n.snapshots, index) for s in most]
-
-
-def _whole_market(n: Network) -> float:
-    """Return all load and all finite capacity, which stands in where nothing limits a tie."""
-    sizes = np.concatenate([capacity(n, c, "p_max_pu").max() for c in (*UNITS, "StorageUnit")])
-    return float(
-        sizes[np.isfinite(sizes)].clip(min=0).sum() + inelastic_load(n).abs().sum(axis=1).max()
-    )
 
 
 def _rows(n: Network, constraint: str) -> pd.Index:

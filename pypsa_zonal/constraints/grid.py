@@ -10,6 +10,7 @@ from pypsa_zonal.constraints.terms import (
     Terms,
     add_constraint,
     add_limit,
+    add_to,
     entries,
     rows_of,
     weighted_sum,
@@ -17,10 +18,12 @@ from pypsa_zonal.constraints.terms import (
 from pypsa_zonal.grid.physics import Grid, whole_grid
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.cuts import all_cuts, cut_load, cut_weights
-from pypsa_zonal.market.components import BRANCHES, names_of
+from pypsa_zonal.market.components import BRANCHES, hourly, names_of
 from pypsa_zonal.market.cuts import Cut, cut_limits, flow_variable
 
-VOLTAGE_LAW = "Kirchhoff-Voltage-Law"
+VOLTAGE_LAW, CUT_LIMIT = "Kirchhoff-Voltage-Law", "Cut-limit"
+PYPSA_SHIFT = "Transformer-phase_shift"
+"""The variable that PyPSA 1.3 and later have, in a user's own solve, for a shifter's angle."""
 
 
 def define_grid(n: Network, snapshots: pd.Index, dropped: pd.MultiIndex | None = None) -> None:
@@ -50,6 +53,20 @@ def define_grid(n: Network, snapshots: pd.Index, dropped: pd.MultiIndex | None =
     if len(loops):
         lhs = weighted_sum(n, loops, flow_terms(drops, loops, grid.branches))
         add_constraint(n, VOLTAGE_LAW, lhs, "=", shift_around)
+    if PYPSA_SHIFT in n.model.variables:
+        own = n.model.variables[PYPSA_SHIFT]
+        own.update(lower=-np.inf, upper=np.inf)
+        names = own.indexes["name"]
+        angles = hourly(n, "Transformer", "phase_shift", names)
+        add_limit(n, f"{PYPSA_SHIFT}-definition", PYPSA_SHIFT, names, "=", rows_of(angles))
+
+
+def add_shifts(n: Network, variable: str, radians: pd.Series, at: np.ndarray) -> None:
+    """Let a variable's members shift the phase on some branches of the whole grid."""
+    if VOLTAGE_LAW in n.model.constraints:
+        around = sparse.coo_array(whole_grid(n).voltage_law[1][:, at])
+        weights = around.data * radians.to_numpy()[around.col]
+        add_to(n, VOLTAGE_LAW, {variable: entries(around.row, radians.index[around.col], weights)})
 
 
 def define_cuts(n: Network, snapshots: pd.Index, cuts: list[Cut] | None = None) -> None:
@@ -63,7 +80,7 @@ def define_cuts(n: Network, snapshots: pd.Index, cuts: list[Cut] | None = None) 
         weights = {v: w for v, w in cut_weights(n, enforced).items() if v in n.model.variables}
         lhs = weighted_sum(n, pd.Index([cut.name for cut in enforced], name="cut"), weights)
         add_constraint(
-            n, "Cut-limit", lhs, "<=", lambda n: cut_limits(n, enforced) - cut_load(n, enforced)
+            n, CUT_LIMIT, lhs, "<=", lambda n: cut_limits(n, enforced) - cut_load(n, enforced)
         )
 
 

@@ -22,13 +22,8 @@ def define_market_rule(n: Network, snapshots: pd.Index) -> None:
     demand, discharges the least, shares equal bids and a shortage, and then trades the least.
     """
     define_shared_shortage(n, snapshots)
-    zones = pd.Series(pd.factorize(bus_zones(n))[0] + 1, bus_zones(n).index)
-    for name in balance_constraints(n.model.constraints):
-        mark(n, "area", name, feeders(n)[consumer_buses(n)].map(zones).fillna(len(zones) + 1))
+    define_price_rule(n, snapshots)
     links, signs = transmission_links(n), active(n, "Generator")["sign"]
-    for component in BRANCHES:
-        names = links if component == "Link" else active(n, component).index
-        mark(n, "transfer", flow_variable(component), pd.Series(1.0, names))
     mark(n, "last", "Link-p", pd.Series(1.0, _one_way(n, links)))
 
     bids = signs.drop(with_role(n, "Generator", "fuel", "sink"))
@@ -42,6 +37,16 @@ def define_market_rule(n: Network, snapshots: pd.Index) -> None:
     prefer_small(n, "Load-shed", pd.Series(1.0, with_role(n, "Load", "demand")))
     prefer_small(n, "Generator-p", signs[demand_bids(n).union(shedders(n))])
     define_least_cycling(n, snapshots)
+
+
+def define_price_rule(n: Network, snapshots: pd.Index) -> None:
+    """Let prices have the least congestion rent, and then be the lowest."""
+    zones = pd.Series(pd.factorize(bus_zones(n))[0] + 1, bus_zones(n).index)
+    for name in balance_constraints(n.model.constraints):
+        mark(n, "area", name, feeders(n)[consumer_buses(n)].map(zones).fillna(len(zones) + 1))
+    for component in BRANCHES:
+        names = transmission_links(n) if component == "Link" else active(n, component).index
+        mark(n, "transfer", flow_variable(component), pd.Series(1.0, names))
 
 
 def define_least_cycling(n: Network, snapshots: pd.Index) -> None:

@@ -48,6 +48,11 @@ def every_hour(by_asset: pd.Series) -> Hourly:
     return lambda n: pd.DataFrame(np.tile(row, (len(n.snapshots), 1)), n.snapshots, by_asset.index)
 
 
+def scaled(data: Hourly, factor: float) -> Hourly:
+    """Return hourly data that is a multiple of some other."""
+    return lambda n: factor * data(n)
+
+
 def entries(rows: object, assets: object, weights: object) -> pd.Series:
     """Return weights indexed by (row, asset); a scalar among the three is repeated."""
     table = pd.DataFrame({"asset": np.asarray(assets, dtype=object)})
@@ -58,10 +63,16 @@ def entries(rows: object, assets: object, weights: object) -> pd.Series:
 
 
 def add_variables(
-    n: Network, snapshots: pd.Index, name: str, index: pd.Index, lower: float = -np.inf
+    n: Network,
+    snapshots: pd.Index,
+    name: str,
+    index: pd.Index,
+    lower: float = -np.inf,
+    upper: float = np.inf,
+    integer: bool = False,
 ) -> None:
     """Add a variable by snapshot and by `index`, which must be named."""
-    n.model.add_variables(lower, coords=[_steps(snapshots), index], name=name)
+    n.model.add_variables(lower, upper, [_steps(snapshots), index], name, integer=integer)
 
 
 def weighted_sum(n: Network, rows: pd.Index, terms: Terms) -> linopy.LinearExpression:
@@ -111,6 +122,13 @@ def add_limit(
         add_constraint(n, name, lhs, sign, bound)
 
 
+def add_to(n: Network, name: str, terms: Terms) -> None:
+    """Add terms to the left-hand side of a constraint."""
+    constraint = n.model.constraints[name]
+    (dimension,) = set(constraint.coord_dims) - {"snapshot"}
+    constraint.update(lhs=constraint.lhs + weighted_sum(n, constraint.indexes[dimension], terms))
+
+
 def add_cost(n: Network, variable: str, price: Hourly) -> None:
     """Add ``Σ weight·price·variable`` to the objective, for the assets that `price` covers."""
     record(n).costs.append((variable, price))
@@ -131,8 +149,7 @@ def waive_costs(n: Network, variable: str, assets: pd.Index) -> None:
 def add_to_balance(n: Network, terms: Terms) -> None:
     """Add injections, weighted by bus and asset, to the nodal balances."""
     for name in balance_constraints(n.model.constraints):
-        balance = n.model.constraints[name]
-        balance.update(lhs=balance.lhs + weighted_sum(n, balance.indexes["name"], terms))
+        add_to(n, name, terms)
 
 
 def set_balances(n: Network, load: pd.DataFrame) -> None:

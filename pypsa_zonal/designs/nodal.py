@@ -1,6 +1,7 @@
 """Nodal pricing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,19 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.outcome import with_shadow_prices
 from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.scouting import likely_pairs
-from pypsa_zonal.clearing.securing import CONTINGENCIES, solve_securely
+from pypsa_zonal.clearing.screening import solve_with_remedies
+from pypsa_zonal.clearing.securing import CONTINGENCIES
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints import define_cuts, define_grid
-from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT, define_contingencies
+from pypsa_zonal.constraints.remedies import Toolbox, define_remedies
+from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT
 from pypsa_zonal.constraints.shedding import define_load_shedding
-from pypsa_zonal.grid.outages import Outages, Secured, as_security
+from pypsa_zonal.grid.criterion import Secured, as_security
+from pypsa_zonal.grid.outage_factors import distinct, joined
+from pypsa_zonal.grid.outages import Outages
+from pypsa_zonal.grid.remedies import Remedial, as_remedies
 from pypsa_zonal.results.breaches import warn_of_breaches
+from pypsa_zonal.results.ranking import breach_rates
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.deadline import one_problem
 
@@ -35,67 +42,87 @@ class Nodal(Design):
         Whether the grid must also survive any one outage, or any one of those listed. The result's
         ``details`` then hold the ``contingencies`` that were added and the ``skipped_outages``,
         and under a penalty the ``breaches``.
+    remedies : bool or Remedies, optional
+        What may be done to the grid. By default the phase shifters move within their ranges, and
+        in a comparison its own `remedies` apply. The result lists its ``actions``.
     """
 
     security: Secured = False
+    remedies: Remedial | None = field(default=None, kw_only=True)
 
     records_hourly_data = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "security", as_security(self.security) or False)
+        if self.remedies is not None:
+            object.__setattr__(self, "remedies", as_remedies(self.remedies))
 
     @property
     def name(self) -> str:
-        security = as_security(self.security)
-        return super().name + (f"({security.label})" if security else "")
+        toolbox = self._toolbox
+        terms = [toolbox.security.label if toolbox.security else "", toolbox.remedies.label]
+        return super().name + f"({', '.join(filter(None, terms))})" * any(terms)
+
+    @property
+    def _toolbox(self) -> Toolbox:
+        return Toolbox(as_remedies(self.remedies), as_security(self.security))
+
+    def under(self, security: Secured | None, remedies: Remedial | None) -> "Nodal":
+        return self if self.remedies is not None else replace(self, remedies=remedies)
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_grid(n, snapshots)
         define_cuts(n, snapshots)
-        if security := as_security(self.security):
-            define_contingencies(n, snapshots, security)
+        define_remedies(n, snapshots, as_remedies(self.remedies), self.security)
 
     def check(self, inputs: Network) -> None:
-        if security := as_security(self.security):
-            Outages(inputs, security)
+        self._toolbox.check(inputs)
 
     @one_problem()
     def clear(self, inputs: Network, settings: Settings) -> Result:
-        if (security := as_security(self.security)) is None:
-            return super().clear(inputs, settings)
-        outages = Outages(inputs, security)
+        self.check(inputs)
+        likely = joined([])
+        if security := as_security(self.security):
 
-        def intact(n: Network, snapshots: pd.Index) -> None:
-            define_load_shedding(n, snapshots)
-            replace(self, security=False).define(n, snapshots)
+            def intact(n: Network, snapshots: pd.Index) -> None:
+                define_load_shedding(n, snapshots)
+                _define(self, self._toolbox, n, snapshots)
 
-        likely = likely_pairs(inputs, intact, outages, settings.solver)
-        return clear_securely(self, inputs, settings, outages, likely)
+            likely = likely_pairs(inputs, intact, Outages(inputs, security), settings.solver)
+        return clear_securely(self, inputs, settings, likely)
 
 
-def clear_securely(
-    design: Nodal, inputs: Network, settings: Settings, outages: Outages, first: np.ndarray
-) -> Result:
+def _define(design: Nodal, toolbox: Toolbox, n: Network, snapshots: pd.Index) -> None:
+    replace(design, security=False, remedies=False).define(n, snapshots)
+    toolbox.define(n, snapshots)
+
+
+def clear_securely(design: Nodal, inputs: Network, settings: Settings, first: np.ndarray) -> Result:
     """Clear under all outages, beginning with the limits of the `first` pairs."""
-    intact = replace(design, security=False)
 
-    def solve(enforced: pd.DataFrame) -> Result:
-        def define(n: Network, snapshots: pd.Index) -> None:
-            intact.define(n, snapshots)
-            define_contingencies(n, snapshots, enforced)
-
+    def solve(toolbox: Toolbox) -> Result:
+        define = partial(_define, design, toolbox)
         solution = solve_market(inputs, define, settings, design.records_hourly_data)
         result = design.read(inputs, solution, settings)
         return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
 
-    result, held = solve_securely(outages, solve, first)
+    def gap(result: Result, toolbox: Toolbox) -> float:
+        rates = solve(toolbox).ledger.welfare - result.ledger.welfare
+        return result.total(rates + breach_rates(result)["breach_penalty"])
+
+    toolbox = design._toolbox
+    result, held = solve_with_remedies(inputs, toolbox, first, solve, solve, gap)
+    if toolbox.security is None:
+        return result
+    outages = Outages(inputs, toolbox.security)
     if result.info.get("block_rule_cost"):
         # A limit that was left out might give prices to a better selection of blocks.
         if len(outages.branches) * len(outages.lost) <= _FEW_PAIRS:
-            result, held = solve_securely(outages, solve, outages.heaviest_pairs())
+            every = distinct(outages.all_pairs())
+            result, held = solve_with_remedies(inputs, toolbox, every, solve, solve, gap)
         else:
-            gap = result.info["block_gap"] + result.info["block_rule_cost"]
-            result = replace(result, info=result.info | {"block_gap": gap})
+            most = result.info["block_gap"] + result.info["block_rule_cost"]
+            result = replace(result, info=result.info | {"block_gap": most})
     tables = {
         CONTINGENCIES: outages.table(held),
         "skipped_outages": outages.skipped.to_frame(index=False),

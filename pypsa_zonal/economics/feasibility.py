@@ -9,7 +9,7 @@ from pypsa import Network
 from pypsa_zonal.economics.rights import Right, Rights, named_rights
 from pypsa_zonal.economics.rights_program import RightsProgram
 from pypsa_zonal.errors import InfeasibleError, InputError
-from pypsa_zonal.grid.outages import Secured, as_security
+from pypsa_zonal.grid.criterion import Secured, as_security
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.solve.program import NoSolution
 

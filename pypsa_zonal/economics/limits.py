@@ -6,7 +6,7 @@ from pypsa import Network
 from scipy import sparse
 
 from pypsa_zonal.grid.outages import contingency_limits, contingency_weights
-from pypsa_zonal.grid.physics import incidence, islands, whole_grid
+from pypsa_zonal.grid.physics import incidence, islands, switched_grid
 from pypsa_zonal.inputs.branches import branches, ratings
 from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.market.components import hourly, is_link
@@ -23,6 +23,7 @@ class Limits:
 
     A limit carries ``by_injection·p + by_link·y + by_generation·g + by_load·d + offset`` for net
     injections ``p`` and link flows ``y`` with ``area·p = link_export·y``. Links are lossless here.
+    The branches at the positions `opened` carry nothing.
 
     Attributes
     ----------
@@ -36,8 +37,10 @@ class Limits:
         The number of the group of buses that lines or links connect each bus to.
     """
 
-    def __init__(self, n: Network, contingencies: pd.DataFrame | None = None) -> None:
-        self.grid = grid = whole_grid(n)
+    def __init__(
+        self, n: Network, contingencies: pd.DataFrame | None = None, opened: tuple[int, ...] = ()
+    ) -> None:
+        self.grid = grid = switched_grid(n, opened)
         self.buses, self.ends, cuts = grid.buses, branches(n), all_cuts(n)
         self.links = self.ends[is_link(self.ends.index)].droplevel(0)
         labels = [*self.ends.index, *(("Cut", cut.name) for cut in cuts)]

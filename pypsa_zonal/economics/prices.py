@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from pypsa_zonal.clearing.securing import CONTINGENCIES
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.economics.limits import NOTHING, Limits
 from pypsa_zonal.errors import InputError, listing, require_known
+from pypsa_zonal.grid.outages import Outages
 from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.inputs.preparation import prepare
+from pypsa_zonal.inputs.selection import select_snapshots
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.result import Result, require_result
 
@@ -91,7 +94,7 @@ def load_factors(n: Network, hub: Hubs = None) -> pd.DataFrame:
     return _to_hubs(limits, _choose_hubs(limits, hub))
 
 
-def explain_prices(result: Result, hub: Hubs = None) -> PriceExplanation:
+def explain_prices(result: Result, hub: Hubs = None, snapshots: Any = None) -> PriceExplanation:
     """Split nodal prices into a hub price and a part for each binding limit.
 
     Parameters
@@ -100,16 +103,19 @@ def explain_prices(result: Result, hub: Hubs = None) -> PriceExplanation:
         Of the design `Nodal`.
     hub : str or list of str, optional
         As for `load_factors`.
+    snapshots : optional
+        The default is all. They must have the same branches open.
 
     Raises
     ------
     InputError
         If the prices are not nodal, or are set by constraints of the user's own.
     """
-    nodal = NodalDuals(result, "explain_prices")
+    nodal = NodalDuals(result, "explain_prices", snapshots)
+    hours = nodal.prices.index
     limits, hubs = nodal.limits, _choose_hubs(nodal.limits, hub)
     factors = _to_hubs(limits, hubs)
-    priced = pd.DataFrame(nodal.limit_prices, result.snapshots, limits.index)
+    priced = pd.DataFrame(nodal.limit_prices, hours, limits.index)
 
     links, rows = limits.links, limits.link_rows
     spread = nodal.prices[links["bus1"]].to_numpy() - nodal.prices[links["bus0"]].to_numpy()
@@ -120,10 +126,10 @@ def explain_prices(result: Result, hub: Hubs = None) -> PriceExplanation:
     factors = pd.concat([factors, factors.iloc[rows].set_axis(labels)])
 
     binding = (priced.abs() > _FREE).any().to_numpy()
-    cut_off = result.prices[limits.buses] - nodal.prices
+    cut_off = result.prices.loc[hours, limits.buses] - nodal.prices
     return PriceExplanation(
         hubs=hubs,
-        hub_prices=result.prices[hubs.unique()],
+        hub_prices=result.prices.loc[hours, hubs.unique()],
         limit_prices=priced.loc[:, binding],
         load_factors=factors[binding],
         cap_effect=cut_off - cut_off[hubs].to_numpy(),
@@ -136,7 +142,7 @@ class NodalDuals:
     `prices` are the result's, but above the price cap where the duals are.
     """
 
-    def __init__(self, result: Result, owner: str) -> None:
+    def __init__(self, result: Result, owner: str, snapshots: Any = None) -> None:
         require_result(result, owner)
         if not isinstance(result.design, Nodal):
             raise InputError(
@@ -144,11 +150,13 @@ class NodalDuals:
                 "prices do not follow from the grid's limits alone. Clear with Nodal()."
             )
         refuse_terms(result.inputs, owner, "ramp", "loss")
-        self.limits = limits = Limits(result.inputs, result.details.get(CONTINGENCIES))
+        rows = result.snapshots.get_indexer(select_snapshots(result.inputs, snapshots))
+        self.limits = limits = _limits_in(result, rows, owner)
         stated = result.prices[limits.buses].to_numpy()
         cap = price_cap(result.inputs)
         capped = (stated == cap) & (np.abs(result.injections[limits.buses].to_numpy()) < NOTHING)
-        self.limit_prices = self._signed(result, stated, capped)
+        self.limit_prices = self._signed(result, stated, capped)[rows]
+        stated, capped = stated[rows], capped[rows]
 
         congestion = -self.limit_prices @ limits.by_injection
         rebuilt = congestion.copy()
@@ -163,7 +171,7 @@ class NodalDuals:
                 "constraints on flows from extra_functionality. State them with add_cut."
             )
         duals = np.where(capped & (rebuilt > cap + _SOLVER_NOISE), rebuilt, stated)
-        self.prices = pd.DataFrame(duals, result.snapshots, limits.buses)
+        self.prices = pd.DataFrame(duals, result.snapshots[rows], limits.buses)
 
     def _signed(self, result: Result, stated: np.ndarray, capped: np.ndarray) -> np.ndarray:
         limits = self.limits
@@ -187,6 +195,20 @@ class NodalDuals:
         held = (limits.upper - limits.lower)[:, rows] < NOTHING
         signed[:, rows] = np.where(held, np.copysign(size[:, rows], rise), signed[:, rows])
         return signed
+
+
+def _limits_in(result: Result, rows: np.ndarray, owner: str) -> Limits:
+    """Return the limits of a result, on the grid as it is switched in some of its snapshots."""
+    grids = [opened for opened, hours in result.topologies.items() if np.isin(hours, rows).any()]
+    if len(grids) > 1:
+        raise InputError(
+            f"{owner} needs one grid, but the result opens other branches from snapshot to "
+            "snapshot. Choose snapshots that have the same ones open; see its table opened."
+        )
+    table = result.details.get(CONTINGENCIES)
+    if grids[0] and table is not None and len(table) and result.security is not None:
+        table = Outages(result.inputs, result.security, grids[0]).with_own_factors(table)
+    return Limits(result.inputs, table, grids[0])
 
 
 def _choose_hubs(limits: Limits, hub: Hubs) -> pd.Series:

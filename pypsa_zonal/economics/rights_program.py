@@ -11,7 +11,7 @@ from pypsa_zonal.economics.limits import Limits, solve_linear
 from pypsa_zonal.economics.rights import Right
 from pypsa_zonal.economics.worst_use import OutagesUnderOptions
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.grid.outages import Security
+from pypsa_zonal.grid.criterion import Security
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 
 
@@ -28,6 +28,8 @@ class RightsProgram:
     ) -> None:
         self.inputs = n
         self.outages = OutagesUnderOptions(n, security) if security else None
+        if self.outages is not None:
+            self.outages.require_plain("The feasibility of rights")
         # A bundle is a pair: what is there in any case, and what grows with the multiple.
         self.bundles = [[[r for r in rights if not r.option] for rights in (held, wanted)]]
         self.bundles += [[[right], []] for right in held if right.option]

@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa_zonal.economics.prices import NodalDuals
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.inputs.cuts import flow_cuts
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import Result, require_closed, require_result
 
 _SAME_PRICE = 1e-4
 
@@ -36,6 +36,8 @@ def line_sensitivities(result: Result, new: Iterable[tuple[str, str]] = ()) -> p
         ``by_limit`` per MW, and ``harmful`` where more admittance lowers welfare. Links and cuts
         have only a limit.
     """
+    require_result(result, "line_sensitivities")
+    require_closed(result, "line_sensitivities")
     nodal = NodalDuals(result, "line_sensitivities")
     if result.design.security:
         raise InputError(

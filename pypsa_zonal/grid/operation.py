@@ -69,6 +69,16 @@ def terminal_power(n: Network, operation: Operation) -> pd.DataFrame:
     return pd.DataFrame(np.hstack(parts), n.snapshots)
 
 
+def unit_income(n: Network, prices: pd.DataFrame, component: str, names: pd.Index) -> pd.DataFrame:
+    """Return what a MWh of each unit's ``p`` sells for, less what it must buy."""
+    units, income = active(n, component), pd.DataFrame(0.0, n.snapshots, names)
+    if "bus" in units:
+        return income + prices[units["bus"][names]].to_numpy() * units["sign"][names].to_numpy()
+    for _, buses, rate in ports(n, component, names):
+        income = income.add(rate * prices[buses].to_numpy(), fill_value=0.0)
+    return income[names]
+
+
 def at_buses(n: Network, by_terminal: pd.DataFrame) -> pd.DataFrame:
     """Add up a table of some of the `terminals` by bus."""
     return sum_by(by_terminal, terminals(n)["bus"], n.c.buses.static.index)

@@ -4,18 +4,22 @@ Few factors are large, and those are kept. A small one can only overload a branc
 full, and such a branch has all its factors worked out when they are needed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from pypsa import Network
-from scipy import sparse
 
-from pypsa_zonal.grid.physics import incidence, whole_grid
-from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.grid.losable import Losable
+from pypsa_zonal.grid.physics import Grid
 from pypsa_zonal.market.components import PASSIVE, active
 
-PAIR = np.dtype([("branch", "i4"), ("outage", "i4"), ("factor", "f8"), ("flow", "f8")])
-"""A watched branch and a lost one, by position, with the factor and the flow after the outage."""
+PAIR = np.dtype(
+    [("branch", "i4"), ("outage", "i4"), ("factor", "f8"), ("flow", "f8"), ("curative", "?")]
+)
+"""A watched branch and a lost element, by position, with the factor and the flow after the outage.
+
+The flow is that just after it, or that after ``curative`` action.
+"""
 
 _NEGLIGIBLE = 1e-9
 _SMALL = 1e-3
@@ -24,32 +28,34 @@ _HOURS_AT_ONCE = 48
 
 
 class OutageFactors:
-    """The share of a lost branch's flow that each line or transformer takes on.
+    """The share of what a lost element carried that each line or transformer takes on.
 
     The circuits that a branch keeps are scaled up to its full rating.
 
     Attributes
     ----------
     lost, skipped : ndarray
-        The positions of the `chosen` branches whose loss has a load flow, and of the others.
+        The positions of the chosen elements whose loss has a load flow, and of the others.
+    whole : ndarray
+        By element: whether an outage takes all of it.
     """
 
-    def __init__(self, n: Network, chosen: np.ndarray, all_circuits: bool) -> None:
-        self._grid = grid = whole_grid(n)
-        ends, passive = branches(n), len(grid.branches)
-        self._sent = sparse.csr_array(incidence(grid.buses, ends).T)
-        self._share = np.ones(len(ends))
+    def __init__(self, n: Network, grid: Grid, elements: Losable, all_circuits: bool) -> None:
+        self._grid, self._sent = grid, elements.sent
+        chosen, size, passive = elements.chosen, len(elements.index), len(grid.branches)
+        self._share = np.ones(size)
         if not all_circuits:
             circuits = np.concatenate([active(n, c)["num_parallel"] for c in PASSIVE])
             self._share[:passive] = 1 / np.floor(circuits + _NEGLIGIBLE).clip(min=1)
-        self._scale = np.zeros(len(ends))
-        possible = self._sent @ grid.island == 0
-        possible[:passive] = grid.meshed | (self._share[:passive] < 1)
-        self._large = _joined([self._large_of(some) for some in _parts(chosen[possible[chosen]])])
+        self._scale, self.whole = np.zeros(size), self._share == 1
+        possible = elements.balanced.copy()
+        possible[:passive] = grid.meshed | ~self.whole[:passive]
+        possible[list(grid.opened)] = False
+        self._large = joined([self._large_of(some) for some in _parts(chosen[possible[chosen]])])
         usable = self._scale[chosen] != 0
         self.lost, self.skipped = chosen[usable], chosen[~usable]
-        # What is in no loop feels no outage, but that of its own circuits or of a link beside it.
-        self._exposed = grid.meshed.copy()
+        # What is in no loop feels no outage, but that of its own circuits, of a link or of a unit.
+        self._exposed = grid.meshed | (self.lost >= passive).any()
         self._exposed[np.r_[self._large["branch"], self.lost[self.lost < passive]]] = True
 
     def _large_of(self, lost: np.ndarray) -> np.ndarray:
@@ -63,7 +69,7 @@ class OutageFactors:
         factors = transfer * self._scale[lost, None]
         factors[own, lost[own]] *= share[own] < 1
         outage, branch = np.nonzero(np.abs(factors) >= _SMALL)
-        return _pairs(branch, lost[outage], factors[outage, branch])
+        return as_pairs(branch, lost[outage], factors[outage, branch])
 
     def rows(self, watched: np.ndarray) -> np.ndarray:
         """Return the factors of some branches by every branch; 0 for one that is never lost.
@@ -74,6 +80,18 @@ class OutageFactors:
         factors[np.arange(len(watched)), watched] *= self._share[watched] < 1
         factors[np.abs(factors) < _NEGLIGIBLE] = 0.0
         return factors
+
+    def columns(self, lost: np.ndarray) -> np.ndarray:
+        """Return the factors of some outages by every branch; −1 for one that is wholly lost."""
+        factors = self._grid.flows(self._sent[lost].toarray()) * self._scale[lost, None]
+        own = np.flatnonzero((lost < factors.shape[1]) & self.whole[lost])
+        factors[own, lost[own]] = -1.0
+        return np.where(np.abs(factors) < _NEGLIGIBLE, 0.0, factors)
+
+    def of(self, branch: np.ndarray, outage: np.ndarray) -> np.ndarray:
+        """Return the factor of each of some pairs."""
+        lost, row = np.unique(outage, return_inverse=True)
+        return self.columns(lost)[row, branch]
 
     def heaviest(self, sizes: np.ndarray, count: int | None) -> np.ndarray:
         """Pair each branch with the `count` outages of the largest factor times size, or all."""
@@ -86,9 +104,9 @@ class OutageFactors:
             if count is not None and count < len(sizes):
                 kept &= weight >= np.partition(weight, -count, axis=1)[:, [-count]]
             row, outage = np.nonzero(kept)
-            pairs = _pairs(watched[row], outage, factors[row, outage])
+            pairs = as_pairs(watched[row], outage, factors[row, outage])
             found.append(pairs if count is None else _foremost(pairs, weight[row, outage], count))
-        return _joined(found)
+        return joined(found)
 
     def beyond(self, flows: np.ndarray, limits: np.ndarray) -> Iterator[np.ndarray]:
         """Yield, for each hour of `flows`, the pairs whose flow exceeds the branch's limit."""
@@ -113,8 +131,8 @@ class OutageFactors:
             factors = self.rows(watched)
             reach = np.abs(factors) * peak
             row, outage = np.nonzero((reach > room[watched, None]) & (factors != 0))
-            found.append(_pairs(watched[row], outage, factors[row, outage]))
-        return _joined(found)
+            found.append(as_pairs(watched[row], outage, factors[row, outage]))
+        return joined(found)
 
 
 def unknown(pairs: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -134,8 +152,9 @@ def _foremost(pairs: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
 
 
 def keys(pairs: np.ndarray) -> np.ndarray:
-    """Return a number for each branch, outage and direction, in that order."""
-    return (pairs["branch"].astype(np.int64) << 32) + 2 * pairs["outage"] + (pairs["flow"] < 0)
+    """Return a number for each branch, outage, state and direction, in that order."""
+    state = 2 * pairs["outage"] + pairs["curative"]
+    return (pairs["branch"].astype(np.int64) << 32) + 2 * state + (pairs["flow"] < 0)
 
 
 def distinct(pairs: np.ndarray) -> np.ndarray:
@@ -143,13 +162,15 @@ def distinct(pairs: np.ndarray) -> np.ndarray:
     return pairs[np.unique(keys(pairs), return_index=True)[1]]
 
 
-def _pairs(branch: np.ndarray, outage: np.ndarray, factor: np.ndarray) -> np.ndarray:
+def as_pairs(branch: np.ndarray, outage: np.ndarray | int, factor: np.ndarray) -> np.ndarray:
+    """Return pairs without their flows."""
     pairs = np.zeros(len(branch), PAIR)
     pairs["branch"], pairs["outage"], pairs["factor"] = branch, outage, factor
     return pairs
 
 
-def _joined(parts: list[np.ndarray]) -> np.ndarray:
+def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """Return the pairs of several arrays, or of none."""
     return np.concatenate([np.empty(0, PAIR), *parts])
 
 

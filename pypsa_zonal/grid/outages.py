@@ -1,93 +1,24 @@
 """Single outages, and what they do to the flows on the branches that remain."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.grid.outage_factors import OutageFactors, distinct, worst_of
-from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.grid.criterion import Security
+from pypsa_zonal.grid.losable import losable
+from pypsa_zonal.grid.outage_factors import OutageFactors, as_pairs
+from pypsa_zonal.grid.physics import switched_grid
 from pypsa_zonal.inputs.branches import branches, ratings
-from pypsa_zonal.inputs.roles import transmission_links
-from pypsa_zonal.market.components import PASSIVE, active, is_link
-from pypsa_zonal.market.names import respelled
+from pypsa_zonal.inputs.shifters import optional_column
+from pypsa_zonal.market.components import CAPACITIES, PASSIVE, active, names_of
 from pypsa_zonal.market.reading import once
-from pypsa_zonal.market.store import finite_number
 
-Branch = str | tuple[str, str]
-
-
-@dataclass(frozen=True)
-class Security:
-    """The N-1 criterion: no line or transformer is overloaded after any one outage.
-
-    Parameters
-    ----------
-    outages : list, optional
-        Names of branches, or ``(component, name)``. A link must have both ends in one synchronous
-        area. The default is every line and transformer whose loss does not split the grid.
-    rating : float
-        The limit after an outage, as a multiple of the normal one.
-    all_circuits : bool
-        Whether an outage takes all of a branch's ``num_parallel`` circuits, as in PyPSA, or one.
-    penalty : float, optional
-        Lets each limit after an outage be broken at this many currency per MWh. It steers the
-        solve and is no cost. The outcome's ``breaches`` list what was broken. By default no limit
-        may be.
-    """
-
-    outages: Sequence[Branch] | None = None
-    rating: float = 1.0
-    all_circuits: bool = False
-    penalty: float | None = None
-
-    def __post_init__(self) -> None:
-        if finite_number(self.rating, "The rating after an outage") < 1:
-            raise InputError(f"The rating after an outage is {self.rating}. Give 1 or more.")
-        if self.penalty is not None and finite_number(self.penalty, "The penalty on a breach") <= 0:
-            raise InputError(
-                f"The penalty on a breach is {self.penalty}. Give a positive price per MWh, or "
-                "none for limits that may not be broken."
-            )
-        if not isinstance(self.all_circuits, bool | np.bool_ | int):
-            raise InputError(f"all_circuits is {self.all_circuits!r}. Give True or False.")
-        if self.outages is not None:
-            given = [self.outages] if isinstance(self.outages, str) else self.outages
-            keys = (tuple(map(str, k)) if pd.api.types.is_list_like(k) else str(k) for k in given)
-            object.__setattr__(self, "outages", tuple(dict.fromkeys(keys)))
-
-    @property
-    def label(self) -> str:
-        """The criterion in a design's name."""
-        return "N-1" if self.penalty is None else f"N-1, penalty={self.penalty:g}"
-
-
-Secured = bool | Sequence[str] | Security
-"""What users may write for a `Security`: True for the default, or just the outages."""
-
-
-def as_security(security: Secured | None) -> Security | None:
-    """Return the criterion that an argument stands for, or None if it asks for none."""
-    if isinstance(security, Security):
-        return security
-    if security is None or isinstance(security, bool | np.bool_):
-        return Security() if security else None
-    if isinstance(security, str) or pd.api.types.is_list_like(security):
-        return Security(security)
-    raise InputError(f"security is {security!r}. Give True, a list of branches or a Security.")
-
-
-def penalised(security: Secured | None, penalty: float | None) -> Secured | None:
-    """Return a criterion with a penalty that a command or a study file gives beside it."""
-    if penalty is None:
-        return security
-    if (criterion := as_security(True if security is None else security)) is None:
-        raise InputError("There is a penalty on breaches, but security is off. Drop one of them.")
-    return replace(criterion, penalty=penalty)
+AFTER_ACTION = " and curative action"
 
 
 class Outages:
@@ -95,107 +26,179 @@ class Outages:
 
     *Pairs* of branch and outage are arrays of `outage_factors.PAIR`. *Contingencies* are tables
     with a row for each limit ``direction·(flow of branch + factor·flow of outage) ≤ rating``, and
-    with the ``penalty`` if the criterion has one.
+    with the ``penalty`` if the criterion has one. A ``curative`` one also has what actions add.
 
     Attributes
     ----------
-    limits : DataFrame
-        MW after an outage, by snapshot and by line or transformer.
+    elements : MultiIndex
+        The `branches`, and then the generators that may be lost.
+    ratings : ndarray
+        By line or transformer: its limit just after an outage, as a multiple of the normal one.
+    normal, limits : DataFrame
+        MW in the intact grid and just after an outage, by snapshot and by line or transformer.
     lost, skipped : MultiIndex
-        The branches whose loss is studied, and those whose loss would split the grid.
+        The elements whose loss is studied, and those whose loss has no load flow.
     """
 
-    def __init__(self, n: Network, security: Security) -> None:
+    def __init__(self, n: Network, security: Security, opened: tuple[int, ...] = ()) -> None:
         self.branches, self.security = branches(n).index, security
-        self.limits = ratings(n)[1][whole_grid(n).branches] * security.rating
-        self.factors = _factors(n, security.outages, security.all_circuits)
+        self.grid = switched_grid(n, opened)
+        self.ratings = _temporary_ratings(n, security)
+        self.normal = ratings(n)[1][self.grid.branches]
+        self.limits = self.normal * self.ratings
+        # The other terms leave the factors as they are.
+        plain = replace(security, rating=1.0, penalty=None, curative=False, fast_units=())
+        chosen, self.factors = losable(n, plain), _factors(n, plain, opened)
+        self.elements = chosen.index
         self.lost, self.skipped = (
-            self.branches[at] for at in (self.factors.lost, self.factors.skipped)
+            self.elements[at] for at in (self.factors.lost, self.factors.skipped)
         )
-        if security.outages is not None and len(self.skipped):
+        if len(refused := np.intersect1d(self.factors.skipped, chosen.named)) and not opened:
             raise InputError(
-                f"The loss of {listing(labels(self.skipped))} splits the grid or moves power "
-                "between synchronous areas, which no load flow describes. Leave it out."
+                f"The loss of {listing(labels(self.elements[refused]))} splits the grid or leaves "
+                "a synchronous area with no plant to make up for it, which no load flow "
+                "describes. Leave it out."
             )
-        nominal = [active(n, c)["s_nom"] for c in PASSIVE]
-        sizes = np.concatenate([*nominal, n.c.links.static["p_nom"][transmission_links(n)]])
+        generators = active(n, "Generator").loc[names_of(self.elements, "Generator")]
+        self.signs = generators["sign"]
+        sizes = np.concatenate(
+            [
+                n.components[c].static[CAPACITIES[c]][names_of(self.branches, c)]
+                for c in (*PASSIVE, "Link")
+            ]
+            + [generators["p_nom"] * self.signs]
+        )
         of_lost = sizes[self.factors.lost]
         self._sizes = sizes.clip(max=of_lost[np.isfinite(of_lost)].max(initial=1))
 
-    def heaviest(self, count: int | None = None) -> pd.DataFrame:
+    def heaviest(self, count: int | None = None, generators: bool = True) -> pd.DataFrame:
         """Return both directions of each branch after the `count` outages that can load it most."""
-        return self.table(self.heaviest_pairs(count))
+        return self.table(self.heaviest_pairs(count, generators))
 
-    def heaviest_pairs(self, count: int | None = None) -> np.ndarray:
-        pairs = self.factors.heaviest(self._sizes, count).repeat(2)
+    def heaviest_pairs(self, count: int | None = None, generators: bool = True) -> np.ndarray:
+        wanted = (np.arange(len(self.elements)) < len(self.branches)) | generators
+        pairs = self.factors.heaviest(self._sizes * wanted, count)
+        pairs = pairs[wanted[pairs["outage"]]].repeat(2)
         pairs["flow"] = np.resize([1, -1], len(pairs))
         return pairs
 
-    def worst(self, flows: pd.DataFrame, loading: float, count: int) -> np.ndarray:
-        """Return the `count` worst pairs of each branch and hour, if they exceed `loading`."""
-        found = [worst_of(pairs, count) for pairs in self.beyond(flows, loading=loading)]
-        return distinct(np.concatenate(found))
+    def all_pairs(self) -> np.ndarray:
+        """Return every branch after every outage, both ways and in each state.
 
-    def overloads(self, flows: pd.DataFrame, slack: float) -> pd.DataFrame:
-        """Return a row for each snapshot, branch and outage with an overload above `slack` MW."""
-        found = [distinct(pairs) for pairs in self.beyond(flows, slack)]
-        hour, pairs = np.repeat(np.arange(len(found)), [*map(len, found)]), np.concatenate(found)
-        flow = pairs["flow"]
-        limit = np.copysign(self.limits.loc[flows.index].to_numpy()[hour, pairs["branch"]], flow)
-        figures = {"flow": flow, "limit": limit, "overload": np.abs(flow - limit)}
-        return pd.DataFrame({"snapshot": flows.index[hour], **self._names(pairs), **figures})
+        Unlike `heaviest_pairs` it keeps those that only an action could overload.
+        """
+        lost, size = self.factors.lost, len(self.grid.branches)
+        branch, outage = np.tile(np.arange(size), len(lost)), lost.repeat(size)
+        pairs = as_pairs(branch, outage, self.factors.columns(lost).ravel())
+        states = 1 + self.security.curative
+        pairs = pairs[(branch != outage) | ~self.factors.whole[outage]].repeat(2 * states)
+        pairs["flow"] = np.resize([1, -1], len(pairs))
+        pairs["curative"] = np.resize(np.arange(states).repeat(2), len(pairs))
+        return pairs
 
-    def insecure(self, flows: pd.DataFrame, slack: float) -> pd.Series:
-        """Tell by snapshot whether any outage causes an overload above `slack` MW."""
-        return pd.Series([len(pairs) > 0 for pairs in self.beyond(flows, slack)], flows.index)
+    @property
+    def severed(self) -> np.ndarray:
+        """The positions of the lines and transformers that an outage takes wholly."""
+        lost = self.factors.lost
+        return lost[(lost < len(self.grid.branches)) & self.factors.whole[lost]]
+
+    def largest_breach(self, flows: np.ndarray) -> float:
+        """Return the most MW by which a limit may be broken, given the most on each branch."""
+        sizes = np.r_[flows, self._sizes[len(flows) :]][self.factors.lost]
+        return 0.0 if self.security.penalty is None else float(sizes.max(initial=0))
+
+    def carried(self, flows: pd.DataFrame, dispatch: pd.DataFrame) -> pd.DataFrame:
+        """Return the MW that each of the `elements` carries or produces."""
+        parts = [flows[self.branches], dispatch[self.signs.index] * self.signs]
+        return pd.DataFrame(np.hstack(parts), flows.index, self.elements)
 
     def beyond(
-        self, flows: pd.DataFrame, slack: float = 0.0, loading: float = 1.0
+        self, carried: pd.DataFrame, slack: float = 0.0, loading: float = 1.0
     ) -> Iterator[np.ndarray]:
         """Yield, hour by hour, the pairs with a flow above ``loading·limit + slack``."""
-        limits = self.limits.loc[flows.index].to_numpy() * loading + slack
-        return self.factors.beyond(flows[self.branches].to_numpy(), limits)
+        limits = self.limits.loc[carried.index].to_numpy() * loading + slack
+        return self.factors.beyond(carried[self.elements].to_numpy(), limits)
 
     def table(self, pairs: np.ndarray) -> pd.DataFrame:
         """Return pairs as contingencies, each in the direction of its flow."""
-        direction, label = np.where(pairs["flow"] < 0, -1, 1), labels(self.branches)
+        direction, label = np.where(pairs["flow"] < 0, -1, 1), labels(self.elements)
+        states = pairs[["branch", "outage", "curative"]].tolist()
         names = [
-            f"{label[branch]} after {'one of its circuits' if lost == branch else label[lost]}, "
-            + ("forward" if sign > 0 else "backward")
-            for branch, lost, sign in zip(pairs["branch"], pairs["outage"], direction, strict=True)
+            f"{label[branch]} after {'one of its circuits' if lost == branch else label[lost]}"
+            f"{AFTER_ACTION * cured}, {'forward' if sign > 0 else 'backward'}"
+            for (branch, lost, cured), sign in zip(states, direction, strict=True)
         ]
-        terms = {"direction": direction, "factor": pairs["factor"], "rating": self.security.rating}
+        rating = np.where(pairs["curative"], 1.0, self.ratings[pairs["branch"]])
+        terms: dict[str, object] = {
+            "direction": direction,
+            "factor": pairs["factor"],
+            "rating": rating,
+        }
         if self.security.penalty is not None:
             terms["penalty"] = self.security.penalty
         index = pd.Index(names, name="contingency", dtype=object)
-        return pd.DataFrame(self._names(pairs) | terms, index)
+        return pd.DataFrame(self.names(pairs) | terms, index)
 
-    def _names(self, pairs: np.ndarray) -> dict[str, pd.Index]:
-        watched, lost = self.branches[pairs["branch"]], self.branches[pairs["outage"]]
+    def positions(self, contingencies: pd.DataFrame) -> dict[str, np.ndarray]:
+        """Return where the ``branch`` and the ``outage`` of each row are among the elements."""
+        columns = {"branch": ["component", "name"], "outage": ["outage_component", "outage"]}
+        return {
+            name: self.elements.get_indexer(pd.MultiIndex.from_frame(contingencies[keys]))
+            for name, keys in columns.items()
+        }
+
+    def with_own_factors(self, contingencies: pd.DataFrame) -> pd.DataFrame:
+        """Return contingencies of another topology with the factors of this one."""
+        return contingencies.assign(factor=self.factors.of(**self.positions(contingencies)))
+
+    def names(self, pairs: np.ndarray) -> dict[str, pd.Index | np.ndarray]:
+        """Return the columns that tell which branch, outage and state each pair is about."""
+        watched, lost = self.elements[pairs["branch"]], self.elements[pairs["outage"]]
         return {
             "component": watched.get_level_values(0),
             "name": watched.get_level_values(1),
             "outage_component": lost.get_level_values(0),
             "outage": lost.get_level_values(1),
-        }
+        } | ({"curative": pairs["curative"]} if self.security.curative else {})
+
+    def require_plain(self, owner: str) -> None:
+        """Raise an `InputError` unless every limit after an outage is on flows alone."""
+        if self.security.curative or len(self.signs):
+            raise InputError(
+                f"{owner} follows neither curative action nor outages of generators. Give a "
+                "Security without them."
+            )
 
 
 @once
-def _factors(n: Network, chosen: Sequence[Branch] | None, all_circuits: bool) -> OutageFactors:
-    return OutageFactors(n, _positions(branches(n).index, chosen), all_circuits)
+def _factors(n: Network, security: Security, opened: tuple[int, ...]) -> OutageFactors:
+    return OutageFactors(n, switched_grid(n, opened), losable(n, security), security.all_circuits)
+
+
+def _temporary_ratings(n: Network, security: Security) -> np.ndarray:
+    if not security.curative:
+        return np.full(sum(len(active(n, c)) for c in PASSIVE), float(security.rating))
+    own = pd.concat({c: optional_column(n, c, "temporary_rating") for c in PASSIVE})
+    if (wrong := (own < 1) | np.isinf(own)).any():
+        raise InputError(
+            f"The {listing(labels(own.index[wrong]))} has a temporary_rating of "
+            f"{own[wrong].iloc[0]:g}. Give a multiple of the normal limit, of 1 or more."
+        )
+    return own.fillna(security.rating).to_numpy()
 
 
 def contingency_weights(contingencies: pd.DataFrame, index: pd.MultiIndex) -> sparse.csr_array:
-    """Return the left-hand sides of contingencies as weights on the branches of `index`."""
+    """Return the left-hand sides of contingencies as weights on the elements of `index`."""
     sign, rows = contingencies["direction"].to_numpy(float), np.arange(len(contingencies))
-    columns = [
-        index.get_indexer(pd.MultiIndex.from_frame(contingencies[keys]))
-        for keys in (["component", "name"], ["outage_component", "outage"])
-    ]
-    weights = np.r_[sign, sign * contingencies["factor"].to_numpy(float)]
-    return sparse.csr_array(
-        (weights, (np.tile(rows, 2), np.concatenate(columns))), shape=(len(rows), len(index))
+    columns = np.concatenate(
+        [
+            index.get_indexer(pd.MultiIndex.from_frame(contingencies[keys]))
+            for keys in (["component", "name"], ["outage_component", "outage"])
+        ]
     )
+    weights, kept = np.r_[sign, sign * contingencies["factor"].to_numpy(float)], columns >= 0
+    at = np.tile(rows, 2)[kept], columns[kept]
+    return sparse.csr_array((weights[kept], at), shape=(len(rows), len(index)))
 
 
 def contingency_limits(n: Network, contingencies: pd.DataFrame) -> pd.DataFrame:
@@ -209,18 +212,3 @@ def contingency_limits(n: Network, contingencies: pd.DataFrame) -> pd.DataFrame:
 def labels(index: pd.MultiIndex) -> list[str]:
     """Return ``component name`` for each branch."""
     return [f"{component} {name}" for component, name in index]
-
-
-def _positions(index: pd.MultiIndex, chosen: Sequence[Branch] | None) -> np.ndarray:
-    if chosen is None:
-        return np.flatnonzero(~is_link(index))
-    names = index.get_level_values(1)
-    chosen = respelled(chosen, names)
-    require_known(chosen, [*names, *index], "branch in service", "The list of outages")
-    twice, wanted = set(names[names.duplicated()]), set(chosen)
-    if shared := [key for key in chosen if key in twice]:
-        raise InputError(
-            f"Several branches are named {listing(shared)}. Write ('Line', {shared[0]!r}) or so."
-        )
-    plain = names.isin([key for key in chosen if isinstance(key, str)])
-    return np.flatnonzero(plain | [branch in wanted for branch in index])

@@ -32,9 +32,14 @@ class Grid:
         Per-unit reactance, with taps; resistance on a DC grid.
     island : ndarray
         The number of each bus's synchronous area. The first bus of an area is its slack.
+    opened : tuple of int
+        The positions of branches that carry nothing. Without them the areas must be the same.
     """
 
-    def __init__(self, n: Network, keep: pd.MultiIndex | None = None) -> None:
+    def __init__(
+        self, n: Network, keep: pd.MultiIndex | None = None, opened: tuple[int, ...] = ()
+    ) -> None:
+        self.opened = opened
         ends = branches(n)
         chosen = ~is_link(ends.index) & (True if keep is None else ends.index.isin(keep))
         data = pd.concat({c: active(n, c)[["x_pu_eff", "r_pu_eff"]] for c in PASSIVE})
@@ -63,8 +68,9 @@ class Grid:
         for branch, (one, other) in enumerate(
             zip(self.bus0.tolist(), self.bus1.tolist(), strict=True)
         ):
-            neighbours[one].append((other, branch))
-            neighbours[other].append((one, branch))
+            if branch not in self.opened:
+                neighbours[one].append((other, branch))
+                neighbours[other].append((one, branch))
         parent, via, depth = [-1] * size, [-1] * size, [-1] * size
         # Trees grown from well-connected buses have short loops.
         for root in sorted(range(size), key=lambda bus: -len(neighbours[bus])):
@@ -84,6 +90,8 @@ class Grid:
         parent, via, depth = self._tree
         chords, entries = self._chords, []
         for loop, chord in enumerate(chords):
+            if chord in self.opened:
+                continue
             entries.append((1, loop, chord))
             ahead, behind = self.bus1[chord], self.bus0[chord]
             while ahead != behind:
@@ -103,6 +111,10 @@ class Grid:
     def voltage_law(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Matrices ``X`` and ``S`` with ``X·flow + S·shift = 0``, each row of ``X`` scaled to 1."""
         drops = sparse.csr_array(self.loops.multiply(self.impedance))
+        if self.opened:
+            # An open branch closes no loop, and its row says that it carries nothing.
+            at = np.searchsorted(self._chords, self.opened), np.array(self.opened)
+            drops += sparse.csr_array((np.ones(len(self.opened)), at), drops.shape)
         largest = abs(drops).max(axis=1).toarray().ravel() if drops.shape[0] else np.empty(0)
         if (largest == 0).any():
             members = self.loops[[int(np.argmin(largest))]].indices
@@ -132,6 +144,12 @@ class Grid:
         loops = self.voltage_law[1]
         around = np.zeros((loops.shape[0], len(injections))) if shift is None else -loops @ shift.T
         return self._factor.solve(np.vstack([injections.T[self._not_slack], around])).T
+
+    def shift_factors(self, positions: np.ndarray) -> np.ndarray:
+        """Return the flows (cases by branches) that a radian on each of some branches drives."""
+        shift = np.zeros((len(positions), len(self.branches)))
+        shift[np.arange(len(positions)), positions] = 1.0
+        return self.flows(np.zeros((len(positions), len(self.buses))), shift)
 
     def phase_shifts(self, n: Network) -> np.ndarray:
         """Return the phase shifts of `n` in radians, by snapshot and branch.
@@ -186,6 +204,12 @@ class Grid:
 def whole_grid(n: Network) -> Grid:
     """Return the grid of all lines and transformers in service."""
     return Grid(n)
+
+
+@once
+def switched_grid(n: Network, opened: tuple[int, ...]) -> Grid:
+    """Return `whole_grid` with the branches at some positions open."""
+    return Grid(n, opened=opened) if opened else whole_grid(n)
 
 
 def incidence(buses: pd.Index, ends: pd.DataFrame) -> sparse.csr_array:

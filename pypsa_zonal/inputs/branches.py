@@ -1,11 +1,20 @@
 """The branches of a network: which there are, their ratings, and which links are free."""
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.buses import LEAST_HVDC_EFFICIENCY
-from pypsa_zonal.market.components import PASSIVE, active, by_component, capacity, hourly
+from pypsa_zonal.market.components import (
+    PASSIVE,
+    UNITS,
+    active,
+    by_component,
+    capacity,
+    hourly,
+    inelastic_load,
+)
 from pypsa_zonal.market.reading import once
 
 
@@ -25,6 +34,14 @@ def ratings(n: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
     lower["Link"] = capacity(n, "Link", "p_min_pu", links)
     upper["Link"] = capacity(n, "Link", "p_max_pu", links)
     return by_component(lower), by_component(upper)
+
+
+def whole_market(n: Network) -> float:
+    """Return all load and all finite capacity, which stands in where nothing limits a branch."""
+    sizes = np.concatenate([capacity(n, c, "p_max_pu").max() for c in (*UNITS, "StorageUnit")])
+    return float(
+        sizes[np.isfinite(sizes)].clip(min=0).sum() + inelastic_load(n).abs().sum(axis=1).max()
+    )
 
 
 @once

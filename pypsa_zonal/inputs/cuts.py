@@ -7,6 +7,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.inputs.roles import asset_roles, electric_ports, with_role
+from pypsa_zonal.inputs.shifters import shifters
 from pypsa_zonal.inputs.zonal_model import ntc_cuts
 from pypsa_zonal.market import store
 from pypsa_zonal.market.buses import bus_roles, consumer_buses, feeders
@@ -135,10 +136,17 @@ def _angle_cuts(n: Network) -> Iterator[Cut]:
             for end in angle_range(assets)
         ]
         sides = {"forward": (1.0, np.maximum(*ends)), "backward": (-1.0, -np.minimum(*ends))}
+        # Another angle may make a shifter's limit bind.
+        moves = assets.index.isin(shifters(n).names) & (component == "Transformer")
         for direction, (sign, limits) in sides.items():
-            for at in np.flatnonzero((limits < rating.to_numpy()).any(axis=0)):
+            binds = limits < np.where(moves, np.inf, rating)
+            for at in np.flatnonzero(binds.any(axis=0)):
                 name, limit = assets.index[at], condensed(pd.Series(limits[:, at], n.snapshots))
                 stored = store.pack_limit(n, limit, f"The angle limit of {name!r}")
-                yield Cut(
-                    f"angle of {component} {name}, {direction}", stored, {component: {name: sign}}
-                )
+                label = angle_cut_name(component, name, direction)
+                yield Cut(label, stored, {component: {name: sign}})
+
+
+def angle_cut_name(component: str, name: str, direction: str) -> str:
+    """Return the name of the ``forward`` or ``backward`` cut for a branch's angle limit."""
+    return f"angle of {component} {name}, {direction}"

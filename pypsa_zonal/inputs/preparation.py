@@ -15,9 +15,11 @@ from pypsa_zonal.inputs.global_limits import held_limits, settle_limits
 from pypsa_zonal.inputs.orders import settle_orders
 from pypsa_zonal.inputs.roles import asset_roles
 from pypsa_zonal.inputs.selection import cut_to
+from pypsa_zonal.inputs.shifters import shifters
 from pypsa_zonal.inputs.zonal_model import link_zones
+from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.cuts import stated_cuts
-from pypsa_zonal.market.reading import seal
+from pypsa_zonal.market.reading import read_anew, seal
 from pypsa_zonal.market.zones import bus_zones
 
 
@@ -41,6 +43,7 @@ def prepare(n: Network, snapshots: Any = None) -> Network:
     _forget_results(inputs)
     bus_zones(inputs)
     stated_cuts(inputs)
+    shifters(inputs)
     return inputs
 
 
@@ -48,6 +51,14 @@ def part_of(inputs: Network, snapshots: pd.Index | None = None) -> Network:
     """Return a copy of some hours of prepared inputs, in which each asset keeps its role."""
     hourly_roles(inputs), angle_cuts(inputs)
     return seal(compat.copy_network(inputs, snapshots), like=inputs)
+
+
+def with_angles(inputs: Network, angles: pd.DataFrame) -> Network:
+    """Return a copy of prepared inputs in which some transformers have other phase shifts."""
+    n = part_of(inputs)
+    read_anew(n, angle_cuts)
+    set_hourly(n, "Transformer", "phase_shift", angles)
+    return n
 
 
 def hourly_roles(n: Network) -> list[pd.Series | pd.Index]:
@@ -68,7 +79,9 @@ def _forget_results(n: Network) -> None:
         defaults, static = component.defaults, component.static
         outputs = defaults.index[defaults["status"] == "Output"]
         for attribute, series in component.dynamic.items():
-            if series.shape[1] and (attribute in outputs or attribute.startswith("mu_")):
+            if series.shape[1] and (
+                attribute in outputs or attribute.startswith("mu_") or attribute == "open"
+            ):
                 component.dynamic[attribute] = series.iloc[:, :0].copy()
         for attribute in outputs.intersection(static.columns):
             if attribute.endswith("_opt"):

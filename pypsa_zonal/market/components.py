@@ -53,7 +53,8 @@ def hourly(
 def set_hourly(n: Network, component: str, attribute: str, values: pd.DataFrame) -> None:
     """Make an attribute vary for the assets in the columns of `values`."""
     dynamic = n.components[component].dynamic
-    others = dynamic[attribute].drop(columns=values.columns, errors="ignore")
+    # Before PyPSA 1.3 there is no table of hourly phase shifts.
+    others = dynamic.get(attribute, values).drop(columns=values.columns, errors="ignore")
     joined = pd.concat([others, values], axis=1) if others.shape[1] else values
     dynamic[attribute] = joined.rename_axis(index=n.snapshots.name, columns="name")
 

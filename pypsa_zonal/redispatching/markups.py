@@ -31,12 +31,11 @@ class Markups:
     def __init__(
         self, n: Network, up: Markup, down: Markup, flexible: Iterable[str] | None
     ) -> None:
-        self.units = units = pd.concat(dict(_units(n)))
+        self.units = units = grid_units(n)
         units["up"], units["down"] = _markups(units, up, "up"), _markups(units, down, "down")
         units["flexible"] = True
         if flexible is not None:
-            chosen = [flexible] if isinstance(flexible, str) else list(flexible)
-            units["flexible"] = _by_label(units, dict.fromkeys(chosen, 1.0), "flexible") > 0
+            units["flexible"] = is_named(units, flexible, "flexible")
 
     def define(self, n: Network, schedule: Callable[[str], pd.DataFrame]) -> None:
         """Hold the others to their `schedule`, and charge the mark-ups. It needs `define_moves`."""
@@ -73,8 +72,19 @@ class Markups:
             )
 
 
+def grid_units(n: Network) -> pd.DataFrame:
+    """Return the units on the electric grid by variable and name, with what each ``feeds`` in."""
+    return pd.concat(dict(_units(n)))
+
+
+def is_named(units: pd.DataFrame, names: Iterable[str], owner: str) -> pd.Series:
+    """Tell which of `grid_units` a list names: by themselves, by their bid or by their carrier."""
+    chosen = [names] if isinstance(names, str) else list(names)
+    return _by_label(units, dict.fromkeys(chosen, 1.0), owner) > 0
+
+
 def _units(n: Network) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield by variable the units on the electric grid, with the names that they answer to."""
+    """Yield each variable with its units, and the names that they answer to."""
     electric = consumer_buses(n)
 
     def labelled(assets: pd.DataFrame, feeds: object) -> pd.DataFrame:

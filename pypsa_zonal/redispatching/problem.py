@@ -10,9 +10,13 @@ from pypsa import Network
 from pypsa_zonal.constraints.burning import define_loss_penalty
 from pypsa_zonal.constraints.grid import define_cuts, define_grid, define_tighter_limits
 from pypsa_zonal.constraints.moves import define_moves, define_net_positions
-from pypsa_zonal.constraints.one_result import define_least_cycling, define_shared_shortage
+from pypsa_zonal.constraints.one_result import (
+    define_least_cycling,
+    define_price_rule,
+    define_shared_shortage,
+)
 from pypsa_zonal.constraints.orders import define_held_blocks, define_long_steps
-from pypsa_zonal.constraints.security import define_contingencies
+from pypsa_zonal.constraints.remedies import Toolbox
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.constraints.terms import (
     add_constraint,
@@ -62,15 +66,20 @@ class Problem:
         Tighter limits on branches and cuts.
     markups : Markups, optional
         With them demand takes part like supply; without, it is firm.
-    insecure, contingencies, excess : optional
-        Under N-1: the snapshots in which the market fails it, the limits to hold, and the MW by
-        which they may be broken.
+    insecure : Series, optional
+        Under N-1: the snapshots in which the market fails it.
+    toolbox : Toolbox, optional
+        The remedial actions and the limits after outages of one solve.
     most_lost : Series, optional
         MW of lost load by snapshot, to be exceeded only if nothing else helps.
     always : bool
         Whether to solve even if the market's schedule could stand.
     holds_blocks : bool
         Whether moving a block has the price cap as a penalty.
+    priced : bool
+        Whether the outcome is to have prices.
+    traded : DataFrame, optional
+        The flows whose net positions are held, if they are not the market's.
     """
 
     market: Result
@@ -78,12 +87,13 @@ class Problem:
     limits: pd.DataFrame | None = None
     markups: Markups | None = None
     insecure: pd.Series | None = None
-    contingencies: pd.DataFrame | None = None
+    toolbox: Toolbox | None = None
     most_lost: pd.Series | None = None
     losses_penalised: bool = False
     always: bool = False
-    excess: pd.DataFrame | None = None
     holds_blocks: bool = True
+    priced: bool = False
+    traded: pd.DataFrame | None = None
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots, self.terms.shed_cost)
@@ -91,12 +101,11 @@ class Problem:
         define_cuts(n, snapshots, self._cuts(n))
         if self.limits is not None:
             define_tighter_limits(n, snapshots, self.limits)
-        if self.contingencies is not None:
-            define_contingencies(n, snapshots, self.contingencies, self.excess)
+        if self.toolbox is not None:
+            self.toolbox.define(n, snapshots)
         if self.terms.scope != "system":
-            define_net_positions(
-                n, snapshots, self.market.flows, self.terms.scope == "countertrade"
-            )
+            flows = self.market.flows if self.traded is None else self.traded
+            define_net_positions(n, snapshots, flows, self.terms.scope == "countertrade")
         for variable, effort in _EFFORT.items():
             define_moves(n, snapshots, variable, self.schedule(variable), effort)
         if len(renewables := weather_driven(n)):
@@ -117,6 +126,8 @@ class Problem:
             self._define_most_lost(n, snapshots, self.most_lost)
         define_least_cycling(n, snapshots)
         define_shared_shortage(n, snapshots, firm_bids=self.markups is None)
+        if self.priced:
+            define_price_rule(n, snapshots)
 
     def _define_firm_demand(self, n: Network) -> None:
         """Hold each demand bid at what it bought, unless that is shed like firm load."""

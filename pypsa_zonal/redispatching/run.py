@@ -9,11 +9,12 @@ import pandas as pd
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.windows.foresight import Foresight
 from pypsa_zonal.errors import require_known
-from pypsa_zonal.grid.outages import Secured
+from pypsa_zonal.grid.criterion import Secured
+from pypsa_zonal.grid.remedies import Remedial
 from pypsa_zonal.market.times import by_snapshot
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.redispatching.solving import solve
-from pypsa_zonal.redispatching.terms import Scope, Terms
+from pypsa_zonal.redispatching.terms import Scope, Settlement, Terms
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result, require_result
 from pypsa_zonal.solve.options import Solver, as_solver
@@ -26,6 +27,8 @@ def redispatch(
     curtail_cost: float = 500.0,
     *,
     security: Secured | None = None,
+    remedies: Remedial | None = None,
+    settlement: Settlement | None = None,
     limits: pd.DataFrame | None = None,
     solver: Solver | str | None = None,
     extra_functionality: Builder | None = None,
@@ -51,6 +54,13 @@ def redispatch(
         The penalty on curtailed wind and solar. Penalties steer the solve, and are no cost.
     security : bool, list of branches or Security, optional
         Whether the grid must also survive any one outage. The default is as in the market.
+    remedies : bool or Remedies, optional
+        What may be done to the grid. The default is as in the market, or else that the phase
+        shifters move within their ranges. The outcome lists its ``actions``.
+    settlement : {"cost", "marginal"}, optional
+        Whether moves are paid what they cost, or the local marginal price. That is a market: demand
+        bids take part, there is no `curtail_cost`, and the outcome has ``prices``. The default is
+        at cost; a `RedispatchMarket` is settled at the margin, with its own scope and no penalty.
     limits : DataFrame, optional
         Tighter limits in MW by snapshot, with columns ``(component, name)`` or ``("Cut", name)``.
         NaN leaves a limit as it is.
@@ -65,7 +75,7 @@ def redispatch(
     InputError, InfeasibleError, SolverError
     """
     require_result(result, "redispatch")
-    terms = Terms(scope, shed_cost, curtail_cost, security).like(result)
+    terms = Terms(scope, shed_cost, curtail_cost, security, remedies, settlement).like(result)
     problem = Problem(result, terms, None if limits is None else _checked(result, limits))
     settings = settings_like(result, solver, extra_functionality)
     return solve(problem, replace(settings, workers=workers, client=client))

@@ -1,18 +1,27 @@
-"""A redispatch under the N-1 criterion."""
+"""A redispatch with its remedial actions, under the N-1 criterion if it has one."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pypsa_zonal.clearing.scouting import likely_pairs
-from pypsa_zonal.clearing.securing import solve_securely
+from pypsa_zonal.clearing.screening import solve_with_remedies
 from pypsa_zonal.clearing.settings import Settings
-from pypsa_zonal.grid.outage_factors import distinct
-from pypsa_zonal.grid.outages import Outages, Security, contingency_limits, contingency_weights
+from pypsa_zonal.constraints.remedies import Toolbox
+from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.grid.criterion import as_security
+from pypsa_zonal.grid.outage_factors import distinct, joined, keys
+from pypsa_zonal.grid.outages import labels
+from pypsa_zonal.grid.remedies import as_remedies
 from pypsa_zonal.redispatching.problem import Problem
+from pypsa_zonal.redispatching.terms import Scope
+from pypsa_zonal.results.acting import turns
+from pypsa_zonal.results.after_outages import AfterOutages
 from pypsa_zonal.results.breaches import warn_of_breaches
+from pypsa_zonal.results.ranking import breach_rates
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 
@@ -20,41 +29,90 @@ Solve = Callable[[Problem, Settings], Redispatch]
 _FULL = 1 - 1e-6
 
 
-def redispatch_securely(
-    problem: Problem, security: Security, settings: Settings, solve: Solve
-) -> Redispatch:
+def redispatch_securely(problem: Problem, settings: Settings, solve: Solve) -> Redispatch:
     """Return what `solve` makes of a problem once it holds the limits after all outages."""
-    market = problem.market
-    outages = Outages(market.inputs, security)
-    insecure = outages.insecure(market.flows, OVERLOAD_TOLERANCE)
+    market, toolbox = problem.market, _toolbox(problem)
+    if (security := toolbox.security) is None:
+        return _remedied(problem, toolbox, joined([]), settings, solve)[0]
+    study = AfterOutages(market, security, toolbox.remedies)
     # A market that saw the whole grid has weighed its breaches against this very penalty.
     weighed = market.info.get("full_grid") and market.security == security
-    problem = replace(problem, insecure=insecure & (not weighed))
+    if not weighed:
+        problem = replace(problem, insecure=study.insecure(OVERLOAD_TOLERANCE))
 
-    def secured(problem: Problem, held: np.ndarray) -> tuple[Redispatch, np.ndarray]:
-        if problem.overloaded.any() and problem.excess is None:
-            likely = likely_pairs(market.inputs, problem.define, outages, settings.solver)
-            held = distinct(np.concatenate([held, likely]))
-        return solve_securely(
-            outages, lambda table: solve(replace(problem, contingencies=table), settings), held
-        )
+    def secured(
+        problem: Problem, toolbox: Toolbox, held: np.ndarray
+    ) -> tuple[Redispatch, np.ndarray]:
+        if problem.overloaded.any() and toolbox.excess is None:
+            intact = replace(problem, toolbox=toolbox).define
+            held = distinct(
+                joined([held, likely_pairs(market.inputs, intact, study.outages, settings.solver)])
+            )
+        return _remedied(problem, toolbox, held, settings, solve)
 
     # What the market violates or only just holds is what the redispatch is likely to need.
-    held = outages.worst(market.flows, _FULL, 1)
+    held = study.worst(_FULL, 1)
     if security.penalty is not None and problem.terms.scope == "countertrade":
         # Net positions come before any cost, and so before a penalty. Lest a limit be broken only
         # to keep them, a redispatch of the whole system says which breaches are worth their price.
-        free, held = secured(replace(problem, terms=replace(problem.terms, scope="system")), held)
-        problem = replace(problem, excess=_excess(free, outages.table(held)))
-    done = secured(problem, held)[0]
+        free, held = secured(_in_scope(problem, "system"), toolbox, held)
+        toolbox = replace(toolbox, excess=_excess(AfterOutages(free, security), held))
+    done = secured(problem, toolbox, held)[0]
     if not weighed:
         owner = f"The redispatch of {market.design.name}"
         warn_of_breaches(done, done.breaches, owner, "breaches")
     return done
 
 
-def _excess(done: Redispatch, contingencies: pd.DataFrame) -> pd.DataFrame:
+def _toolbox(problem: Problem) -> Toolbox:
+    market, terms = problem.market, problem.terms
+    n, remedies = market.inputs, as_remedies(terms.remedies)
+    toolbox = Toolbox(remedies, as_security(terms.security), turns(n, market.operation))
+    toolbox.check(n)
+    opened = market.opened.columns[market.opened.any()]
+    if len(opened) and not (remedies.switching and remedies.most_open):
+        raise InputError(
+            f"The market has opened {listing(labels(opened))}, so its redispatch needs switching "
+            "too. Leave out remedies."
+        )
+    return toolbox
+
+
+def _remedied(
+    problem: Problem, toolbox: Toolbox, held: np.ndarray, settings: Settings, solve: Solve
+) -> tuple[Redispatch, np.ndarray]:
+    def solved(problem: Problem, toolbox: Toolbox) -> Redispatch:
+        return solve(replace(problem, toolbox=toolbox), settings)
+
+    def gap(done: Redispatch, relaxed: Toolbox) -> float:
+        best = solved(replace(problem, always=True), relaxed)
+        # Less countertrade may cost more, and then is no bound.
+        if _countertrade(best) < _countertrade(done) - OVERLOAD_TOLERANCE:
+            best = solved(replace(_in_scope(problem, "system"), always=True), relaxed)
+        spared = problem.terms.curtail_cost * (done.curtailed - best.curtailed).sum(axis=1)
+        rates = best.ledger.welfare - done.ledger.welfare + breach_rates(done)["breach_penalty"]
+        return done.total(rates + spared)
+
+    # The closed grid may not keep net positions that an opening would.
+    loose = _in_scope(problem, "countertrade") if problem.terms.scope == "zone" else problem
+    priced = partial(solved, replace(loose, priced=True))
+    inputs = problem.market.inputs
+    return solve_with_remedies(inputs, toolbox, held, partial(solved, problem), priced, gap)
+
+
+def _in_scope(problem: Problem, scope: Scope) -> Problem:
+    return replace(problem, terms=replace(problem.terms, scope=scope))
+
+
+def _countertrade(done: Redispatch) -> float:
+    return done.total(done.countertrade.abs()).sum() * (done.info["scope"] != "system")
+
+
+def _excess(study: AfterOutages, held: np.ndarray) -> pd.DataFrame:
     """Return the MW by which an outcome breaks each limit, with some room for rounding."""
-    flows = done.flows.to_numpy() @ contingency_weights(contingencies, done.flows.columns).T
-    excess = flows - contingency_limits(done.inputs, contingencies)
-    return (excess + OVERLOAD_TOLERANCE / 100).where(excess > 0, 0.0)
+    hour, pairs, limit = study.broken(0.0)
+    known, snapshots = np.isin(keys(pairs), keys(held)), study.outcome.snapshots
+    excess = np.zeros((len(snapshots), len(held)))
+    at = hour[known], np.searchsorted(keys(held), keys(pairs[known]))
+    excess[at] = (np.abs(pairs["flow"]) - limit)[known] + OVERLOAD_TOLERANCE / 100
+    return pd.DataFrame(excess, snapshots, study.outages.table(held).index)

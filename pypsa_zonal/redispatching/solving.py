@@ -6,21 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.clearing.outcome import read_flows, read_operation
+from pypsa_zonal.clearing.outcome import (
+    read_flows,
+    read_operation,
+    read_price_leeway,
+    read_prices,
+    read_shadow_prices,
+    with_shadow_prices,
+)
 from pypsa_zonal.clearing.pipeline import solve_network
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.burning import burns_more
+from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT
 from pypsa_zonal.errors import InfeasibleError, InputError
-from pypsa_zonal.grid.outages import as_security
+from pypsa_zonal.grid.controls import TURN
+from pypsa_zonal.grid.remedies import as_remedies
 from pypsa_zonal.inputs.orders import block_generators, long_steps
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.inputs.time_links import couplings
+from pypsa_zonal.redispatching.markups import Markups
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.redispatching.securing import redispatch_securely
 from pypsa_zonal.redispatching.terms import Scope
+from pypsa_zonal.results.acting import turned, turns
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.solve.deadline import one_problem
 
 _NOTHING = 1e-5  # MW
@@ -28,10 +40,21 @@ _NOTHING = 1e-5  # MW
 
 @one_problem()
 def solve(problem: Problem, settings: Settings) -> Redispatch:
-    """Return the redispatch, under the N-1 criterion if the terms name one."""
-    if (security := as_security(problem.terms.security)) is None:
-        return _serving_load(problem, settings)
-    return redispatch_securely(problem, security, settings, _serving_load)
+    """Return the redispatch, with the remedies, the criterion and the settlement of its terms."""
+    if problem.terms.settlement != "marginal":
+        return redispatch_securely(problem, settings, _serving_load)
+    offers = Markups(problem.market.inputs, 0.0, 0.0, None)
+    return redispatch_securely(replace(problem, markups=offers, priced=True), settings, _priced)
+
+
+def _priced(problem: Problem, settings: Settings) -> Redispatch:
+    """Solve for prices at which every unit would make its move."""
+    done = _serving_load(problem, settings)
+    if problem.terms.scope != "countertrade" or not done.countertrade.any(axis=None):
+        return done
+    # The duals of the least countertrade are no such prices; those at its net positions are.
+    held = replace(problem, terms=replace(problem.terms, scope="zone"), traded=done.flows)
+    return replace(_serving_load(held, settings), info=done.info)
 
 
 def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
@@ -48,7 +71,7 @@ def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
         )
     done = _without_burning(problem, settings)
     lost = least = done.ledger.lost_load
-    if terms.shed_cost is not None or problem.markups or lost.max() <= _NOTHING:
+    if terms.shed_cost is not None or problem.markups or problem.priced or lost.max() <= _NOTHING:
         return done
 
     def lost_under(scope: Scope) -> pd.Series:
@@ -92,8 +115,14 @@ def _is_needless(problem: Problem, settings: Settings) -> bool:
     """
     market = problem.market
     settled = market.rolled or market.info.get("full_grid", False)
-    plain = settings.extra_functionality is None and problem.markups is None and not problem.always
-    return settled and plain and not problem.overloaded.any()
+    plain = settings.extra_functionality is None and problem.markups is None
+    # A market that could act on the grid has nothing to lose from other remedies.
+    other = (
+        hasattr(market.design, "remedies")
+        and as_remedies(problem.terms.remedies) != market.remedies
+    )
+    asked = problem.always or problem.priced or other
+    return settled and plain and not asked and not problem.overloaded.any()
 
 
 def _once(
@@ -115,13 +144,29 @@ def _once(
         raise InfeasibleError(f"{what} {error}{remedy * (problem.terms.scope == 'zone')}") from None
     part = inputs if hours is None else part_of(inputs, hours)
     operation, flows = read_operation(part, solution), read_flows(part, solution)
+    before = turns(inputs, market.operation)
+    if before.shape[1]:
+        # The model counts from the market's angles, and an operation from the set-points.
+        operation[TURN] = turns(part, operation).add(before.loc[part.snapshots], fill_value=0.0)
     if earlier is not None and hours is not None:
         operation = {
             name: _spliced(old, operation[name]) for name, old in earlier.operation.items()
         }
         flows = _spliced(earlier.flows, flows)
-    penalised = {"losses_penalised": True} if problem.losses_penalised else {}
-    return Redispatch(inputs, operation, flows, market, problem.terms.info(inputs) | penalised)
+    final = turned(inputs, turns(inputs, operation).sub(before, fill_value=0.0))
+    info = problem.terms.info(inputs) | (
+        {"losses_penalised": True} if problem.losses_penalised else {}
+    )
+    if not problem.priced:
+        return Redispatch(final, operation, flows, market, info)
+    down, up = read_price_leeway(inputs, solution)
+    done = PricedRedispatch(
+        *(final, operation, flows, market, info),
+        prices=read_prices(inputs, solution, operation),
+        price_leeway=up - down,
+        shadow_prices=read_shadow_prices(inputs, solution),
+    )
+    return with_shadow_prices(done, solution, "Contingency", CONTINGENCY_LIMIT)
 
 
 def _spliced(whole: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

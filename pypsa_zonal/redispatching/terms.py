@@ -1,19 +1,29 @@
 """The terms under which an operator redispatches."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias, get_args
 
 from pypsa import Network
 
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.grid.outages import Secured, as_security
+from pypsa_zonal.grid.criterion import Secured, amended, as_security
+from pypsa_zonal.grid.remedies import Remedial, Remedies, as_remedies
 from pypsa_zonal.market.store import finite_number, price_cap
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 
 Scope: TypeAlias = Literal["zone", "system", "countertrade"]
-SCOPES = get_args(Scope)
+Settlement: TypeAlias = Literal["cost", "marginal"]
+SCOPES, SETTLEMENTS = get_args(Scope), get_args(Settlement)
+_OF_SECURITY = {
+    "breach_penalty": "penalty",
+    "outage_rating": "rating",
+    "curative": "curative",
+    "fast_units": "fast_units",
+    "generator_outages": "generators",
+    "link_outages": "links",
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,8 @@ class Terms:
     shed_cost: float | None = None
     curtail_cost: float = 500.0
     security: Secured | None = None
+    remedies: Remedial | None = None
+    settlement: Settlement | None = None
 
     def __post_init__(self) -> None:
         require_known([self.scope], SCOPES, "scope", "redispatch")
@@ -31,16 +43,33 @@ class Terms:
         for name, penalty in {"shed_cost": shedding, "curtail_cost": self.curtail_cost}.items():
             if finite_number(penalty, name) < 0:
                 raise InputError(f"{name} is {penalty:g}. Give zero or more.")
-        as_security(self.security)
+        as_security(self.security), as_remedies(self.remedies)
+        require_known([self.settlement or "cost"], SETTLEMENTS, "settlement", "redispatch")
 
     def like(self, result: Result) -> "Terms":
-        """Return the terms with the market's security criterion, unless they name their own."""
-        own = getattr(result.design, "security", None)
-        return replace(self, security=own if self.security is None else self.security)
+        """Return the terms with the market's criterion and remedies, unless they name their own.
+
+        A design with a redispatch market has its own scope too, which its bidders count on.
+        """
+        design = result.design
+        terms: dict[str, Any] = {
+            name: getattr(design, name, None)
+            if getattr(self, name) is None
+            else getattr(self, name)
+            for name in ("security", "remedies", "settlement")
+        }
+        if terms["settlement"] == "marginal":
+            # In a market wind bids like the rest, and a penalty would become its price.
+            terms["curtail_cost"] = 0.0
+            if hasattr(design, "settlement"):
+                terms |= {"scope": design.scope, "shed_cost": None}
+        return replace(self, **terms)
 
     def info(self, n: Network) -> dict[str, Any]:
         """Return the terms as a redispatch reports them."""
         info: dict[str, Any] = vars(self) | {"security": as_security(self.security)}
+        if self.remedies is not None:
+            info["remedies"] = as_remedies(self.remedies)
         if self.shed_cost is None:
             info |= {"shed_cost": price_cap(n), "serves_load_first": True}
         return {name: term for name, term in info.items() if term is not None}
@@ -50,13 +79,45 @@ class Terms:
         """Return the terms under which a redispatch was made."""
         info = done.info
         shed_cost = None if info.get("serves_load_first") else info["shed_cost"]
-        return cls(info["scope"], shed_cost, info["curtail_cost"], info.get("security", False))
+        rest = info.get("security", False), info.get("remedies"), info.get("settlement", "cost")
+        return cls(info["scope"], shed_cost, info["curtail_cost"], *rest)
 
 
 def same_terms(designs: Mapping[str, Any], terms: Terms) -> dict[str, Terms]:
-    """Return the terms for each design: if some are held to one N-1 criterion, all that can are."""
+    """Return the terms for each design: if some are held to one N-1 criterion, all that can are.
+
+    A design's own remedies and settlement stay.
+    """
     criteria = {as_security(getattr(design, "security", None)) for design in designs.values()}
-    if terms.security is not None or len(criteria - {None}) != 1:
-        return dict.fromkeys(designs, terms)
-    common = replace(terms, security=(criteria - {None}).pop())
-    return {label: common if design.lossless else terms for label, design in designs.items()}
+    common = terms
+    if terms.security is None and len(criteria - {None}) == 1:
+        common = replace(terms, security=(criteria - {None}).pop())
+    found = {}
+    for label, design in designs.items():
+        own = {name: getattr(design, name, None) for name in ("remedies", "settlement")}
+        kept = {name: term for name, term in own.items() if term is not None}
+        if not design.lossless:
+            kept["settlement"] = None
+        found[label] = replace(common if design.lossless else terms, **kept)
+    return found
+
+
+def with_terms(designs: Mapping[str, Any], terms: Mapping[str, Terms]) -> dict[str, Any]:
+    """Return the designs as they clear when the operator has these terms."""
+    return {k: design.under(terms[k].security, terms[k].remedies) for k, design in designs.items()}
+
+
+def grouped_terms(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Return arguments of `compare` from the settings of a command or a study file.
+
+    These give the parameters of `Security` and `Remedies` one by one. What is None is not set.
+    """
+    terms = {name: term for name, term in flat.items() if term is not None and term != []}
+    criterion = {own: terms.pop(name) for name, own in _OF_SECURITY.items() if name in terms}
+    if criterion.get("generators") == 0:
+        criterion["generators"] = True
+    if criterion := {name: term for name, term in criterion.items() if term is not False}:
+        terms["security"] = amended(terms.get("security"), **criterion)
+    if tools := {own.name: terms.pop(own.name) for own in fields(Remedies) if own.name in terms}:
+        terms["remedies"] = Remedies(**tools)
+    return terms

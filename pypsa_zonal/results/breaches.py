@@ -5,7 +5,8 @@ import warnings
 import pandas as pd
 
 from pypsa_zonal.errors import BreachWarning
-from pypsa_zonal.grid.outages import Outages, Secured, Security, as_security
+from pypsa_zonal.grid.criterion import Secured, Security, as_security
+from pypsa_zonal.results.after_outages import AfterOutages
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 
 
@@ -17,7 +18,7 @@ def penalty_of(security: Secured | None) -> float | None:
 def breaches_under(outcome: Schedule, security: Security | None) -> pd.DataFrame:
     """Return the overloads after outages, if the criterion has a penalty; else a table of none."""
     if security is not None and security.penalty is not None:
-        return Outages(outcome.inputs, security).overloads(outcome.flows, OVERLOAD_TOLERANCE)
+        return AfterOutages(outcome, security).overloads(OVERLOAD_TOLERANCE)
     names = ["snapshot", "component", "name", "outage_component", "outage"]
     return pd.DataFrame(columns=names).assign(flow=0.0, limit=0.0, overload=0.0)
 

@@ -170,6 +170,45 @@ def uplift(result: Any) -> list[str]:
     return [f"Uplift {paid} at {kind}: make-whole {made}, lost opportunity {lost}."]
 
 
+def actions(outcome: Any) -> list[str]:
+    """Say what was done to the grid before any outage, if anything."""
+    moved = outcome.operation.get("Transformer-turn", pd.DataFrame()) != 0
+    done = [
+        f"{count(acted.any().sum(), noun)} {verb} in {count(acted.any(axis=1).sum(), 'snapshot')}"
+        for noun, verb, acted in [
+            ("phase shifter", "moved", moved),
+            ("branch", "opened", outcome.opened),
+        ]
+        if acted.any(axis=None)
+    ]
+    if gap := outcome.info.get("switching_gap"):
+        done.append(f"other openings might gain up to {number(gap)}")
+    return [f"Remedial actions: {'; '.join(done)}."] if done else []
+
+
+def windfall(table: pd.DataFrame) -> list[str]:
+    """Say who gains and who pays, from a ledger's `windfall`."""
+    totals = table.sum().drop("total")
+    each = [f"{party} {'+' * (total >= 0.0005)}{number(total)}" for party, total in totals.items()]
+    return [f"Against bids and payments at cost: {in_words(each)}."]
+
+
+def equilibrium(r: Any) -> list[str]:
+    """Say where bidders who foresee the redispatch have no equilibrium, or more than one."""
+    if (table := r.details.get("equilibrium")) is None:
+        return []
+    found, hours = [], table["status"].value_counts()
+    of = f"of {count(len(table), 'snapshot')}"
+    if "none" in hours:
+        found.append(
+            f"No equilibrium was found in {hours['none']:,} {of}: the local prices miss those "
+            f"foreseen by up to {number(table['miss'].max())} per MWh. The nearest round stands."
+        )
+    if "not unique" in hours:
+        found.append(f"The equilibrium is not unique in {hours['not unique']:,} {of}.")
+    return found
+
+
 def price_choices(r: Any) -> list[str]:
     """Say in how many snapshots other prices would have been valid, if in any."""
     hours, total = r.info.get("price_choices"), count(len(r.snapshots), "snapshot")

@@ -13,7 +13,7 @@ from pypsa_zonal.market.components import active, by_component, capacity, inelas
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.schedule import Schedule
 from pypsa_zonal.results.storage import PLANNED_LEVELS
-from pypsa_zonal.results.welfare import LOSS_CHARGES, UPLIFT, Priced
+from pypsa_zonal.results.welfare import AT_COST, LOSS_CHARGES, UPLIFT, Priced
 
 
 class Ledger:
@@ -33,7 +33,8 @@ class Ledger:
         """The worth of the demand that is served less all costs, even if the grid is overloaded."""
         n = self._final.inputs
         worth = price_cap(n) * inelastic_load(n).clip(lower=0).sum(axis=1)
-        return (worth - _costs(self._final).sum(axis=1)).rename("welfare")
+        costs = _costs(self._final).sum(axis=1) + self._final.action_cost.sum(axis=1)
+        return (worth - costs).rename("welfare")
 
     @cached_property
     def final_welfare(self) -> pd.Series:
@@ -101,29 +102,62 @@ class Ledger:
         return {"consumers": bought, "producers": whole - bought}
 
     @cached_property
+    def _unmet(self) -> pd.DataFrame:
+        """Money per hour by zone that the demand served is worth less than in the market."""
+        change = _costs(self._final) - _costs(self._market)
+        return self._final.of_assets(
+            change * has_role(self._final.inputs, change.columns, *CUSTOMERS)
+        )
+
+    @cached_property
+    def _paid_to(self) -> dict[str, pd.DataFrame]:
+        """Money per hour by zone for ``consumers``, and for ``producers`` beyond their costs."""
+        final, market, gains = self._final, self._market, self._markups
+        if gains is None:
+            refund = final.by_zone((market.consumption - final.consumption) * market.prices)
+            return {"consumers": refund, "producers": 0 * refund}
+        asking = has_role(final.inputs, gains.columns, *CUSTOMERS)
+        return {
+            "consumers": self._unmet + final.of_assets(gains * asking),
+            "producers": final.of_assets(gains * ~asking),
+        }
+
+    @cached_property
+    def redispatch_payments(self) -> pd.DataFrame:
+        """Money per hour by zone that the operator pays for the redispatch."""
+        moved = self._final.production_cost - self._market.production_cost
+        return moved + self._paid_to["consumers"] + self._paid_to["producers"]
+
+    @cached_property
+    def windfall_by_party(self) -> pd.DataFrame:
+        """`by_party`, less what each would have if all bid their costs and were paid them."""
+        at_cost = self._market.details.get(AT_COST)
+        if self._markups is None:
+            return 0 * self.by_party
+        if at_cost is None:
+            at_cost = Ledger(self._final, self._market, 0 * self._markups).by_party
+        return self.by_party - at_cost
+
+    @cached_property
+    def windfall(self) -> pd.DataFrame:
+        """The totals of `windfall_by_party` with a row for each zone. Who pays has a minus."""
+        return self._by_zone(self.windfall_by_party)
+
+    @cached_property
     def by_party(self) -> pd.DataFrame:
         """Money per hour with columns ``(party, zone)``, which add up to `welfare`.
 
-        ``producers``, storage among them, are paid for a move what it costs them. ``consumers`` pay
-        the market's price for what they get in the end. The ``operator`` has the congestion rent
-        and any tariff, and pays for the redispatch and, evenly over the hours, the `uplift`.
+        ``producers``, storage among them, are paid for a move what it costs them, or its local
+        price. ``consumers`` pay the market's price for what they get in the end. The ``operator``
+        has the congestion rent and any tariff, and pays for the redispatch and, evenly over the
+        hours, the `uplift`.
         """
-        final, market, n = self._final, self._market, self._final.inputs
-        change = _costs(final) - _costs(market)
-        customers = has_role(n, change.columns, *CUSTOMERS)
-        unmet = final.of_assets(change * customers)
-        if self._markups is None:
-            refund = final.by_zone((market.consumption - final.consumption) * market.prices)
-            to_consumers, to_producers = refund, 0.0
-        else:
-            asking = has_role(n, self._markups.columns, *CUSTOMERS)
-            to_consumers = unmet + final.of_assets(self._markups * asking)
-            to_producers = final.of_assets(self._markups * ~asking)
-        surplus, moved = market.zonal_surplus, final.production_cost - market.production_cost
+        market = self._market
+        surplus, paid = market.zonal_surplus, self._paid_to
         parties = {
-            "consumers": surplus["consumers"] - unmet + to_consumers,
-            "producers": surplus["producers"] + surplus["storage"] + to_producers,
-            "operator": surplus["grid"] - moved - to_consumers - to_producers,
+            "consumers": surplus["consumers"] - self._unmet + paid["consumers"],
+            "producers": surplus["producers"] + surplus["storage"] + paid["producers"],
+            "operator": surplus["grid"] - self.redispatch_payments,
         }
         for party, total in self._uplift_to.items():
             rate = total / market.weights.sum()
@@ -133,8 +167,11 @@ class Ledger:
     @cached_property
     def who_pays(self) -> pd.DataFrame:
         """The totals of `by_party` with a row for each zone, and their ``total``."""
-        parties = self.by_party.columns.unique(0)
-        table = pd.DataFrame({party: self._final.total(self.by_party[party]) for party in parties})
+        return self._by_zone(self.by_party)
+
+    def _by_zone(self, by_party: pd.DataFrame) -> pd.DataFrame:
+        parties = by_party.columns.unique(0)
+        table = pd.DataFrame({party: self._final.total(by_party[party]) for party in parties})
         return table.assign(total=table.sum(axis=1))
 
     @cached_property
@@ -152,7 +189,8 @@ class Ledger:
         congestion_rent, lost = rent["inside"] + rent["border"], r.total(self.lost_load_cost)
         demand = r.total(r.by_zone(r.electric_demand))
         uplift, paid = self.uplift["uplift"], self._uplift_to
-        surplus, on_demand = surplus + paid["producers"], on_demand - paid["consumers"]
+        gains = r.total(self._paid_to["producers"])
+        surplus, on_demand = surplus + paid["producers"] + gains, on_demand - paid["consumers"]
         return pd.DataFrame(
             {
                 "consumption": consumption,
@@ -160,14 +198,14 @@ class Ledger:
                 "generator_income": surplus + production + extra,
                 "generation_cost": production + extra,
                 "generator_surplus": surplus,
-                "redispatch_cost": extra,
+                "redispatch_cost": extra + gains,
                 "rent_inside": rent["inside"],
                 "rent_border": rent["border"],
                 "congestion_rent": congestion_rent,
                 "loss_charges": r.total(r.of_assets(charges)),
                 "lost_load_cost": lost,
                 **({"uplift": uplift} if UPLIFT in r.details else {}),
-                "unit_price": (bill + on_demand + extra + uplift + lost - congestion_rent)
+                "unit_price": (bill + on_demand + extra + gains + uplift + lost - congestion_rent)
                 / demand.where(demand > 0),
             }
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.grid.outages import Secured, Security, as_security
+from pypsa_zonal.grid.criterion import Secured, Security, as_security
 from pypsa_zonal.results.breaches import breached_mw, penalty_of
 from pypsa_zonal.results.display import number
 from pypsa_zonal.results.redispatch import Redispatch

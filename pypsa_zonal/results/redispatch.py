@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.grid.criterion import Security
 from pypsa_zonal.grid.operation import at_buses, sum_by, terminal_power
-from pypsa_zonal.grid.outages import Security
+from pypsa_zonal.grid.remedies import Remedies, as_remedies
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.inputs.terminals import supply_terminals
 from pypsa_zonal.results import display
+from pypsa_zonal.results.actions import action_table
 from pypsa_zonal.results.breaches import breaches_under
 from pypsa_zonal.results.fuel import with_fuel
 from pypsa_zonal.results.ledger import Ledger
@@ -38,7 +40,7 @@ class Redispatch(Schedule):
 
     @cached_property
     def cost(self) -> pd.DataFrame:
-        """The change in generation cost by zone, without penalties."""
+        """The change in the cost of generation and of actions by zone, without penalties."""
         change = self._own_costs - self.market._own_costs
         return with_fuel(self.inputs, change, self._power_change, self.market.prices)
 
@@ -94,6 +96,20 @@ class Redispatch(Schedule):
         """The N-1 criterion of the redispatch, or else that of the market."""
         return self.info.get("security") or self.market.security
 
+    @property
+    def remedies(self) -> Remedies:
+        """What the operator could do to the grid."""
+        return as_remedies(self.info.get("remedies"))
+
+    @cached_property
+    def actions(self) -> pd.DataFrame:
+        """A row for each action or move, by ``snapshot`` and, if it is curative, by ``outage``.
+
+        ``before``, ``after`` and ``change`` are in degrees or MW, and ``cost`` is per hour. A
+        curative action costs nothing unless its outage happens.
+        """
+        return action_table(self, self.market, self.security)
+
     @cached_property
     def breaches(self) -> pd.DataFrame:
         """The overloads after outages, as in `check_security`, if `security` has a penalty."""
@@ -130,7 +146,7 @@ class Redispatch(Schedule):
         totals = self.totals.rename(columns=display.REDISPATCH_COLUMNS)
         return display.html_summary(
             f"Redispatch of the {self.market.design.name} market: {display.extent(self)}",
-            [display.REDISPATCH_COST],
+            [display.REDISPATCH_COST, *display.actions(self)],
             {"Totals by zone": pd.concat([totals, totals.sum().to_frame("All zones").T])},
         )
 
@@ -138,4 +154,5 @@ class Redispatch(Schedule):
         title = (
             f"Redispatch of the {self.market.design.name} market, {len(self.snapshots)} snapshot(s)"
         )
-        return f"{title}\n{self.totals.to_string(float_format='{:z,.1f}'.format)}"
+        totals = self.totals.to_string(float_format="{:z,.1f}".format)
+        return "\n".join([title, *display.actions(self), totals])

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.errors import InputError
+from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.grid.criterion import Security, as_security
 from pypsa_zonal.grid.operation import values
-from pypsa_zonal.grid.outages import Security, as_security
+from pypsa_zonal.grid.outages import labels
+from pypsa_zonal.grid.remedies import Remedies, as_remedies
 from pypsa_zonal.inputs.border_terms import refuse_terms
 from pypsa_zonal.market.zones import bus_zones
 from pypsa_zonal.results import display
+from pypsa_zonal.results.actions import action_table
 from pypsa_zonal.results.breaches import breaches_under
 from pypsa_zonal.results.display import count, number
 from pypsa_zonal.results.ledger import Ledger
@@ -95,6 +98,20 @@ class Result(Priced):
         """The N-1 criterion of the design, if it has one."""
         return as_security(getattr(self.design, "security", None))
 
+    @property
+    def remedies(self) -> Remedies:
+        """What the design may do to the grid, or else what a redispatch may by default."""
+        return as_remedies(getattr(self.design, "remedies", None))
+
+    @cached_property
+    def actions(self) -> pd.DataFrame:
+        """A row for each remedial action, by ``snapshot`` and, if it is curative, by ``outage``.
+
+        ``before``, ``after`` and ``change`` are in degrees or MW, and ``cost`` is per hour. A
+        curative action costs nothing unless its outage happens.
+        """
+        return action_table(self, None, self.security)
+
     @cached_property
     def breaches(self) -> pd.DataFrame:
         """The overloads after outages, as in `check_security`, if `security` has a penalty."""
@@ -134,7 +151,15 @@ class Result(Priced):
         }
         title = f"{self.design.name} market: {display.extent(self)}"
         return display.html_summary(
-            title, [totals, *display.price_choices(self), *display.uplift(self)], tables
+            title,
+            [
+                totals,
+                *display.price_choices(self),
+                *display.uplift(self),
+                *display.actions(self),
+                *display.equilibrium(self),
+            ],
+            tables,
         )
 
     def __repr__(self) -> str:
@@ -146,6 +171,8 @@ class Result(Priced):
             f"{self.total(self.unserved).sum():z,.1f} MWh unserved",
             *display.price_choices(self),
             *display.uplift(self),
+            *display.actions(self),
+            *display.equilibrium(self),
             self.surplus.assign(price=self.mean_prices).to_string(float_format="{:z,.2f}".format),
         ]
         return "\n".join(lines)
@@ -167,3 +194,12 @@ def require_lossless(result: Any, owner: str) -> None:
             "Give the result of a DC design."
         )
     refuse_terms(result.inputs, owner, "loss")
+
+
+def require_closed(result: Schedule, owner: str) -> None:
+    """Raise an `InputError` if a result has opened branches."""
+    if len(opened := result.opened.columns[result.opened.any()]):
+        raise InputError(
+            f"{owner} takes one grid for all snapshots, but the result opens "
+            f"{listing(labels(opened))}. Clear without switching, or set such lines inactive."
+        )

@@ -18,16 +18,23 @@ from pypsa_zonal.grid.operation import (
     terminal_power,
     values,
 )
+from pypsa_zonal.grid.remedies import Remedies
 from pypsa_zonal.inputs.borders import ties
-from pypsa_zonal.inputs.branches import ratings
+from pypsa_zonal.inputs.branches import branches, ratings
 from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.inputs.roles import CUSTOMERS, has_role, shedders, transmission_links
+from pypsa_zonal.inputs.shifters import shifters
 from pypsa_zonal.inputs.terminals import terminals
 from pypsa_zonal.market.buses import consumer_buses, electric_buses, feeders
 from pypsa_zonal.market.components import active, by_component, hourly
 from pypsa_zonal.market.cuts import cut_limits
 from pypsa_zonal.market.reading import seal
 from pypsa_zonal.market.zones import account_zones
+from pypsa_zonal.results.acting import (
+    action_costs,
+    acts_on_grid,
+    open_branches,
+)
 from pypsa_zonal.results.costs import asset_costs
 
 OVERLOAD_TOLERANCE = 1e-4  # MW
@@ -40,7 +47,8 @@ class Schedule:
     Attributes
     ----------
     inputs : pypsa.Network
-        A private copy of the network as it was cleared. Do not change it.
+        A private copy of the network as it was cleared, with the phase shifts that were chosen.
+        Do not change it.
     operation : dict of DataFrame
         The solved variables under PyPSA's names, such as ``Generator-p`` and ``Load-shed``.
     flows : DataFrame
@@ -136,7 +144,43 @@ class Schedule:
     @cached_property
     def _own_costs(self) -> pd.DataFrame:
         costs = self.asset_costs
-        return self.of_assets(costs.loc[:, ~has_role(self.inputs, costs.columns, *CUSTOMERS)])
+        own = costs.loc[:, ~has_role(self.inputs, costs.columns, *CUSTOMERS)]
+        return self.of_assets(own) + self.action_cost
+
+    @cached_property
+    def action_cost(self) -> pd.DataFrame:
+        """Money per hour that moved shifters and open branches cost, by the zone of ``bus0``."""
+        n, zones = self.inputs, pd.Index(sorted(set(self.zones)), name="zone")
+        if not acts_on_grid(self.operation):
+            return pd.DataFrame(0.0, self.snapshots, zones)
+        return sum_by(action_costs(n, self.operation), branches(n)["bus0"].map(self.zones), zones)
+
+    @property
+    def remedies(self) -> Remedies:
+        """What the operator may do to the grid."""
+        return Remedies()
+
+    @cached_property
+    def phase_shifts(self) -> pd.DataFrame:
+        """The degrees at which each phase shifter stands."""
+        return hourly(self.inputs, "Transformer", "phase_shift", shifters(self.inputs).names)
+
+    @cached_property
+    def opened(self) -> pd.DataFrame:
+        """Whether each ``(component, name)`` that could be opened is open."""
+        return open_branches(self.inputs, self.operation)
+
+    @cached_property
+    def topologies(self) -> dict[tuple[int, ...], np.ndarray]:
+        """The positions of the snapshots, by the positions of the branches that are open."""
+        if not self.opened.any(axis=None):
+            return {(): np.arange(len(self.snapshots))}
+        at = self.flows.columns.get_indexer(self.opened.columns)
+        patterns, number = np.unique(self.opened.to_numpy(), axis=0, return_inverse=True)
+        return {
+            tuple(sorted(at[pattern].tolist())): np.flatnonzero(number.ravel() == own)
+            for own, pattern in enumerate(patterns)
+        }
 
     @cached_property
     def loading(self) -> pd.DataFrame:

@@ -1,11 +1,12 @@
 """A schedule written into a network, where PyPSA would have put it."""
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.grid.operation import asset_injections, sum_by, values
-from pypsa_zonal.grid.physics import whole_grid
+from pypsa_zonal.grid.physics import switched_grid, whole_grid
 from pypsa_zonal.inputs import notes
 from pypsa_zonal.inputs.time_links import storage_weights
 from pypsa_zonal.market.components import (
@@ -13,6 +14,7 @@ from pypsa_zonal.market.components import (
     CAPACITIES,
     PASSIVE,
     active,
+    hourly,
     is_link,
     names_of,
     ports,
@@ -64,7 +66,16 @@ def solved_network(schedule: Schedule, market: Priced) -> Network:
             feed_in += sum_by(delivered.filter(items=carrying), buses, feed_in.columns)
 
     grid = whole_grid(n)
-    angles = grid.angles(flows.loc[:, ~is_link(flows.columns)].to_numpy(), grid.phase_shifts(n))
+    passive, shifts = flows.loc[:, ~is_link(flows.columns)].to_numpy(), grid.phase_shifts(n)
+    angles = np.zeros((len(flows), len(grid.buses)))
+    for opened, hours in schedule.topologies.items():
+        angles[hours] = switched_grid(schedule.inputs, opened).angles(passive[hours], shifts[hours])
+    if "phase_shift_opt" in n.c.transformers.dynamic and len(n.c.transformers.static):
+        write("Transformer", "phase_shift_opt", hourly(n, "Transformer", "phase_shift"))
+    # Before PyPSA 1.3, its own load flow reads the static angle alone.
+    steady = schedule.phase_shifts.loc[:, schedule.phase_shifts.nunique() == 1]
+    n.c.transformers.static.loc[steady.columns, "phase_shift"] = steady.iloc[0]
+    _record_openings(n, schedule)
     write("Bus", "v_ang", pd.DataFrame(angles, n.snapshots, grid.buses))
     write("Bus", "p", feed_in)
     write("Bus", "marginal_price", market.prices)
@@ -82,5 +93,16 @@ def solved_network(schedule: Schedule, market: Priced) -> Network:
             forward = physical[component][weighted.columns] > 0
             write(component, "mu_upper", -weighted.where(forward, 0.0))
             write(component, "mu_lower", weighted.where(~forward, 0.0))
-    compat.set_objective(n, float(schedule.total(schedule.asset_costs).sum()))
+    costs = schedule.asset_costs.sum(axis=1) + schedule.action_cost.sum(axis=1)
+    compat.set_objective(n, float(schedule.total(costs)))
     return n
+
+
+def _record_openings(n: Network, schedule: Schedule) -> None:
+    """Write ``lines_t.open``, as PyPSA has no hourly ``active``. What never closes is inactive."""
+    for component in schedule.opened.columns.unique(0):
+        opened, data = schedule.opened[component], n.components[component]
+        data.static.loc[opened.columns[opened.all()], "active"] = False
+        sometimes = opened.loc[:, opened.any() & ~opened.all()].astype(float)
+        if sometimes.shape[1]:
+            data.dynamic["open"] = sometimes.rename_axis(index="snapshot", columns="name")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.market.ntc import stated_terms
+from pypsa_zonal.results.acting import acts_on_grid
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import UPLIFT
@@ -41,6 +42,18 @@ def redispatch_figures(rd: Redispatch) -> dict[str, float]:
         "curtailed": totals["curtailed"],
         "shed": totals["shed"],
     }
+
+
+def payment_figures(rd: Redispatch) -> dict[str, float]:
+    """Return what the operator pays for a redispatch, and each party's windfall."""
+    windfall = rd.ledger.windfall.sum().drop("total").add_prefix("windfall_")
+    return {"redispatch_payments": rd.total(rd.ledger.redispatch_payments).sum(), **windfall}
+
+
+def has_toolbox(final: Result | Redispatch) -> bool:
+    """Tell whether an outcome could do more than move plants and links before an outage."""
+    curative = final.security is not None and final.security.curative
+    return curative or acts_on_grid(final.operation)
 
 
 def border_table(r: Result) -> pd.DataFrame:

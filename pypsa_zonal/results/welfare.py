@@ -29,6 +29,8 @@ from pypsa_zonal.results.schedule import Schedule
 
 GROUPS = ["producers", "consumers", "storage", "grid"]
 LOSS_CHARGES, GLOBAL_LIMITS, UPLIFT = "loss_charges", "global_constraints", "uplift"
+AT_COST, EQUILIBRIUM, BIDS = "at_cost", "equilibrium", "bids"
+"""The tables of a market whose bidders foresee the redispatch."""
 BORDER_INCOME = "border_income"
 """The table of a design that shares the rent among borders by a rule of its own."""
 
@@ -129,9 +131,10 @@ class Priced(Schedule):
 
     @cached_property
     def link_costs(self) -> pd.DataFrame:
-        """The running costs of transmission links, by zone."""
+        """The running costs of transmission links, and `action_cost`, by zone."""
         costs = self.asset_costs
-        return self.of_assets(costs.loc[:, has_role(self.inputs, costs.columns, "transmission")])
+        of_links = costs.loc[:, has_role(self.inputs, costs.columns, "transmission")]
+        return self.of_assets(of_links) + self.action_cost
 
     @property
     def rolled(self) -> bool:

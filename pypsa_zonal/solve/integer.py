@@ -1,24 +1,51 @@
 """The integer values of a mixed-integer program, with or without quadratic costs."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_zonal.errors import SolverError
-from pypsa_zonal.solve.extension import with_columns, with_rows
+from pypsa_zonal.solve.extension import curvature_of, with_columns, with_rows
 from pypsa_zonal.solve.external import solve_external
 from pypsa_zonal.solve.highs import WarmHighs
 from pypsa_zonal.solve.options import Solver
-from pypsa_zonal.solve.program import Program
+from pypsa_zonal.solve.program import NoSolution, Program
 from pypsa_zonal.solve.quadratic import solve_quadratic
 from pypsa_zonal.solve.scip import solve_by_scip
 
 _MOST_ROUNDS = 100
+_NEAR, _SAME_COST = 1e-4, 1e-10
 
 
 def choose_integers(program: Program, solver: Solver) -> np.ndarray:
-    """Return a solution within the solver's gap."""
+    """Return a solution within the solver's gap.
+
+    If integers have a tie-break, it is the least among the solutions that are as good.
+    """
+    x = _cheapest(program, solver)
+    if not (program.tie_break * x.round())[program.integer].any():
+        return x
+    # Optimal solutions differ only where the cost is linear.
+    curved, gradient = curvature_of(program) != 0, program.gradient(x)
+    near = replace(
+        program,
+        lower=np.where(curved, np.maximum(x - _NEAR, program.lower), program.lower),
+        upper=np.where(curved, np.minimum(x + _NEAR, program.upper), program.upper),
+        cost=program.tie_break,
+        quadratic=None,
+    )
+    scale = max(np.abs(gradient).max(), 1.0)
+    most = np.array([gradient @ x + _SAME_COST * (1 + np.abs(gradient * x).sum())]) / scale
+    with suppress(NoSolution):
+        return _cheapest(
+            with_rows(near, sparse.csr_array([gradient / scale]), most - np.inf, most), solver
+        )
+    return x
+
+
+def _cheapest(program: Program, solver: Solver) -> np.ndarray:
     if solver.name == "scip":
         return solve_by_scip(program, solver)
     # HiGHS takes no quadratic costs with integers, under whichever name.

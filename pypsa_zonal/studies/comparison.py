@@ -13,24 +13,29 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.run import clear_prepared
 from pypsa_zonal.clearing.settings import Settings, Window
 from pypsa_zonal.compat.threads import keeping_warning_filters
+from pypsa_zonal.constraints.remedies import Toolbox
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import InfeasibleError, InputError, MarketWarning, SolverError
-from pypsa_zonal.grid.outages import Secured
+from pypsa_zonal.grid.criterion import Secured, as_security
+from pypsa_zonal.grid.remedies import Remedial, as_remedies
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.progress import counted
 from pypsa_zonal.redispatching.run import redispatch
-from pypsa_zonal.redispatching.terms import Scope, Terms, same_terms
+from pypsa_zonal.redispatching.terms import Scope, Settlement, Terms, same_terms, with_terms
 from pypsa_zonal.results.breaches import penalty_of
 from pypsa_zonal.results.display import BOTTOM_LINE_NAMES, comparison_html
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.results.summary import (
     binding_limits,
     border_table,
+    has_toolbox,
     market_figures,
+    payment_figures,
     redispatch_figures,
 )
-from pypsa_zonal.results.welfare import UPLIFT
+from pypsa_zonal.results.welfare import EQUILIBRIUM, UPLIFT
 from pypsa_zonal.solve.options import Solver, as_solver
 from pypsa_zonal.studies.labels import Designs, label_designs
 from pypsa_zonal.studies.verdict import (
@@ -53,6 +58,8 @@ def compare(
     shed_cost: float | None = None,
     curtail_cost: float = 500.0,
     security: Secured | None = None,
+    remedies: Remedial | None = None,
+    settlement: Settlement | None = None,
     solver: Solver | str | None = None,
     window: Window = None,
     overlap: int = 0,
@@ -70,9 +77,10 @@ def compare(
     designs : list of Design, or mapping from label to Design
     snapshots, solver, window, overlap, workers, client
         As for `clear`.
-    scope, shed_cost, curtail_cost, security
+    scope, shed_cost, curtail_cost, security, remedies, settlement
         As for `redispatch`. A scope of None leaves redispatch out. If some designs are N-1
         secure, the others are redispatched to that criterion, unless `security` says otherwise.
+        `remedies` are also those of a `Nodal` that names none.
 
     Returns
     -------
@@ -81,11 +89,12 @@ def compare(
         of ``lost_load`` and ``unused_renewables``; ``attrs["notes"]`` says what to know of the
         ranking. Then ``price <zone>``; surpluses and ``welfare``, and each as a ``… change`` from
         the unconstrained market; ``congestion_rent``; overloads; redispatch cost and volumes.
-        With committable units, also ``make_whole``, ``lost_opportunity`` and ``uplift``.
+        With committable units, also ``make_whole``, ``lost_opportunity`` and ``uplift``. With a
+        redispatch market, the operator's ``redispatch_payments`` and each party's ``windfall_…``.
     """
     terms: dict[str, Any] = {"shed_cost": shed_cost, "curtail_cost": curtail_cost}
     terms |= {"security": security, "solver": solver, "window": window, "overlap": overlap}
-    terms |= {"workers": workers, "client": client}
+    terms |= {"workers": workers, "client": client, "remedies": remedies, "settlement": settlement}
     return Comparison.run(n, designs, snapshots, scope=scope, **terms).table
 
 
@@ -125,6 +134,8 @@ class Comparison:
         shed_cost: float | None = None,
         curtail_cost: float = 500.0,
         security: Secured | None = None,
+        remedies: Remedial | None = None,
+        settlement: Settlement | None = None,
         solver: Solver | str | None = None,
         window: Window = None,
         overlap: int = 0,
@@ -134,10 +145,14 @@ class Comparison:
     ) -> "Comparison":
         """Clear and redispatch each design; see `compare` and `clear` for the parameters."""
         labelled = label_designs(designs)
-        terms = same_terms(labelled, Terms(scope or "zone", shed_cost, curtail_cost, security))
+        given = Terms(scope or "zone", shed_cost, curtail_cost, security, remedies, settlement)
+        terms = same_terms(labelled, given)
+        labelled = with_terms(labelled, terms)
         settings = Settings(as_solver(solver), None, window, overlap, price_range, workers, client)
         inputs, place = prepare(n, snapshots), {"workers": workers, "client": client}
         _check_designs(inputs, labelled, scope is not None and bool(security))
+        if scope is not None:
+            Toolbox(as_remedies(remedies), as_security(security)).check(inputs)
         comparison = cls(list(labelled))
 
         for label, design in counted(labelled.items(), "Designs", len(labelled)):
@@ -183,6 +198,10 @@ class Comparison:
         return pd.concat(tables, names=["design", "zone"]) if tables else pd.DataFrame()
 
     @property
+    def _markets(self) -> dict[str, PricedRedispatch]:
+        return {k: rd for k, rd in self.redispatches.items() if isinstance(rd, PricedRedispatch)}
+
+    @property
     def table(self) -> pd.DataFrame:
         """A row of totals for each design."""
         baseline = {} if self.baseline is None else market_figures(self.baseline)
@@ -196,6 +215,7 @@ class Comparison:
             }
             if label in self.redispatches:
                 row |= redispatch_figures(self.redispatches[label])
+                row |= payment_figures(self.redispatches[label]) if self._markets else {}
         table = pd.DataFrame(list(rows.values()), pd.Index(self.labels, name="design"))
         table = pd.concat([self.ranking.filter([*BOTTOM_LINE_NAMES, "breach"]), table], axis=1)
         table["error"] = [str(self.errors.get(label, "")) for label in self.labels]
@@ -206,6 +226,8 @@ class Comparison:
         """Return `table` as ``summary``, and the main tables of all designs stacked by label."""
         final = {**self.results, **self.redispatches}
         soft = {label: last for label, last in self.finals.items() if penalty_of(last.security)}
+        acting = {label: last for label, last in self.finals.items() if has_toolbox(last)}
+        gamed = {label: r for label, r in self.results.items() if EQUILIBRIUM in r.details}
         committed = {label: r for label, r in self.results.items() if UPLIFT in r.details}
 
         def stacked(
@@ -230,6 +252,10 @@ class Comparison:
             "breaches": stacked(soft, lambda r: r.breaches.set_index("snapshot")),
             "binding_limits": stacked(self.results, binding_limits),
             "redispatch": stacked(self.redispatches, lambda rd: rd.totals),
+            "actions": stacked(acting, lambda r: r.actions.set_index("snapshot")),
+            "local_prices": stacked(self._markets, lambda rd: rd.prices),
+            "windfall": stacked(self._markets, lambda rd: rd.ledger.windfall),
+            "equilibrium": stacked(gamed, lambda r: r.details[EQUILIBRIUM]),
         }
         return {name: table for name, table in found.items() if table is not None}
 

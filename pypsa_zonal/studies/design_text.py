@@ -10,9 +10,11 @@ import pypsa_zonal as pz
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.run import require_design
 from pypsa_zonal.errors import InputError, listing, require_known
-from pypsa_zonal.grid.outages import Security, as_security
+from pypsa_zonal.grid.criterion import Security, as_security
+from pypsa_zonal.grid.remedies import Remedies, as_remedies
 from pypsa_zonal.io.tables.conventions import TableFormat
 from pypsa_zonal.market.zones import bus_zones, has_zones
+from pypsa_zonal.redispatching.terms import SETTLEMENTS
 from pypsa_zonal.studies.design_files import FILES, items, read_file
 
 DESIGNS = {
@@ -29,6 +31,7 @@ DESIGNS = {
 }
 # The areas that have nodal prices in the hybrid paper and in the Nordic paper.
 _STUDIED_AREAS = [("PL",), ("NO1", "NO2", "NO3", "NO4", "NO5")]
+_OF_MARKET = ("foreseen", "scope")
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -47,7 +50,11 @@ def parse_design(text: str, format: TableFormat | None = None) -> Design:
     known = {field.name: field for field in ordered if field.name != "losses"}
     # The parameters of the criterion are written beside the design's own.
     criterion = {field.name: field for field in fields(Security)[1:] if "security" in known}
-    known |= criterion
+    tools = {field.name: field for field in fields(Remedies) if "remedies" in known}
+    market = {
+        field.name: field for field in fields(pz.RedispatchMarket) if field.name in _OF_MARKET
+    }
+    known |= criterion | tools | market
     given = {}
     for position, item in enumerate(items(rest)):
         key, equals, value = item.partition("=")
@@ -56,8 +63,8 @@ def parse_design(text: str, format: TableFormat | None = None) -> Design:
         if not equals and (position > 0 or ordered[0].kw_only):
             raise InputError(f"In the design {text!r}, write {item!r} as parameter=value.")
         key = key.strip().replace("-", "_") if equals else next(iter(known))
-        require_known([key], known, "parameter", f"The design {text!r}")
-        given[key] = _value(value.strip(), str(known[key].type))
+        require_known([key], [*known, "settlement"], "parameter", f"The design {text!r}")
+        given[key] = _value(value.strip(), str(known[key].type) if key in known else "")
         if key in FILES and given[key] is not None:
             given[key] = read_file(key, value.strip(), format)
     for key, field in known.items():
@@ -67,6 +74,13 @@ def parse_design(text: str, format: TableFormat | None = None) -> Design:
         if (security := as_security(given.get("security", True))) is None:
             raise InputError(f"The design {text!r} has {listing(own)} but no security. Drop one.")
         given["security"] = replace(security, **own)
+    if own := {key: given.pop(key) for key in tools if key in given}:
+        given["remedies"] = replace(as_remedies(given.get("remedies")), **own)
+    rules = {key: given.pop(key) for key in _OF_MARKET if key in given}
+    settlement = given.pop("settlement", "marginal" if rules else "cost")
+    require_known([settlement], SETTLEMENTS, "settlement", f"The design {text!r}")
+    if rules and settlement == "cost":
+        raise InputError(f"The design {text!r} has {listing(rules)} but no redispatch market.")
     try:
         made = design(**given)
     except TypeError as error:
@@ -74,7 +88,7 @@ def parse_design(text: str, format: TableFormat | None = None) -> Design:
             f"The design {text!r} has a parameter of the wrong kind: {error}"
         ) from error
     require_design(made)
-    return made
+    return made if settlement == "cost" else pz.RedispatchMarket(made, **rules)
 
 
 def choose_designs(
@@ -94,7 +108,7 @@ def _value(text: str, annotation: str) -> Any:
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     # Names stay text, even "001".
-    if any(kind in annotation for kind in ("Sequence[str]", "tuple[str", "Collection[str]")):
+    if any(kind in annotation for kind in ("Sequence[str", "tuple[str", "Collection[str]")):
         return [name.strip() for name in text.split("+")]
     for number in (int, float):
         try:

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.run import clear
+from pypsa_zonal.clearing.run import clear_prepared
 from pypsa_zonal.clearing.securing import CONTINGENCIES
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.designs.nodal import Nodal, clear_securely
 from pypsa_zonal.errors import InputError
+from pypsa_zonal.grid.criterion import Secured, Security, as_security
 from pypsa_zonal.grid.outage_factors import distinct
-from pypsa_zonal.grid.outages import Outages, Secured, Security, as_security, contingency_limits
+from pypsa_zonal.grid.outages import Outages, contingency_limits
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.market import store
 from pypsa_zonal.market.cuts import Cut
 from pypsa_zonal.market.store import condensed
+from pypsa_zonal.results.after_outages import AfterOutages
 from pypsa_zonal.results.result import require_result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 
@@ -34,10 +36,11 @@ def check_security(result: Schedule, security: Secured = True) -> pd.DataFrame:
     -------
     DataFrame
         A row for each ``snapshot``, overloaded branch and ``outage``, with the ``flow``, the
-        ``limit`` and the ``overload`` in MW. It is empty if the result is secure.
+        ``limit`` and the ``overload`` in MW. It is empty if the result is secure. Under a curative
+        criterion, ``curative`` marks what is left after the best action.
     """
     require_result(result, "check_security", Schedule)
-    return Outages(result.inputs, _required(security)).overloads(result.flows, OVERLOAD_TOLERANCE)
+    return AfterOutages(result, _required(security)).overloads(OVERLOAD_TOLERANCE)
 
 
 def add_security_cuts(
@@ -67,13 +70,13 @@ def add_security_cuts(
         raise InputError(f"loading is {loading:g}. Give a share from 0 to 1.")
     if criterion.penalty is not None:
         raise InputError("A cut cannot be broken at a penalty. Give a Security without one.")
-    design = Nodal(criterion)
-    secure = clear(n, design, snapshots)
+    design, inputs = Nodal(criterion), prepare(n, snapshots)
+    (outages := Outages(inputs, criterion)).require_plain("A cut")
+    secure = clear_prepared(inputs, design, Settings())
     # That solve held many limits on a guess. Another, from the chosen ones, adds what they lack.
-    outages = Outages(secure.inputs, criterion)
     met = outages.beyond(secure.flows, -OVERLOAD_TOLERANCE)
-    chosen = distinct(np.concatenate([*met, outages.worst(secure.flows, loading, 1)]))
-    again = clear_securely(design, secure.inputs, Settings(), outages, chosen)
+    chosen = distinct(np.concatenate([*met, AfterOutages(secure, criterion).worst(loading, 1)]))
+    again = clear_securely(design, inputs, Settings(), chosen)
     table = again.details[CONTINGENCIES].rename_axis("cut")
     limits, cuts = contingency_limits(prepare(n), table), []
     for name, row in table.iterrows():

@@ -10,11 +10,13 @@ from pypsa import Network
 from pypsa_zonal import compat
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings as SolveSettings
+from pypsa_zonal.constraints.remedies import Toolbox
 from pypsa_zonal.datasets.loading import load
 from pypsa_zonal.designs.hybrid import Hybrid
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.errors import InputError, require_known
-from pypsa_zonal.grid.outages import penalised
+from pypsa_zonal.grid.criterion import as_security
+from pypsa_zonal.grid.remedies import as_remedies
 from pypsa_zonal.inputs.borders import interface_limits, interfaces, ties
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.inputs.selection import cut_to
@@ -25,7 +27,7 @@ from pypsa_zonal.market.choices import set_capacities, set_co2_price, set_curren
 from pypsa_zonal.market.cuts import cut_limits, relax_cuts, stated_cuts
 from pypsa_zonal.market.elastic import make_elastic
 from pypsa_zonal.market.store import set_price_cap
-from pypsa_zonal.redispatching.terms import SCOPES, Terms
+from pypsa_zonal.redispatching.terms import SCOPES, Terms, grouped_terms
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.studies.comparison import Comparison
 from pypsa_zonal.studies.design_text import choose_designs, parse_design
@@ -86,6 +88,9 @@ def checked_study(settings: Settings, faults: Faults) -> Study:
             # Designs and limits are judged against the tables, so those must be right first.
             if complete:
                 _check_market(inputs, designs, faults)
+                Toolbox(
+                    as_remedies(options.get("remedies")), as_security(options.get("security"))
+                ).check(inputs)
     faults.raise_any()
     return Study(n, designs, options)
 
@@ -194,8 +199,7 @@ def _options(settings: Settings, faults: Faults) -> dict[str, Any]:
         require_known([scope], [*SCOPES, "none"], "scope", "It")
         options["scope"] = None if scope == "none" else scope
     with faults.collecting(f"{file}, [redispatch]"):
-        if "breach_penalty" in options:
-            options["security"] = penalised(options.get("security"), options.pop("breach_penalty"))
+        options = grouped_terms(options) | {"scope": options["scope"]}
         Terms(**{key: options[key] for key in vars(Terms()) if key in options and key != "scope"})
     return options
 
@@ -207,7 +211,7 @@ def _check_market(inputs: Network, designs: list[Design], faults: Faults) -> Non
     for design in designs:
         with faults.collecting(f"The design {design.name}"):
             design.check(inputs)
-            trades |= isinstance(design, NTCZonal | Hybrid)
+            trades |= isinstance(getattr(design, "spot", design), NTCZonal | Hybrid)
     with faults.collecting():
         borders = set(ties(inputs).itertuples(index=False, name=None)) if trades else set()
         interface_limits(inputs, interfaces(inputs, borders))

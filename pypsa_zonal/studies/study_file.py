@@ -54,7 +54,11 @@ _KEYS: dict[str, Any] = {
         "shed_cost": _NUMBER,
         "curtail_cost": _NUMBER,
         "security": _TRUTH,
-        "breach_penalty": _NUMBER,
+        **dict.fromkeys(("breach_penalty", "outage_rating", "generator_outages"), _NUMBER),
+        **dict.fromkeys(("shifters", "taps", "curative", "link_outages"), _TRUTH),
+        **dict.fromkeys(("switching", "fast_units"), _TEXTS),
+        **dict.fromkeys(("most_open", "searched"), _WHOLE),
+        "settlement": _TEXT,
     },
 }
 _MOST_BYTES = 1_000_000

@@ -8,11 +8,12 @@ from dataclasses import replace
 import pandas as pd
 
 from pypsa_zonal.errors import BreachWarning, InfeasibleError, SolverError
+from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.roles import weather_driven
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.redispatching.terms import Terms
 from pypsa_zonal.results.breaches import penalty_of
-from pypsa_zonal.results.display import in_words, number
+from pypsa_zonal.results.display import equilibrium, in_words, number
 from pypsa_zonal.results.ranking import breach_rates, noise, rank, stored_beyond, terms_of
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
@@ -61,12 +62,13 @@ def unranked_notes(ranking: pd.DataFrame) -> list[str]:
 def unlike_notes(finals: Finals, ranking: pd.DataFrame) -> list[str]:
     """Return what a reader of the table alone would miss: terms that differ, or were made alike."""
     unranked = unranked_notes(ranking.dropna(subset="final_welfare"))
-    return [*_secured(finals), *_breached(ranking), *unranked]
+    return [*_secured(finals), *_unlike_operators(finals), *_breached(ranking), *unranked]
 
 
 def terms_remarks(finals: Finals, ranking: pd.DataFrame, solver: Solver) -> Iterator[str]:
     """Say where the terms of the comparison, rather than the designs, decide its result."""
     yield from _secured(finals)
+    yield from _unlike_operators(finals)
     yield from _breached(ranking)
     ranked = ranking.dropna(subset="rank")
     if len(ranked) < 2:
@@ -109,6 +111,36 @@ def _secured(finals: Finals) -> Iterator[str]:
         yield f"For equal terms, the redispatch of {in_words(raised)} also withstands outages."
 
 
+def _unlike_operators(finals: Finals) -> Iterator[str]:
+    """Say where a design's own rules make its operator stronger than that of another."""
+    moved = {
+        k: rd for k, rd in finals.items() if isinstance(rd, Redispatch) and rd.volume.any(axis=None)
+    }
+    markets = {k: rd for k, rd in moved.items() if hasattr(rd.market.design, "settlement")}
+    for label, market in list(markets.items())[:1]:
+        scope = market.info["scope"]
+        if others := [
+            k
+            for k, rd in moved.items()
+            if k not in markets
+            and (
+                (rd.info["scope"] != scope and len(ties(rd.inputs)))
+                or (rd.info["curtail_cost"] and len(weather_driven(rd.inputs)))
+            )
+        ]:
+            yield (
+                f"{label} redispatches with the scope {scope!r} and no penalty on curtailment, "
+                f"unlike {in_words(others)}. For equal terms, give that scope and curtail_cost=0."
+            )
+    tools = {k: final.remedies for k, final in finals.items()}
+    own = [k for k, final in finals.items() if getattr(_market(final).design, "remedies", None)]
+    if own and (others := [k for k in moved if k not in own and tools[k] != tools[own[0]]]):
+        yield (
+            f"{own[0]} has other remedial actions than the redispatch of {in_words(others)}. For "
+            "equal terms, give them to the comparison as remedies."
+        )
+
+
 def solving_remarks(results: Mapping[str, Result]) -> Iterator[str]:
     """Say where prices had a choice, what blocks cost, and that windows are not exact."""
     hours = [
@@ -121,6 +153,8 @@ def solving_remarks(results: Mapping[str, Result]) -> Iterator[str]:
             f"Snapshots in which other prices would be valid too: {', '.join(hours)}. "
             "Those shown have the least congestion rent, and then are the lowest."
         )
+    for label, result in results.items():
+        yield from (f"{label}: {finding}" for finding in equilibrium(result))
     costs = {k: r.info["block_rule_cost"] for k, r in results.items() if "blocks" in r.details}
     if any(costs.values()):
         each = in_words([f"{number(cost)} under {label}" for label, cost in costs.items()])

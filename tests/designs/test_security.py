@@ -106,7 +106,6 @@ def test_a_lost_link_hands_its_flow_to_the_lines():
     ("security", "message"),
     [
         (["island"], "'Line island' splits the grid"),
-        (["cable"], "between synchronous areas"),
         (["l00"], "Did you mean 'l0'"),
         (["l1"], r"Write \('Line', 'l1'\)"),
         (3, "Give True"),

@@ -8,6 +8,7 @@ from pypsa_zonal.ac.load_flow.findings import examine
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.ac.load_flow.schedule import Schedule, solved_network
 from pypsa_zonal.ac.load_flow.secure import secure_dispatch
+from pypsa_zonal.ac.load_flow.topologies import hours_by_topology, joined_checks
 from pypsa_zonal.compat.pandapower import drop_buses
 
 
@@ -49,7 +50,8 @@ def check_ac(
     held = engine != "pypsa" if reactive_limits is None else bool(reactive_limits)
 
     def check(dispatch: Any) -> ACCheck:
-        return examine(solved_network(dispatch, snapshots), engine, held)
+        grids = (solved_network(dispatch, own) for own in hours_by_topology(dispatch, snapshots))
+        return joined_checks([examine(n, engine, held) for n in grids], dispatch)
 
     return secure_dispatch(result, check) if secure else check(result)
 
@@ -73,7 +75,8 @@ def to_pandapower(result: Any, snapshot: Any = None) -> Any:
     -------
     pandapower.pandapowerNet
     """
-    schedule = Schedule.of(solved_network(result, None if snapshot is None else [snapshot]))
+    hours = hours_by_topology(result, None if snapshot is None else [snapshot])[0]
+    schedule = Schedule.of(solved_network(result, hours))
     net = convert(schedule.grid.shifted(schedule.shift[0]), schedule, hour=0)
     drop_buses(net, net.bus.index[~schedule.grid.electric])
     # Where lightsim2grid is installed `runpp` would hand over to it, and then fails as soon as a

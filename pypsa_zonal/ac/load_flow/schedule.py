@@ -13,6 +13,7 @@ from pypsa_zonal.ac.load_flow.grid import ACGrid
 from pypsa_zonal.ac.load_flow.nodes import Nodes
 from pypsa_zonal.ac.load_flow.shedding import Shedding
 from pypsa_zonal.ac.load_flow.terminals import SOURCES, Terminals
+from pypsa_zonal.ac.load_flow.topologies import as_switched
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.branches import ratings
 from pypsa_zonal.inputs.preparation import prepare
@@ -146,7 +147,8 @@ def solved_network(result: Any, snapshots: Any = None) -> pypsa.Network:
         )
     if n.generators_t.p.empty and n.loads_t.p.empty and n.storage_units_t.p.empty:
         raise InputError("The network has no dispatch. Pass the result of clear(n, design).")
-    solved, n = n, prepare(n, snapshots)
+    solved = as_switched(n, snapshots)
+    n = prepare(solved, snapshots)
     # A load flow model may leave a line unrated; what carries power there is not open.
     for component in PASSIVE:
         carried = solved.c[component].dynamic["p0"]

@@ -90,7 +90,8 @@ def assess(
     ac : ACNodal or ACZonal, optional
         The benchmark, ``ACNodal()`` by default. Its ``reference`` is that of the loss components.
     dc : Design, optional
-        The market under assessment: by default ``Nodal()``, or ``OptimalZonal()`` for `ACZonal`.
+        The market under assessment: by default ``Nodal()``, or ``OptimalZonal()`` for `ACZonal`,
+        with the phase shifters at their set-points as in AC.
     factors : "ac", "random", mapping, Series, DataFrame, LossFactors or LossAdjustment
         ``"ac"`` takes the loss parts of the AC prices. ``"random"`` draws each bus's factor as a
         share of its AC price. A table is in currency/MWh, by bus or by snapshot and bus.
@@ -111,7 +112,7 @@ def assess(
     if not isinstance(ac, ACNodal):
         raise InputError(f"The benchmark is {ac!r}. Give ACNodal() or ACZonal().")
     if dc is None:
-        dc = OptimalZonal() if isinstance(ac, ACZonal) else Nodal()
+        dc = OptimalZonal() if isinstance(ac, ACZonal) else Nodal(remedies=False)
     require_design(dc)
     if isinstance(dc, ACNodal) or dc.losses is not None:
         raise InputError(f"{dc.name} already prices losses. Give a DC design without losses=.")

@@ -43,7 +43,7 @@ def linear_schedule(n: Network, settings: Settings) -> Operation:
         MarketWarning,
         stacklevel=2,
     )
-    return Nodal().clear(n, settings).operation
+    return Nodal(remedies=False).clear(n, settings).operation
 
 
 def held_ranges(n: Network, schedule: Operation) -> Ranges:

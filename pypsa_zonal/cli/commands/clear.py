@@ -8,7 +8,7 @@ import typer
 
 import pypsa_zonal as pz
 from pypsa_zonal.cli.ac_options import ACOptions
-from pypsa_zonal.cli.comparison_view import print_comparison
+from pypsa_zonal.cli.comparison_view import print_actions, print_comparison
 from pypsa_zonal.cli.market_options import (
     OneDesign,
     RedispatchOptions,
@@ -70,6 +70,8 @@ def command(
         if len(binding := tables["binding_limits"].droplevel("design")):
             dearest = binding.sort_values("shadow_price", ascending=False)
             print_table("Binding limits, per MWh", dearest, decimals=2, most_rows=_MOST_ROWS)
+        if "actions" in tables and len(done := tables["actions"].droplevel("design")):
+            print_actions(done, _MOST_ROWS)
         if "uplift" in tables and len(paid := tables["uplift"].query("uplift > 0")):
             most = paid.droplevel("design").sort_values("uplift", ascending=False)
             print_table("Uplift by unit", most, most_rows=_MOST_ROWS)

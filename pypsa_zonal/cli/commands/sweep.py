@@ -27,6 +27,7 @@ _MOST_ERRORS = 5
 _SHOWN = [
     *("final_welfare", "behind_best", "lost_load", "unused_renewables", "breach"),
     *("cost", "congestion_rent", "overloaded_branches", "redispatch_cost", "ac_feasible_hours"),
+    *("redispatch_payments", "hours_without_equilibrium"),
 ]
 
 

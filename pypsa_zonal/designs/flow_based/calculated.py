@@ -13,15 +13,20 @@ from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import BreachWarning, InfeasibleError
+from pypsa_zonal.grid.criterion import as_security
 from pypsa_zonal.grid.domain import Domain
-from pypsa_zonal.grid.outages import Outages, as_security
+from pypsa_zonal.grid.outages import Outages
 from pypsa_zonal.grid.shift_keys import shift_keys
 from pypsa_zonal.market.zones import bus_zones
+from pypsa_zonal.results.acting import turns
 from pypsa_zonal.results.breaches import warn_of_breaches
-from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.result import Result, require_closed
 
 if TYPE_CHECKING:
     from pypsa_zonal.designs.flow_based.design import FlowBased
+
+BASE_TURN = "base_turn"
+"""The table of the degrees by which a base case has moved the phase shifters."""
 
 
 def calculated_domain(
@@ -31,13 +36,17 @@ def calculated_domain(
     pooling, zones, region = design.pooling(inputs), bus_zones(inputs), design.zones(inputs)
     buses, contingencies = zones.index[zones.isin(region)], None
     if security := as_security(design.security):
-        contingencies = Outages(inputs, security).heaviest(design.outages_per_branch)
-    elements = candidate_elements(inputs, pooling.pools, buses, contingencies)
+        # A zone's position does not tell what one generator produces.
+        contingencies = Outages(inputs, security).heaviest(design.outages_per_branch, False)
     base = base or _base(design, inputs, settings)
+    require_closed(base, f"The domain of {design.name}")
+    elements = candidate_elements(base.inputs, pooling.pools, buses, contingencies)
     keys = shift_keys(inputs, pooling.pools, design.shift_keys, base.operation)
     forecast = design.outside == "forecast"
     rules = MarginRules(design.reliability_margin, design.min_ram, design.min_trade, forecast)
     domain = Linearisation(base, pooling, elements, keys).domain(design.threshold, rules, region)
+    if (turn := turns(inputs, base.operation)).shape[1]:
+        domain = replace(domain, details=domain.details | {BASE_TURN: turn})
     if (breaches := base.details.get("breaches")) is None:
         return domain
     warn_of_breaches(base, breaches, f"The base case of {design.name}", "base_breaches")
@@ -45,13 +54,14 @@ def calculated_domain(
 
 
 def _base(design: "FlowBased", inputs: Network, settings: Settings) -> Result:
-    named = {"nodal": Nodal(design.security), "ntc": NTCZonal(), "unconstrained": Unconstrained()}
+    nodal = Nodal(design.security, remedies=design.shifters)
+    named = {"nodal": nodal, "ntc": NTCZonal(), "unconstrained": Unconstrained()}
     case = named[design.base_case] if isinstance(design.base_case, str) else design.base_case
     try:
         with warnings.catch_warnings():
             # `calculated_domain` reports them as those of the base case.
             warnings.simplefilter("ignore", BreachWarning)
-            return case.clear(inputs, replace(settings, extra_functionality=None))
+            return case.clear(inputs, replace(settings, extra_functionality=None, bidding=None))
     except InfeasibleError as error:
         raise InfeasibleError(
             f"FlowBased has no base case under {case.name}. {error} Or choose another base_case."

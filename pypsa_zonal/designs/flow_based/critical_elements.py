@@ -52,7 +52,9 @@ def candidate_elements(
         {"component": "Cut", "name": names, "outage_component": "", "outage": "", "direction": 1},
         names,
     ).assign(tie=(on_flows[:, tie.to_numpy()] != 0).any(axis=1))
-    watched = watched.drop(columns=["factor", "rating"]).assign(tie=tie[own].to_numpy())
+    watched = watched.drop(columns=["factor", "rating", "curative"], errors="ignore").assign(
+        tie=tie[own].to_numpy()
+    )
     return Elements(
         pd.concat([watched, of_cuts] if cuts else [watched]).rename_axis("element"),
         sparse.vstack([weights, sparse.csr_array(on_flows)], format="csr"),

@@ -18,16 +18,18 @@ from pypsa_zonal.constraints.domain import DOMAIN_LIMIT, define_domain
 from pypsa_zonal.constraints.security import define_breaches
 from pypsa_zonal.constraints.transport import define_market_grid
 from pypsa_zonal.designs.flow_based.breaches import after_outages
-from pypsa_zonal.designs.flow_based.calculated import calculated_domain
+from pypsa_zonal.designs.flow_based.calculated import BASE_TURN, calculated_domain
 from pypsa_zonal.designs.flow_based.income import with_physical_income
 from pypsa_zonal.designs.flow_based.outcome import with_domain
 from pypsa_zonal.designs.flow_based.parameters import check_parameters
 from pypsa_zonal.designs.flow_based.stand_ins import held, with_borders
 from pypsa_zonal.errors import InputError, require_known
 from pypsa_zonal.grid.areas import pool_areas, warn_of_parts
+from pypsa_zonal.grid.controls import TURN
+from pypsa_zonal.grid.criterion import Secured, as_security
 from pypsa_zonal.grid.domain import Domain, Margins, published_domain, with_allocations
 from pypsa_zonal.grid.exchanges import lacks_grid
-from pypsa_zonal.grid.outages import Outages, Secured, as_security
+from pypsa_zonal.grid.outages import Outages
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.grid.shift_keys import ShiftKeys
 from pypsa_zonal.inputs.notes import notes
@@ -86,6 +88,8 @@ class FlowBased(TabularDesign):
         The most MW by ``"PL import"`` and ``"PL export"``, or by snapshot and those.
     income : {"exchanges", "physical"}
         The flows by which the region's borders share its congestion income.
+    shifters : bool
+        Whether the nodal base case moves the phase shifters. They then stay there for the market.
     """
 
     shift_keys: ShiftKeys = "capacity"
@@ -103,6 +107,7 @@ class FlowBased(TabularDesign):
     lta: Allocations | None = field(default=None, kw_only=True, repr=False)
     allocation_constraints: Allocations | None = field(default=None, kw_only=True, repr=False)
     income: str = field(default="exchanges", kw_only=True)
+    shifters: bool = field(default=False, kw_only=True)
 
     records_hourly_data = True
 
@@ -169,6 +174,8 @@ class FlowBased(TabularDesign):
         define = partial(self._define, domain=domain, region=region, limits=limits)
         with naming_the_penalty(as_security(self.security) if len(after_outages(domain)) else None):
             solution = solve_market(inputs, define, settings, domain.has_fixed_coefficients)
+        if (turn := domain.details.get(BASE_TURN)) is not None:
+            solution.primal[TURN] = turn
         result = self.read(inputs, solution, settings)
         if inputs is not given:
             about = result.info | {"assumptions": notes(inputs)}

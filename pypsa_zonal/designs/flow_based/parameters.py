@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.errors import InputError, listing, require_known
+from pypsa_zonal.grid.criterion import require_truth
 from pypsa_zonal.grid.shift_keys import check_shift_keys
 from pypsa_zonal.market.published import ram_column
 from pypsa_zonal.market.store import finite_number
@@ -34,6 +35,9 @@ def check_parameters(design: "FlowBased") -> None:
         require_known([str(design.base_case)], known, "base case", "FlowBased")
     require_known([str(design.outside)], ["market", "forecast"], "choice", "The option outside")
     require_known([str(design.income)], ["exchanges", "physical"], "choice", "The option income")
+    require_truth(design.shifters, "shifters")
+    if design.shifters and design.base_case != "nodal":
+        raise InputError("Only the base case 'nodal' takes shifters. Leave out one of the two.")
     if design.ptdf is not None or design.ram is not None:
         _check_published(design)
 
@@ -48,7 +52,7 @@ def _check_published(design: "FlowBased") -> None:
             "A published domain needs ptdf, a DataFrame of elements by hubs, and a RAM for each "
             f"element, either in its column 'ram' or as the table ram.{hint}"
         )
-    for name in ("shift_keys", *_SHARES, "base_case", "outside"):
+    for name in ("shift_keys", *_SHARES, "base_case", "outside", "shifters"):
         value, default = getattr(design, name), getattr(type(design), name)
         if not (isinstance(value, type(default)) and value == default):
             raise InputError(f"A published domain is used as it is. Leave out {name}.")

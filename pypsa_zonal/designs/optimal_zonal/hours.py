@@ -166,7 +166,7 @@ def read_hours(inputs: Network, settings: Settings) -> Iterator[Hour]:
         define_market_rule,
     ]
     if any(couplings(n)):
-        builders.append(_holding_storage(Nodal().clear(inputs, settings).operation))
+        builders.append(_holding_storage(Nodal(remedies=False).clear(inputs, settings).operation))
     for snapshots in batches(n.snapshots):
         batch = modelled(n, snapshots, *builders)
         arrays = ModelArrays(batch.model, batch.builder_record)

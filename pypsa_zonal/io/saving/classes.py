@@ -13,7 +13,11 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.errors import InputError, ZonalError
 
 # Results that users get but do not name. Files hold these names, so they must stay.
-_UNEXPORTED = {"ACResult": "ac.opf.result", "CounterPurchases": "economics.counter_purchases"}
+_UNEXPORTED = {
+    "ACResult": "ac.opf.result",
+    "CounterPurchases": "economics.counter_purchases",
+    "PricedRedispatch": "results.settlement",
+}
 
 
 @dataclass(frozen=True, eq=False)

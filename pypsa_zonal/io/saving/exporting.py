@@ -11,7 +11,8 @@ from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.saving.output import write_tables
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
-from pypsa_zonal.results.summary import binding_limits, border_table
+from pypsa_zonal.results.settlement import PricedRedispatch
+from pypsa_zonal.results.summary import binding_limits, border_table, has_toolbox
 
 _PHYSICAL = ("dispatch", "flows", "loading", "cut_flows", "net_positions", "unserved")
 _MARKET = ("zonal_prices", "prices", "surplus", "accounts", "welfare", "cost", *_PHYSICAL)
@@ -72,4 +73,9 @@ def _picked(result: Any, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
     tables = {name: pd.DataFrame(getattr(result, name)) for name in names}
     if len(breaches := getattr(result, "breaches", ())):
         tables["breaches"] = pd.DataFrame(breaches).set_index("snapshot")
+    if isinstance(result, Result | Redispatch) and has_toolbox(result):
+        tables["actions"] = result.actions.set_index("snapshot")
+    if isinstance(result, PricedRedispatch):
+        tables |= {"prices": result.prices, "payments": result.payments}
+        tables["windfall"] = result.ledger.windfall
     return tables | {"violations": result.violations.set_index("snapshot")}

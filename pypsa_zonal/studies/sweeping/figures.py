@@ -14,6 +14,7 @@ from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.storage import STORAGE_LEVELS, WATER_VALUES
 from pypsa_zonal.results.summary import uplift_figures
+from pypsa_zonal.results.welfare import EQUILIBRIUM
 
 Rates = dict[str, pd.Series | pd.DataFrame]
 """By variable, its value in each snapshot: MW for a total in MWh, and so on."""
@@ -80,6 +81,19 @@ REDISPATCH = {
     "zonal_curtailed": Variable("wind and solar curtailed in redispatch", "MWh", "zone"),
     "zonal_shed": Variable("load shed in redispatch", "MWh", "zone"),
 }
+PAYMENTS = {
+    "redispatch_payments": Variable("paid by the operator for the redispatch", MONEY),
+    **{
+        f"windfall_{party}": Variable(
+            f"gain of {whose} over bids and payments at cost", MONEY, "zone"
+        )
+        for party, whose in [("consumers",) * 2, ("producers",) * 2, ("operator", "the operator")]
+    },
+}
+GAME = {
+    "hours_without_equilibrium": Variable("time in which the inc-dec game found none", "h"),
+    "hours_of_many_equilibria": Variable("time in which it has more than one", "h"),
+}
 AC = {
     "ac_converged_hours": Variable("time with an AC solution", "h"),
     "ac_feasible_hours": Variable("time within all AC limits", "h"),
@@ -134,6 +148,8 @@ VARIABLES = (
     | MARKET
     | UPLIFT
     | REDISPATCH
+    | PAYMENTS
+    | GAME
     | AC
     | {f"hourly_{k}": kept[0] for k, kept in HOURLY.items()}
 )
@@ -181,6 +197,18 @@ def redispatch_rates(rd: Redispatch) -> Rates:
         "countertrade": rd.countertrade.clip(lower=0).sum(axis=1),
         **{name: frame.sum(axis=1) for name, frame in by_zone.items()},
         **{f"zonal_{name}": frame for name, frame in by_zone.items()},
+    }
+
+
+def payment_rates(rd: Redispatch) -> Rates:
+    """Read what a redispatch pays beyond the costs, and how the game before it ended."""
+    windfall, game = rd.ledger.windfall_by_party, rd.market.details.get(EQUILIBRIUM)
+    status = pd.Series("unique", rd.snapshots) if game is None else game["status"]
+    return {
+        "redispatch_payments": rd.ledger.redispatch_payments.sum(axis=1),
+        **{f"windfall_{party}": windfall[party] for party in windfall.columns.unique(0)},
+        "hours_without_equilibrium": status == "none",
+        "hours_of_many_equilibria": status == "not unique",
     }
 
 

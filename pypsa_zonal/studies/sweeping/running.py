@@ -58,7 +58,7 @@ def sweep(
         As for `clear`.
     redispatch : bool, str or mapping
         Whether to redispatch, with countertrade; or the scope; or ``scope``, ``shed_cost``,
-        ``curtail_cost`` and ``security`` as for `redispatch`.
+        ``curtail_cost``, ``security``, ``remedies`` and ``settlement`` as for `redispatch`.
     ac : bool or {"pandapower", "lightsim2grid", "pypsa"}
         Whether to put the final dispatch through `check_ac`, or with which engine.
     hourly : list of str

@@ -14,6 +14,7 @@ from pypsa_zonal.errors import InfeasibleError, MarketWarning, ZonalError
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.market.reading import seal
 from pypsa_zonal.redispatching.run import redispatch
+from pypsa_zonal.redispatching.terms import with_terms
 from pypsa_zonal.results.ranking import breach_rates
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
@@ -46,8 +47,7 @@ def _blocks(study: Study, part: Part) -> Iterator[Block]:
             networks[scenario] = _network(study, scenario, part.hours)
         except Exception as error:
             yield from (_failed(Block(design, [scenario]), error) for design in part.designs)
-    # The AC check takes reactive limits from the generators' sizes.
-    for group in stackable_groups(networks, resize=not study.ac_engine):
+    for group in stackable_groups(networks, resize=not study.reads_sizes):
         yield from _solve_group(study, part.designs, {at: networks[at] for at in group})
 
 
@@ -85,13 +85,16 @@ def _solve_group(
 
 
 def _stages(study: Study, label: str, n: Network) -> Iterator[figures.Rates]:
-    settings = study.settings
-    market = clear_prepared(n, study.designs[label], settings)
+    settings, terms = study.settings, study.terms
+    designs = with_terms(study.designs, terms) if terms else study.designs
+    market = clear_prepared(n, designs[label], settings)
     yield figures.market_rates(market, study.hourly)
     final: Result | Redispatch = market
-    if terms := study.terms:
+    if terms:
         final = redispatch(market, **vars(terms[label]), solver=settings.solver, workers=1)
         yield figures.redispatch_rates(final)
+        if "redispatch_payments" in study.variables:
+            yield figures.payment_rates(final)
     yield figures.ledger_rates(final)
     if "breach" in study.variables:
         yield breach_rates(final)

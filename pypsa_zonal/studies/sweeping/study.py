@@ -12,6 +12,7 @@ from pypsa import Network
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import require_known
+from pypsa_zonal.grid.criterion import Security, as_security
 from pypsa_zonal.inputs.time_links import couplings, has_commitment
 from pypsa_zonal.redispatching.terms import Terms, same_terms
 from pypsa_zonal.results.breaches import penalty_of
@@ -73,15 +74,33 @@ class Study:
     hourly: list[str]
 
     @property
+    def _criteria(self) -> list[Security]:
+        given = [getattr(design, "security", None) for design in self.designs.values()]
+        given.append((self.redispatch or {}).get("security"))
+        return [criterion for criterion in map(as_security, given) if criterion is not None]
+
+    @property
+    def reads_sizes(self) -> bool:
+        """Whether the sizes of generators matter beyond their bounds.
+
+        The AC check takes reactive limits from them, and an outage who is lost and who makes up.
+        """
+        units = (own.generators or own.links or own.outages for own in self._criteria)
+        return bool(self.ac_engine) or any(units)
+
+    @property
     def variables(self) -> list[str]:
-        criteria = [getattr(design, "security", None) for design in self.designs.values()]
-        soft = any(map(penalty_of, [*criteria, (self.redispatch or {}).get("security")]))
+        soft = any(map(penalty_of, self._criteria))
+        paid = any(terms.settlement == "marginal" for terms in (self.terms or {}).values())
+        gamed = paid and any(getattr(own, "foreseen", False) for own in self.designs.values())
         return [
             *figures.LEDGER,
             *(figures.BREACH if soft else ()),
             *figures.MARKET,
             *(figures.UPLIFT if has_commitment(self.network) else ()),
             *(figures.REDISPATCH if self.redispatch else ()),
+            *(figures.PAYMENTS if paid else ()),
+            *(figures.GAME if gamed else ()),
             *(figures.AC if self.ac_engine else ()),
             *(f"hourly_{name}" for name in self.hourly),
         ]
