@@ -1,7 +1,7 @@
 # `make demo` and `make test` work from a fresh clone.
 PYTHON ?= python3
 VENV ?= .venv
-EXTRAS ?= ac,mip,cluster,data,test,dev
+EXTRAS ?= ac,mip,cluster,data,operators,test,dev
 INSTALL ?= $(VENV)/bin/python -m pip install --quiet
 PYTEST_ARGS ?= -n auto --dist loadfile
 BIN := $(VENV)/bin

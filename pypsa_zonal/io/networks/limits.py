@@ -8,6 +8,8 @@ from pypsa_zonal.errors import InputError
 MATPOWER_BYTES, MATPOWER_WORDS, MATPOWER_ROWS = 50_000_000, 8_000_000, 1_000_000
 JSON_BYTES, JSON_VALUES = 100_000_000, 10_000_000
 WORKBOOK_BYTES, WORKBOOK_CELLS, WORKBOOK_TAGS = 250_000_000, 5_000_000, 25_000_000
+OPERATOR_BYTES, OPERATOR_TEXT_BYTES, TAPS = 250_000_000, 50_000_000, 2_000_000
+PACKED_FILES, PACKED_LAYERS = 1_000, 4
 NESTING = 50
 _REMEDY = "Reduce the network, or save it as netCDF (.nc)."
 
@@ -17,6 +19,14 @@ def require_bytes(size: int, most: int, where: str) -> None:
     if size > most:
         raise InputError(
             f"{where} holds {size / 1e6:,.1f} MB, and the limit is {most / 1e6:,.0f} MB. {_REMEDY}"
+        )
+
+
+def require_unpacked(size: int, most: int, where: str) -> None:
+    """Refuse an archive that has given `size` bytes so far, if that is too many."""
+    if size > most:
+        raise InputError(
+            f"{where} unpacks to more than the limit of {most / 1e6:,.0f} MB. {_REMEDY}"
         )
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_zonal.io.networks.shifters import FIXED
+
 #: Load-flow cases must serve their load, at prices that can pass a market's usual cap.
 CASE_PRICE_CAP = 1e5
 # A transformer's impedance is per unit of its rating, which therefore cannot be infinite.
@@ -22,7 +24,9 @@ def add_branches(n: pypsa.Network, branches: pd.DataFrame, base_mva: float) -> N
     transforms |= (branches["tap_ratio"] != 1) | (branches["phase_shift"] != 0)
     branches = branches.drop(columns="is_transformer")
 
-    lines = branches[~transforms].drop(columns=["tap_ratio", "phase_shift"])
+    lines = branches[~transforms].drop(
+        columns=["tap_ratio", "phase_shift", *FIXED], errors="ignore"
+    )
     lines = _rebased(lines, kv0[~transforms] ** 2 / base_mva)
     add_table(n, "Line", lines.assign(carrier="AC"))
 

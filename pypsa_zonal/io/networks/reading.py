@@ -14,16 +14,19 @@ from pypsa_zonal.errors import InputError, ZonalError, suggestion
 from pypsa_zonal.io.networks.from_pandapower import read_pandapower_json
 from pypsa_zonal.io.networks.limits import require_shallow, too_deep
 from pypsa_zonal.io.networks.matpower import read_matpower
+from pypsa_zonal.io.networks.operators.reading import SUFFIXES, profile_files, read_operator_file
 from pypsa_zonal.io.networks.pypsa_files import read_csv_folder, read_netcdf, read_workbook
 
 _Reader = tuple[str, Callable[[Path], pypsa.Network]]
 _FOLDER: _Reader = ("a PyPSA CSV folder", read_csv_folder)
+_OPERATORS: _Reader = ("an operator's file", read_operator_file)
 _READERS: dict[str, _Reader] = {
     ".nc": ("a PyPSA netCDF file", read_netcdf),
     ".m": ("a MATPOWER case", read_matpower),
     ".json": ("a pandapower network", read_pandapower_json),
     ".xlsx": ("a PyPSA workbook", read_workbook),
     ".xlsm": ("a PyPSA workbook", read_workbook),
+    **dict.fromkeys(SUFFIXES, _OPERATORS),
 }
 _PICKLED = (".h5", ".hdf5", ".p", ".pkl", ".pickle")
 
@@ -59,7 +62,7 @@ def _reader_of(path: Path, source: str) -> _Reader:
         beside = [file.name for file in path.parent.glob("*")]
         raise InputError(f"'{path}' does not exist.{suggestion(path.name, beside)}")
     if path.is_dir():
-        return _FOLDER
+        return _FOLDER if (path / "buses.csv").exists() or not profile_files(path) else _OPERATORS
     if not path.is_file():
         raise InputError(f"'{path}' is a device or a pipe. Save its content as a file.")
     suffix = path.suffix.lower()

@@ -1,0 +1,1 @@
+"""Operators' files, which pypowsybl parses: UCTE-DEF, CGMES, PSS/E and XIIDM."""
