@@ -57,6 +57,8 @@ nav:
       - redispatch.md
       - comparing.md
       - security.md
+      - remedial-actions.md
+      - redispatch-market.md
       - ac-check.md
       - losses.md
       - pictures.md

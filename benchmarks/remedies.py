@@ -6,12 +6,10 @@
 """
 
 import argparse
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import workloads as w
 from pypsa import Network
@@ -44,8 +42,8 @@ def with_shifters(data: Path, storage: bool = False, loading: float = 0.8) -> Ne
             phase_shift_step=1.25,
         )
     n.lines["s_max_pu"] = loading
-    # The lines that are next in congestion, and the largest pumped hydro or gas.
-    n.meta["candidates"] = list(rent.index[-20:-10])
+    # The lines that are next in congestion, and the largest gas plants.
+    n.meta["candidates"] = [("Line", name) for name in rent.index[-20:-10]]
     n.meta["fast"] = list(n.generators.query("carrier == 'Gas'").p_nom.nlargest(10).index)
     return n
 
@@ -86,17 +84,14 @@ def main() -> None:
     parser.add_argument("--only", type=int, nargs="+", default=range(len(ROWS)))
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", pz.MarketWarning)
     print("| Work | Without | With | Ratio | Cost saved |\n|---|---|---|---|---|")
-    for title, (terms, *sides) in np.array(list(ROWS.items()), object)[arguments.only]:
-        load = partial(with_shifters, arguments.data, **terms)
-        runs = [[in_fresh_process(load, work) for work in sides] for _ in range(arguments.repeats)]
-        without, within = (min(own, key=lambda run: run.seconds) for own in zip(*runs, strict=True))
-        print(
-            f"| {title} | {without.seconds:.1f} s | {within.seconds:.1f} s | "
-            f"{within.seconds / without.seconds:.2f} | {1 - within.objective / without.objective:.1%} |",
-            flush=True,
-        )
+    for title, (terms, *sides) in (list(ROWS.items())[row] for row in arguments.only):
+        make, repeats = partial(with_shifters, **terms), range(arguments.repeats)
+        runs = [[in_fresh_process(make, work, arguments.data) for work in sides] for _ in repeats]
+        plain, acting = (min(own, key=lambda run: run.seconds) for own in zip(*runs, strict=True))
+        ratio, saved = acting.seconds / plain.seconds, 1 - acting.objective / plain.objective
+        times = f"{plain.seconds:.1f} s | {acting.seconds:.1f} s"
+        print(f"| {title} | {times} | {ratio:.2f} | {saved:.1%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,7 @@ from .market.choices import (
 )
 from .market.cuts import add_cut as add_cut, relax_cuts as relax_cuts
 from .market.elastic import make_elastic as make_elastic, make_inelastic as make_inelastic
+from .market.left_out import left_out as left_out
 from .market.net_export import add_net_export_curve as add_net_export_curve
 from .market.ntc import add_ntc as add_ntc
 from .market.orders.adding import add_orders as add_orders
@@ -57,6 +58,7 @@ from .redispatching.market.design import RedispatchMarket as RedispatchMarket
 from .redispatching.run import redispatch as redispatch
 from .report import plots as plots
 from .report.writing import write_report as write_report
+from .results.case_dispatch import CaseDispatch as CaseDispatch, case_dispatch as case_dispatch
 from .results.ledger import Ledger as Ledger
 from .results.redispatch import Redispatch as Redispatch
 from .results.result import Result as Result

@@ -16,7 +16,12 @@ import pypsa_zonal as pz
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BRIEFLY = {"nordic_paper": "--cases 4", "split_germany": "--zones 2", "water_values": "293"}
+BRIEFLY = {
+    "nordic_paper": "--cases 4",
+    "split_germany": "--zones 2",
+    "water_values": "293",
+    "polish_shifters": "--wind 0.5",
+}
 
 pytestmark = pytest.mark.manual
 

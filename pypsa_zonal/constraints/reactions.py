@@ -16,10 +16,12 @@ from pypsa_zonal.constraints.terms import (
     add_limit,
     add_to,
     add_variables,
+    entries,
     every_hour,
+    mark,
     weighted_sum,
 )
-from pypsa_zonal.grid.controls import LEVELS, Controls, after_outage
+from pypsa_zonal.grid.controls import LEVELS, UNITS, Controls, after_outage
 from pypsa_zonal.grid.outage_factors import as_pairs
 from pypsa_zonal.grid.outages import AFTER_ACTION, Outages, labels
 from pypsa_zonal.grid.switching import Switches, opening_factors
@@ -63,6 +65,7 @@ class _States:
     ----------
     levels, shifts : DataFrame
         The members of the two variables, with their ``outage`` and ``control`` or ``switch``.
+        That of a ``unit`` is its move, which keeps its output out of the balances and limits.
     """
 
     def __init__(
@@ -80,7 +83,8 @@ class _States:
         self.levels = self.shifts = pd.DataFrame(columns=["outage", "curative"])
         if controls is not None:
             self.effects = controls.effects(grid)
-            own = pd.DataFrame({"control": np.arange(len(controls.index))})
+            unit = controls.index.get_level_values(0).isin(UNITS)
+            own = pd.DataFrame({"control": np.arange(len(unit)), "unit": unit})
             levels = states[states["curative"]].merge(own, "cross")
             # What is wholly lost cannot act.
             at = outages.elements.get_indexer(controls.index)[levels["control"]]
@@ -123,14 +127,20 @@ class _States:
 
     def moves(self, rows: pd.Index, members: pd.DataFrame, weights: np.ndarray) -> Terms:
         """Return ``weights·(level after the outage − level)``, for weights by row and member."""
+        own = {LEVEL: _sparse(rows, members.index, weights)}
+        return _summed(
+            [own, self.levels_before(rows, members, weights * members["unit"].to_numpy() - weights)]
+        )
+
+    def levels_before(self, rows: pd.Index, members: pd.DataFrame, weights: np.ndarray) -> Terms:
+        """Return ``weights·level``, for weights by row and member."""
         assert self.controls is not None
-        index = self.controls.index[members["control"]]
-        terms = {LEVEL: _sparse(rows, members.index, weights)}
+        index, terms = self.controls.index[members["control"]], {}
         for component in index.unique(0):
             own = np.asarray(index.get_level_values(0) == component)
             for variable, sign in LEVELS[component].items():
                 names = index.get_level_values(1)[own]
-                terms[variable] = _sparse(rows, names, -sign * weights[:, own])
+                terms[variable] = _sparse(rows, names, sign * weights[:, own])
         return terms
 
     def _positions(self, contingencies: pd.DataFrame) -> pd.DataFrame:
@@ -146,28 +156,35 @@ def _define_levels(n: Network, snapshots: pd.Index, states: _States, controls: C
         return lambda n: controls.bounds(n)[side].iloc[:, at].set_axis(members.index, axis=1)
 
     add_variables(n, snapshots, LEVEL, members.index)
-    add_limit(n, f"{LEVEL}-lower", LEVEL, members.index, ">=", bound(0))
-    add_limit(n, f"{LEVEL}-upper", LEVEL, members.index, "<=", bound(1))
+    by_outage = [own for _, own in members.groupby("outage")]
+    outputs = [
+        states.levels_before(own.index, own, np.diag(own["unit"] * 1.0)) for own in by_outage
+    ]
+    terms = _summed([{LEVEL: entries(members.index, members.index, 1.0)}, *outputs])
+    level, reach = (
+        weighted_sum(n, members.index, terms),
+        pd.Series(controls.reach[at], members.index),
+    )
+    for end, (side, sense, sign) in enumerate([("lower", ">=", -1.0), ("upper", "<=", 1.0)]):
+        add_constraint(n, f"{LEVEL}-{side}", level, sense, bound(end))
+        limited = reach.index[np.isfinite(reach)]
+        add_limit(
+            n, f"Curative-reach-{side}", LEVEL, limited, sense, every_hour(sign * reach[limited])
+        )
+    mark(n, "still", LEVEL, pd.Series(1.0, members.index))
     component, name = (controls.index.get_level_values(level)[at] for level in (0, 1))
     if (whole := (component == "Transformer") & name.isin(list(controls.taps))).any():
         shifter_of = pd.Series(name[whole], members.index[whole])
         define_taps(n, snapshots, LEVEL, shifter_of, controls.shifters)
 
-    balances, reaches, rows = [], [], []
-    for outage, own in members.groupby("outage"):
-        areas = pd.Index([f"{outage} {area}" for area in range(len(controls.surplus))], object)
+    balances, rows = [], []
+    for number, own in enumerate(by_outage):
+        areas = pd.Index([f"{number} {area}" for area in range(len(controls.surplus))], object)
         balances.append(states.moves(areas, own, controls.surplus[:, own["control"]]))
         rows += list(areas)
-        if len(own := own[np.isfinite(controls.reach[own["control"]])]):
-            reaches.append(states.moves(own.index, own, np.eye(len(own))))
     if rows:
         lhs = weighted_sum(n, pd.Index(rows, object, name="area"), _summed(balances))
         add_constraint(n, "Curative-balance", lhs, "=", 0.0)
-    reach = pd.Series(controls.reach[at], members.index).loc[np.isfinite]
-    for side, sign in {"upper": 1.0, "lower": -1.0}.items() if len(reach) else ():
-        terms = {variable: sign * weights for variable, weights in _summed(reaches).items()}
-        lhs = weighted_sum(n, reach.index, terms)
-        add_constraint(n, f"Curative-reach-{side}", lhs, "<=", every_hour(reach))
 
 
 def _sparse(rows: pd.Index, columns: pd.Index, weights: np.ndarray) -> pd.Series:

@@ -13,7 +13,7 @@ from pypsa_zonal.market.components import active, by_component, capacity, hourly
 
 TURN = "Transformer-turn"
 """Degrees by which a phase shifter has moved."""
-_UNITS = ("Generator", "StorageUnit")
+UNITS = ("Generator", "StorageUnit")
 LEVELS = {
     "Transformer": {TURN: 1.0},
     "Link": {"Link-p": 1.0},
@@ -44,7 +44,7 @@ class Controls:
         self.shifters = remedies.movable(n)
         self.taps = self.shifters.taps if remedies.taps else {}
         grid, links = whole_grid(n), free_links(n, with_ramps=True)
-        units = pd.concat({c: active(n, c)[["bus", "sign"]] for c in _UNITS})
+        units = pd.concat({c: active(n, c)[["bus", "sign"]] for c in UNITS})
         units = units[units["bus"].isin(grid.buses)].assign(reach=np.nan)
         for name, mw in dict(security.fast_units).items():  # type: ignore[arg-type]
             units.loc[find_named(units.index, [name], "The list of fast units"), "reach"] = mw
@@ -74,7 +74,7 @@ class Controls:
         """Return the lowest and the highest levels; a shifter's count from its angle in `n`."""
         angles = hourly(n, "Transformer", "phase_shift", self.shifters.names)
         low, high = ({"Transformer": self.shifters.table[end] - angles} for end in ("low", "high"))
-        for component in ("Link", *_UNITS):
+        for component in ("Link", *UNITS):
             names = names_of(self.index, component)
             least, high[component] = (
                 capacity(n, component, end, names) for end in ("p_min_pu", "p_max_pu")

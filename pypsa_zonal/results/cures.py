@@ -93,6 +93,9 @@ class Cures:
             sign = 1.0 - 2 * side
             spare = limits[branch] - sign * before[branch]
             moves = self._least(hour, (effects[:, branch] * sign).T, spare, able)
+        if not self.controls.taps:
+            # Without taps, a limit that is not reached has had no say.
+            sides &= np.array([flows, -flows]) > limits - 100 * _NOTHING
         side, branch = np.nonzero(sides)
         pairs = as_pairs(branch, outage, factors[branch])
         # The sign of a pair's flow is the direction of its limit.

@@ -43,7 +43,8 @@ def rank(totals: pd.DataFrame, terms: Mapping[str, str], rolled: bool) -> pd.Dat
     ----------
     totals : DataFrame
         By design: ``final_welfare``, ``cost``, ``stored_energy`` and ``mean_price``; and, if
-        limits may be broken, the columns of `breach_rates`.
+        limits may be broken, the columns of `breach_rates`; and any
+        ``hours_without_equilibrium``.
     terms : mapping
         From `terms_of`, by design.
     rolled : bool
@@ -53,6 +54,9 @@ def rank(totals: pd.DataFrame, terms: Mapping[str, str], rolled: bool) -> pd.Dat
     reasons = pd.Series("", totals.index, dtype=object).mask(
         welfare.isna(), "has no feasible outcome"
     )
+    if "hours_without_equilibrium" in totals:
+        reasons[totals["hours_without_equilibrium"] > 0] = "has no equilibrium in some snapshots"
+        welfare = welfare.where(reasons == "")
     if len(counts := Counter(terms[label] for label in welfare.dropna().index)) > 1:
         common = max(counts, key=lambda words: (counts[words], words == PLAIN))
         for label in welfare.dropna().index:

@@ -87,5 +87,10 @@ class PricedRedispatch(Purchases):
         gains = gains.loc[:, ~has_role(self.inputs, gains.columns, "distribution")]
         return gains - self.total(gains).clip(upper=0) / self.weights.sum()
 
+    @cached_property
+    def shed(self) -> pd.DataFrame:
+        """MW of firm load by zone that is cut off. What demand bids sell back is not."""
+        return self.by_zone((self.unserved - self.market.unserved).clip(lower=0))
+
     def __repr__(self) -> str:
         return "\n".join([super().__repr__(), *display.windfall(self.ledger.windfall)])

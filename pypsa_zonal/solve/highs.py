@@ -18,6 +18,13 @@ _LOST = Status.kNotset, Status.kSolveError, Status.kUnknown
 # Linear programs with fewer entries end within a second or two, so Ctrl-C can wait for them.
 _BRIEF_WHEN_COLD, _BRIEF_WHEN_WARM = 3_000, 100_000
 _LARGE, _PATIENCE, _ENDLESS = 10_000, 500, 2**31 - 1  # rows, and simplex steps
+_DETOURS = (
+    *(
+        f"mip_heuristic_run_{name}"
+        for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+    ),
+    "mip_allow_restart",
+)
 DEVEX = "simplex_dual_edge_weight_strategy", 1
 """The pricing for a basis that is given or extended, whose steepest edges would take long."""
 
@@ -165,6 +172,10 @@ class WarmHighs:
     def _pass(self, program: Program) -> None:
         matrix, self._transposed, self._started = program.matrix, None, False
         self._brief_below = 0 if program.integer.any() else _BRIEF_WHEN_COLD
+        # Integers with a tie-break are a few actions, which branching finds in a third of the time.
+        few = program.tie_break[program.integer].any() and matrix.shape[0] < _LARGE
+        for option in _DETOURS if program.integer.any() else ():
+            self.highs.setOptionValue(option, not few)
         status = self.highs.passModel(
             matrix.shape[1],
             matrix.shape[0],

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
+from pypsa_zonal.errors import SolverError
+
 _SLACK = 1e-7
 
 
@@ -15,11 +17,15 @@ def minimise_within(
     It is solved as a least-distance problem, after Lawson and Hanson. Tight limits can leave a
     single allowed point, on which an interior-point method fails.
     """
-    free = np.linalg.solve(hessian, -slope)
-    excess = sides @ free - room
-    if (excess <= _SLACK).all():
-        return free
-    root = np.linalg.cholesky(hessian)
+    try:
+        free = np.linalg.solve(hessian, -slope)
+        if ((excess := sides @ free - room) <= _SLACK).all():
+            return free
+        root = np.linalg.cholesky(hessian)
+    except np.linalg.LinAlgError:
+        raise SolverError(
+            "Rounding has left a small quadratic program without curvature."
+        ) from None
     normals = solve_triangular(root, sides.T, lower=True, check_finite=False)
     lengths = np.linalg.norm(normals, axis=0).clip(min=1e-12)
     normals, gaps = normals / lengths, (excess - _SLACK) / lengths

@@ -96,7 +96,7 @@ class ModelArrays:
         (height, width), weights = matrix.shape, preferences.rule
         by_column = {
             name: _vector(self.columns, weights.get(name, {}), width)
-            for name in ("transfer", "share", "shortage", "unsized", "last", "rest")
+            for name in ("transfer", "share", "shortage", "unsized", "last", "still", "rest")
         }
         row_step, step = _steps(self.rows, height), _steps(self.columns, width)
         for name in preferences.merging:

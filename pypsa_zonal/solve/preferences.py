@@ -47,6 +47,8 @@ class Rule:
         Those of them whose size is no more than the right-hand side of their balance.
     last : ndarray
         A weighted sum to minimise after the sharing.
+    still : ndarray
+        What stays put during the sharing, as thousands of free variables would make it slow.
     step : ndarray
         The step of each variable, or −1. Bids share within a step.
     rest : ndarray
@@ -60,6 +62,7 @@ class Rule:
     shortage: np.ndarray
     unsized: np.ndarray
     last: np.ndarray
+    still: np.ndarray
     step: np.ndarray
     rest: np.ndarray
 

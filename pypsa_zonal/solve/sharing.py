@@ -104,8 +104,11 @@ def _best_totals(groups: _Groups) -> tuple[np.ndarray, np.ndarray]:
     totals *= groups.rate[at, None]
     curvature, accepted = 1 / groups.size[at].clip(*_SIZES), groups.accepted[at]
     # What is no bid gets a little inertia, whose bias the next rounds take out.
-    inertia = _INERTIA * curvature.min() * (np.arange(count) >= len(own))
-    hessian = totals.T @ (curvature[:, None] * totals) + np.diag(inertia)
+    # A lever of great effect gets enough of it to outlast rounding.
+    hessian = totals.T @ (curvature[:, None] * totals)
+    least = np.maximum(curvature.min(), _INERTIA * hessian.diagonal())
+    inertia = _INERTIA * least * (np.arange(count) >= len(own))
+    hessian += np.diag(inertia)
     slope = totals.T @ (curvature * accepted)
 
     items, effects = groups.others, np.eye(count)[len(own) :]

@@ -27,7 +27,7 @@ def break_ties(face: Face, spare: WarmHighs) -> None:
     if (rule := program.rule) is None:
         return
     origin = np.where(rule.share > 0, program.lower, program.upper)
-    face.hold(np.flatnonzero((rule.share != 0) & np.isinf(origin)))
+    face.hold(np.flatnonzero(((rule.share != 0) & np.isinf(origin)) | (rule.still != 0)))
     if len(bids := np.flatnonzero((rule.share != 0) & face.movable[: face.width])) > 1:
         size = np.zeros(face.width)
         size[bids] = _sizes(program, rule, bids)

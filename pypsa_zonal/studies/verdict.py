@@ -17,9 +17,11 @@ from pypsa_zonal.results.display import equilibrium, in_words, number
 from pypsa_zonal.results.ranking import breach_rates, noise, rank, stored_beyond, terms_of
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.welfare import EQUILIBRIUM
 from pypsa_zonal.solve.options import Solver
 
 Finals = Mapping[str, Result | Redispatch]
+_UNSETTLED = "hours_without_equilibrium"
 _RANKED_BY = [
     "final_welfare",
     "lost_load",
@@ -41,10 +43,13 @@ def ranking_of(finals: Finals, labels: list[str]) -> pd.DataFrame:
             "mean_price": market.mean_price,
         }
         rows[label] |= {name: final.total(rate) for name, rate in breach_rates(final).items()}
+        if (game := market.details.get(EQUILIBRIUM)) is not None:
+            rows[label][_UNSETTLED] = market.total(game["status"] == "none")
         terms[label] = terms_of(market.design, final.info.get("security"))
     index = pd.Index(labels, name="design")
     soft = any(penalty_of(final.security) for final in finals.values())
     columns = _RANKED_BY + ["breach", "breach_penalty"] * soft
+    columns += [_UNSETTLED] * any(_UNSETTLED in row for row in rows.values())
     totals = pd.DataFrame([rows.get(label, {}) for label in labels], index, columns, float)
     return totals.join(rank(totals, terms, any(_market(f).rolled for f in finals.values())))
 

@@ -82,3 +82,26 @@ def test_help_imports_no_heavy_library():
     assert "compare" in outcome.stdout
     assert "typer" in imported
     assert not imported & {"pypsa", "pandas", "numpy"}
+
+
+def test_a_study_file_and_flags_give_the_operator_its_toolbox(tmp_path):
+    n = pz.load("six-bus")
+    n.add("Transformer", "pst", bus0="1", bus1="4", x=0.02, s_nom=200.0, phase_shift_step=0.5)
+    n.transformers[["phase_shift_min", "phase_shift_max"]] = -20.0, 20.0
+    pz.make_inelastic(n)
+    n.export_to_netcdf(tmp_path / "grid.nc")
+    study = tmp_path / "study.toml"
+    study.write_text(
+        'version = 1\nnetwork = "grid.nc"\n[redispatch]\ntaps = true\nfast_units = ["supply 1"]\n'
+        "outage_rating = 1.3\ngenerator_outages = 0\n"
+    )
+    options = pz.open_study(study).options
+    assert options["remedies"] == pz.Remedies(taps=True)
+    assert options["security"] == pz.Security(rating=1.3, fast_units="supply 1", generators=True)
+
+    outcome = run("actions", tmp_path / "grid.nc", "--taps", "--out", tmp_path / "out")
+    assert outcome.exit_code == 0, outcome.output
+    table = pd.read_csv(tmp_path / "out" / "action_savings.csv", index_col=0, encoding="utf-8-sig")
+    assert table.at["phase shifters", "saves"] > 1
+    outcome = run("clear", tmp_path / "grid.nc", "-d", "nodal:taps=true")
+    assert "Nodal(taps): Remedial actions: 1 phase shifter moved" in outcome.output

@@ -8,6 +8,7 @@ from itertools import combinations, product
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -110,7 +111,7 @@ class Hour:
 
     def least_cost(
         self, ranges=None, opened=(), outages=(), rating=1.0, curative=False, fast=None,
-        per_degree=0.0, exports=None,
+        per_degree=0.0, exports=None, penalty=None,
     ):  # fmt: skip
         """Return the least cost of generation, lost load and turning; `exports` are by zone."""
         lp, ranges, fast = _Program(), self.ranges if ranges is None else ranges, fast or {}
@@ -138,7 +139,7 @@ class Hour:
             if lost not in self.branches:
                 at = (output | sent)[lost]
                 after += [(bus, at, mw) for bus, mw in self.pickup(lost).items()]
-            self._state(lp, after, shift, [*opened, lost], rating)
+            self._state(lp, after, shift, [*opened, lost], rating, penalty)
             if not curative:
                 continue
             turned = shift | {t: lp.variable(*ranges[t]) for t in ranges}
@@ -155,17 +156,20 @@ class Hour:
                     (bus1, level, 1),
                     (bus1, sent[k], -1),
                 ]
-            self._state(lp, after, turned, [*opened, lost], 1.0)
+            self._state(lp, after, turned, [*opened, lost], 1.0, penalty)
         return lp.solve()
 
-    def _state(self, lp, fed, shift, gone, rating):
+    def _state(self, lp, fed, shift, gone, rating, penalty=None):
         angle = {bus: lp.variable() for bus in self.n.buses.index}
         balance, flows = {bus: [] for bus in angle}, {}
         for bus, at, mw in fed:
             balance[bus].append((at, mw))
         for name, (bus0, bus1, x, limit) in self.branches.items():
             if name not in gone:
-                flows[name] = flow = lp.variable(-limit * rating, limit * rating)
+                flows[name] = flow = lp.variable()
+                breach = lp.variable(0, None if penalty else 0, penalty or 0.0)
+                for sign in (1, -1):
+                    lp.add("ub", [(flow, sign), (breach, -1)], limit * rating)
                 # Angles are in degrees.
                 law = [(flow, np.degrees(x)), (angle[bus0], -1), (angle[bus1], 1)]
                 lp.add("eq", law + ([(shift[name], 1)] if name in shift else []), 0)
@@ -221,7 +225,7 @@ def replayed(outcome, at, lost=None, cured=False):
         else:
             fed[hour.units[action.name][0]] += action.change
     n.set_snapshots([when])
-    n.transformers_t.phase_shift = n.transformers_t.phase_shift.iloc[:, :0]
+    n.transformers_t["phase_shift"] = pd.DataFrame(index=n.snapshots)
     n.transformers.loc[list(shifts), "phase_shift"] = list(shifts.values())
     n.transformers[["phase_shift_min", "phase_shift_max"]] = 0.0
     gone = [lost, *actions.name[actions.kind == "opening"]]

@@ -19,7 +19,7 @@ from pypsa_zonal.grid.criterion import Secured, as_names, as_security
 from pypsa_zonal.grid.pooling import Pooling
 from pypsa_zonal.grid.remedies import Remedial, as_remedies
 from pypsa_zonal.inputs.borders import ties
-from pypsa_zonal.redispatching.market.equilibrium import Round, nearest, played, verdict
+from pypsa_zonal.redispatching.market.equilibrium import Round, nearest, the_better, verdict
 from pypsa_zonal.redispatching.market.players import Players
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.redispatching.run import settings_like
@@ -89,7 +89,8 @@ class RedispatchMarket(Design):
     @property
     def name(self) -> str:
         who = "" if self.foreseen is True else f" by {'+'.join(self.foreseen or ())}"
-        return f"{self.spot.name} + redispatch market" + f", foreseen{who}" * bool(self.foreseen)
+        terms = [f"{self.spot.name} + redispatch market", f"foreseen{who}" * bool(self.foreseen)]
+        return ", ".join(filter(None, [*terms, f"scope={self.scope}" * (self.scope != "system")]))
 
     def under(self, security: Secured | None, remedies: Remedial | None) -> "RedispatchMarket":
         return replace(
@@ -113,7 +114,8 @@ class RedispatchMarket(Design):
     def check(self, inputs: Network) -> None:
         self.spot.check(inputs)
         Toolbox(as_remedies(self.remedies), as_security(self.security)).check(inputs)
-        self._players(inputs)
+        if self.foreseen:
+            self._players(inputs)
 
     @one_problem()
     def clear(self, inputs: Network, settings: Settings) -> Result:
@@ -127,7 +129,7 @@ class RedispatchMarket(Design):
             found, other = self._equilibria(players, honest, settings)
         tables = {
             BIDS: players.table(found.foreseen),
-            EQUILIBRIUM: verdict(found, players.buses, other),
+            EQUILIBRIUM: verdict(found, other),
             AT_COST: Ledger(honest, honest.market, 0 * honest.gains).by_party,
         }
         market = found.done.market
@@ -146,24 +148,22 @@ class RedispatchMarket(Design):
     ) -> tuple[Round, Round | None]:
         """Return the one that follows from honest bids, and any that another start may give."""
 
-        def play(prices: pd.DataFrame, last: PricedRedispatch) -> PricedRedispatch:
-            bidding = replace(settings, bidding=players.bidding(prices, last))
+        def play(outlook: pd.DataFrame) -> tuple[PricedRedispatch, pd.DataFrame]:
+            bidding = replace(settings, bidding=players.bidding(outlook))
             try:
-                return self._redispatched(self._cleared(players.inputs, bidding), settings)
+                done = self._redispatched(self._cleared(players.inputs, bidding), settings)
             except InfeasibleError as error:
                 raise InfeasibleError(
                     f"The foreseen prices lead to no equilibrium. {error}"
                 ) from None
+            return done, players.outlook(done)
 
-        found = nearest(play, honest, players.buses)
+        found = nearest(play, players.outlook(honest))
         if self.scope == "system" or ties(players.inputs).empty:
             return found, None
         free = replace(honest.market, design=replace(self, scope="system"))
-        other = nearest(play, self._redispatched(free, settings), players.buses)
-        if (better := other.settled & ~found.settled).any():
-            foreseen = found.foreseen.mask(better, other.foreseen, axis=0)
-            found = played(play, foreseen, found.done, players.buses)
-        return found, other
+        other = nearest(play, players.outlook(self._redispatched(free, settings)))
+        return the_better(play, found, other), other
 
     def _cleared(self, inputs: Network, settings: Settings) -> Result:
         return replace(described(self.spot.clear(inputs, settings), inputs, settings), design=self)

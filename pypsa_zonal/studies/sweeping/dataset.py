@@ -11,7 +11,7 @@ import xarray as xr
 
 from pypsa_zonal.market.choices import currency
 from pypsa_zonal.results.ranking import rank, terms_of
-from pypsa_zonal.studies.sweeping.figures import BREACH, DERIVED, MONEY, VARIABLES
+from pypsa_zonal.studies.sweeping.figures import BREACH, DERIVED, GAME, MONEY, VARIABLES
 from pypsa_zonal.studies.sweeping.study import Block, Part, Study
 
 # A scenario has the status of its worst part.
@@ -117,7 +117,7 @@ def ranking(ds: xr.Dataset) -> pd.DataFrame:
     """Rank the designs of a sweep, or of a selection from it, by ``(scenario, design)``."""
     designs, consumed = pd.Index(ds["design"].values), ds["consumption"].sum("zone")
     figures = {name: ds[name] for name in ("final_welfare", "cost", "stored_energy")}
-    figures |= {name: ds[name] for name in BREACH if name in ds}
+    figures |= {name: ds[name] for name in (*BREACH, *GAME) if name in ds}
     figures["mean_price"] = (ds["price"] * ds["consumption"]).sum("zone") / consumed.where(
         consumed > 0
     )
