@@ -69,6 +69,9 @@ class NetworkOptions:
     ] = None
     cuts: Annotated[str | None, _option("Cuts, a row for each term.", "FILE")] = None
     bids: Annotated[str | None, _option("Bids, a row for each point.", "FILE")] = None
+    costs: Annotated[
+        str | None, _option("Costs by generator, carrier or zone, for a file without.", "FILE")
+    ] = None
     orders: Annotated[
         list[str] | None,
         _option("An order book, a row for each step and period. Repeat for more.", "FILE"),

@@ -28,9 +28,10 @@ def load(source: str | os.PathLike[str] | Any) -> pypsa.Network:
     ----------
     source : str, path or pandapower net
         A bundled name such as ``"cee"``, ``"nordic"`` or ``"six-bus"``; a PyPSA netCDF file
-        (``.nc``), workbook (``.xlsx``) or CSV folder; a MATPOWER case (``.m``); or a pandapower
-        network, as an object or a ``.json`` file. A bundled name wins over a folder of the same
-        name: write ``"./cee"`` for the folder.
+        (``.nc``), workbook (``.xlsx``) or CSV folder; a MATPOWER case (``.m``); a pandapower
+        network, as an object or a ``.json`` file; or an operator's file in UCTE-DEF, CGMES, PSS/E
+        or XIIDM, packed or not. A bundled name wins over a folder of the same name: write
+        ``"./cee"`` for the folder.
 
     Returns
     -------

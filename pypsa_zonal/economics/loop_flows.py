@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_zonal.economics.flow_colouring import Colouring
 from pypsa_zonal.economics.limits import NOTHING, Limits
-from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.errors import InputError, listing, require_known
 from pypsa_zonal.grid.physics import incidence
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.selection import select_snapshots
@@ -18,7 +19,9 @@ KINDS = ["internal", "loop", "export", "import", "transit"]
 _SAME_PRICE = 1e-3
 
 
-def split_flows(result: Schedule, snapshots: Any = None) -> pd.DataFrame:
+def split_flows(
+    result: Schedule, snapshots: Any = None, *, convention: str = "pro-rata"
+) -> pd.DataFrame:
     """Split each branch's flow by the zone that the power comes from, and by the kind of trade.
 
     A zone's generation serves its own load pro rata; the rest goes to the importing zones, in
@@ -31,9 +34,12 @@ def split_flows(result: Schedule, snapshots: Any = None) -> pd.DataFrame:
 
     Parameters
     ----------
-    result : Result or Redispatch
+    result : Result, Redispatch or CaseDispatch
     snapshots : optional
         The default is all.
+    convention : {"pro-rata", "powsybl"}
+        PowSyBl's spreads every net position over the zone's generation, an importer's too. All
+        trade between zones is then ``allocated``, and that at boundary points is ``boundary``.
 
     Returns
     -------
@@ -42,25 +48,15 @@ def split_flows(result: Schedule, snapshots: Any = None) -> pd.DataFrame:
         ``(kind, origin)``. Each row adds up to the flow.
     """
     require_result(result, "split_flows", Schedule)
-    hours, limits = select_snapshots(result.inputs, snapshots), Limits(result.inputs)
-    splitter = _Splitter(limits, bus_zones(result.inputs))
-    flows, consumption = result.flows.loc[hours], result.electricity.loc[hours]
-    shifted = limits.offset[result.snapshots.get_indexer(hours), : flows.shape[1]]
-    parts = np.array(
-        [
-            np.column_stack([splitter.split(flow, consumed), shift])
-            for flow, consumed, shift in zip(
-                flows.to_numpy(), consumption.to_numpy(), shifted, strict=True
-            )
-        ]
-    )
+    require_known([convention], _CONVENTIONS, "convention", "split_flows")
+    hours, splitter = select_snapshots(result.inputs, snapshots), _CONVENTIONS[convention](result)
+    flows, columns = result.flows.loc[hours], splitter.columns
+    parts = np.array([splitter.split(hour) for hour in result.snapshots.get_indexer(hours)])
     if (wrong := (np.abs(parts.sum(axis=2) - flows) > 10 * OVERLOAD_TOLERANCE).any()).any():
         raise InputError(
             f"The flow on {listing(name for _, name in wrong.index[wrong])} is not that of the "
             "linear power flow, so it cannot be split. Give the result of a DC design."
         )
-    columns = [(kind, zone) for kind in KINDS for zone in splitter.zones]
-    columns += [("steered", "links"), ("steered", "phase shifts")]
     rows = [(hour, *branch) for hour in hours for branch in flows.columns]
     return pd.DataFrame(
         parts.reshape(len(rows), len(columns)) + 0.0,
@@ -98,9 +94,13 @@ def adverse_flows(result: Result) -> pd.DataFrame:
     return table.reset_index().set_index(["snapshot", "component", "name"])
 
 
-class _Splitter:
-    def __init__(self, limits: Limits, zones: pd.Series) -> None:
+class _ProRata:
+    def __init__(self, result: Schedule) -> None:
+        limits, zones = Limits(result.inputs), bus_zones(result.inputs)
         self.limits, self.zones = limits, sorted(set(zones))
+        self.flows, self.consumption = result.flows.to_numpy(), result.electricity.to_numpy()
+        self.columns = [(kind, zone) for kind in KINDS for zone in self.zones]
+        self.columns += [("steered", "links"), ("steered", "phase shifts")]
         self.incidence = incidence(limits.buses, limits.ends)
         # Parts of a zone that nothing connects cannot trade, so each is a pool of its own.
         pool, pools = pd.MultiIndex.from_arrays([zones, limits.system]).factorize()
@@ -111,8 +111,9 @@ class _Splitter:
         one, other = (zones[limits.ends[end]].to_numpy()[:, None] == zone for end in limits.ends)
         self.inside, self.touching = one & other, one | other
 
-    def split(self, flows: np.ndarray, consumption: np.ndarray) -> np.ndarray:
-        """Return branches by parts: each kind for each zone, then what links steer."""
+    def split(self, hour: int) -> np.ndarray:
+        """Return branches by `columns` for the snapshot at a position."""
+        flows, consumption = self.flows[hour], self.consumption[hour]
         limits, size = self.limits, len(flows)
         # Injections are read from the flows, which makes a link's losses a load at its end.
         net = self.incidence @ flows
@@ -141,7 +142,11 @@ class _Splitter:
             (abroad - arriving) * ~self.touching,
         ]
         steered = limits.by_link[:size] @ (on_links - routes @ net)
-        return np.column_stack([*(part @ self.by_zone for part in parts), steered])
+        shifted = limits.offset[hour, :size]
+        return np.column_stack([*(part @ self.by_zone for part in parts), steered, shifted])
+
+
+_CONVENTIONS: dict[str, type[_ProRata | Colouring]] = {"pro-rata": _ProRata, "powsybl": Colouring}
 
 
 def _shares(amounts: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A network's own dispatch on the physical grid, without any market."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, cast
@@ -12,12 +12,13 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.errors import MarketWarning, listing
-from pypsa_zonal.grid.balancing import balance
+from pypsa_zonal.grid.balancing import balance, set_points
 from pypsa_zonal.grid.operation import bus_injections, link_injections
 from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.inputs.roles import transmission_links
+from pypsa_zonal.market.components import active
 from pypsa_zonal.results import display
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 from pypsa_zonal.results.solved_network import solved_network
@@ -38,9 +39,16 @@ class CaseDispatch(Schedule):
 
     @cached_property
     def network(self) -> Network:
-        """A network with the dispatch and the flows, for PyPSA's statistics and plots."""
+        """A network with the DC flows, where an AC load flow starts.
+
+        Its generators are at their set-points before balancing, with what they give for losses.
+        """
+        for_losses = active(self.inputs, "Generator").get("p_losses", pd.Series(dtype=float))
+        given = set_points(self.inputs, "Generator").fillna(0.0)
+        given += for_losses.reindex(given.columns).fillna(0.0)
+        start = replace(self, operation=self.operation | {"Generator-p": given})
         no_market = SimpleNamespace(prices=self.injections * np.nan, details={})
-        n = solved_network(self, cast(Any, no_market))
+        n = solved_network(start, cast(Any, no_market))
         compat.set_objective(n, None)
         return n
 

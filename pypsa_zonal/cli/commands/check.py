@@ -3,6 +3,7 @@
 from pypsa_zonal.cli.market_options import DesignList
 from pypsa_zonal.cli.network_options import NetworkOptions
 from pypsa_zonal.cli.printing import print_note, print_table
+from pypsa_zonal.errors import listing
 
 _MOST_ROWS = 40
 
@@ -15,6 +16,7 @@ def command(source: NetworkOptions, design: DesignList = None) -> None:
     from pypsa_zonal.inputs.notes import notes
     from pypsa_zonal.inputs.preparation import prepare
     from pypsa_zonal.market.cuts import cut_limits
+    from pypsa_zonal.market.left_out import left_out
     from pypsa_zonal.market.ntc import stated_interfaces
     from pypsa_zonal.market.store import price_cap
     from pypsa_zonal.studies.labels import label_designs
@@ -47,5 +49,9 @@ def command(source: NetworkOptions, design: DesignList = None) -> None:
         print_table("Borders: ramps in MW per hour, losses as shares", terms, 4, _MOST_ROWS)
     if assumed := notes(n):
         print_note("\n- ".join(["Assumed", *assumed]) + "\n")
+    if len(omitted := left_out(n)):
+        causes = omitted.groupby("cause", sort=False)["name"]
+        lines = [f"{cause}: {listing(names)}." for cause, names in causes]
+        print_note("\n- ".join(["Left out or simplified", *lines]) + "\n")
     print_note(f"Designs: {', '.join(label_designs(study.designs))}.")
     print_note("No faults found.")

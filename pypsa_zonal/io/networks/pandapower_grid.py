@@ -13,6 +13,7 @@ import pandas as pd
 
 from pypsa_zonal.compat.pandapower import BusBranchModel, bus_branch_model
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.io.networks.pandapower_taps import phase_ranges
 from pypsa_zonal.io.networks.per_unit import numbered
 
 _BUS_COLUMNS = {"type": 1, "pd": 2, "qd": 3, "gs": 4, "bs": 5, "v_nom": 9}
@@ -67,6 +68,12 @@ def read_grid(net: Any) -> Grid:
         bus0=branches["from"].map(names), bus1=branches["to"].map(names), active=active
     )
     table["active"] &= table["bus0"] != table["bus1"]  # shorted by a closed switch
+
+    def at_set_taps() -> pd.DataFrame:
+        matrix = bus_branch_model(net).branches
+        return _named_columns(matrix, _BRANCH_COLUMNS).set_axis(branches.index)
+
+    table = table.join(phase_ranges(net, at_set_taps, branches))
     bus_of = pd.Series(model.bus_rows).map(names)
     return Grid(
         buses.set_index("name"),

@@ -8,6 +8,7 @@ import xarray as xr
 from pypsa_zonal.compat.importers import import_csv_folder, import_workbook
 from pypsa_zonal.compat.memory import require_memory
 from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.io.networks.operators import formats
 from pypsa_zonal.io.networks.workbook_cells import read_cells
 from pypsa_zonal.io.saving.netcdf import NETCDF_LOCK, require_room_for
 
@@ -34,7 +35,8 @@ def read_workbook(path: Path) -> pypsa.Network:
 def read_csv_folder(path: Path) -> pypsa.Network:
     """Read a folder written by `pypsa.Network.export_to_csv_folder`."""
     if not (path / "buses.csv").is_file():
-        networks = sorted(file.name for file in path.iterdir() if file.suffix in (".nc", ".m"))
+        kinds = (".nc", ".m", *formats.SUFFIXES)
+        networks = sorted(file.name for file in path.iterdir() if file.suffix.lower() in kinds)
         remedy = f" Name one of its files instead: {listing(networks)}." if networks else ""
         raise InputError(f"The folder '{path}' is not a network: it has no buses.csv.{remedy}")
     components = pypsa.Network().components.values()

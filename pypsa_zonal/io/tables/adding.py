@@ -16,7 +16,7 @@ from pypsa_zonal import compat
 from pypsa_zonal.errors import InputError, MarketWarning, listing, suggestion
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.global_limits import scale_budgets
-from pypsa_zonal.io.tables import bids, cuts, hours, ntcs, orders, zones
+from pypsa_zonal.io.tables import bids, costs, cuts, hours, ntcs, orders, zones
 from pypsa_zonal.io.tables.conventions import Reading, TableFormat
 from pypsa_zonal.io.tables.faults import Faults, assume
 from pypsa_zonal.io.tables.series import Track, read_tracks
@@ -40,6 +40,7 @@ _TITLES = {
     "cuts": cuts.TITLES,
     "bids": bids.TITLES,
     "orders": orders.TITLES,
+    "costs": costs.TITLES,
 }
 _NOTES = {"notes", "readme", "about", "info", "sources"}
 
@@ -58,6 +59,7 @@ class Tables:
     format: TableFormat = field(default_factory=TableFormat)
     orders: Source | Sequence[Source] | None = None
     order_key: Key | None = None
+    costs: Source | None = None
 
 
 class Draft:
@@ -77,6 +79,7 @@ class Draft:
             (self._add_zones, tables.zones),
             (self._add_ntcs, tables.ntcs),
             (self._add_cuts, tables.cuts),
+            (self._add_costs, tables.costs),
             (self._add_bids, tables.bids),
             (partial(self._add_series, retime=tables.retime), tables.series or None),
             (partial(self._add_orders, tables=tables), tables.orders),
@@ -152,6 +155,14 @@ class Draft:
                 # A stand-in, so that a series of its limits is not at fault as well.
                 arguments = {"limit": 0.0, "load": {self.network.c.buses.static.index[0]: 0.0}}
             self._change(partial(add_cut, name=name, **arguments))
+
+    def _add_costs(self, source: Source) -> None:
+        if self._lacks_zones:
+            return  # without the zones, rows that name one would be at fault
+        before = len(self._faults)
+        table = costs.cost_table(source, self._reading, self.network)
+        if len(self._faults) == before:
+            self._change(partial(costs.set_costs, costs=table))
 
     def _add_bids(self, source: Source) -> None:
         before = len(self._faults)
@@ -252,6 +263,9 @@ def _with_sheets(tables: Tables, n: Network) -> Tables:
     others = []
     for title in sheet_titles(path):
         key = plain(title)
+        # A sheet of costs by time is a series, and may have the same title.
+        if key == "costs" and not costs.is_table(f"{path}#{title}", tables.format):
+            key = "cost"
         if (name := fields.get(key)) in found:
             raise InputError(f"{path}: Two sheets hold {name}. Rename {title!r}.")
         if name:

@@ -33,6 +33,7 @@ def add_tables(
     format: TableFormat | None = None,
     orders: Source | Sequence[Source] | None = None,
     order_key: Any = None,
+    costs: Source | None = None,
 ) -> None:
     """Add market data from CSV files, Excel sheets or DataFrames to a network.
 
@@ -64,6 +65,9 @@ def add_tables(
         Order books, with the columns that `add_orders` takes.
     order_key : optional
         The ``key`` of `add_orders`, or a table of ``bus`` and ``weight``.
+    costs : table, optional
+        ``generator``, ``cost`` and optionally ``slope``, ``min`` and ``max``. A row may name a
+        carrier, a zone or both instead. A generator with a cost is freed from its ``p_set``.
 
     Raises
     ------
@@ -74,7 +78,7 @@ def add_tables(
         raise InputError(f"Expected a pypsa.Network, not {type(n).__name__}. Open it with load().")
     format = format or TableFormat()
     tables = Tables(
-        workbook, zones, ntcs, cuts, bids, series or {}, retime, format, orders, order_key
+        workbook, zones, ntcs, cuts, bids, series or {}, retime, format, orders, order_key, costs
     )
     draft = Draft(n, tables, faults := Faults())
     faults.raise_any()

@@ -27,7 +27,7 @@ def read_branches(
     """
     parts = [
         _lines(source, buses),
-        _tie_lines(source, buses),
+        _tie_lines(source, buses, points),
         _boundary_lines(source, buses, points),
         _transformers(source, buses),
         *_windings(source, buses),
@@ -36,7 +36,8 @@ def read_branches(
         [part.assign(**{k: v for k, v in _PLAIN.items() if k not in part}) for part in parts]
     )
     kv0, kv1 = (table[end].map(buses.table["v_nom"]) for end in ("bus0", "bus1"))
-    ohms, tap = kv1**2 / BASE_MVA, kv1 / (kv0 * table["rho"])
+    table = _with_least_shunts(table, kv1 / kv0)
+    ohms, tap = kv1**2 / BASE_MVA, kv1 / kv0 / table["rho"]
     z, y0, y1 = table["z"] / ohms, table["y0"] * ohms, table["y1"] * ohms
     shorted = table["on0"] & table["on1"] & (table["bus0"] == table["bus1"])
     active = table["on0"] & table["on1"] & ~shorted
@@ -61,6 +62,24 @@ def read_branches(
         undefined,
     )
     return branches, rest * BASE_MVA
+
+
+def _with_least_shunts(table: pd.DataFrame, step: pd.Series) -> pd.DataFrame:
+    """Restate lines between two nominal voltages with a ratio, if their shunts stand for one.
+
+    PSS/E's lines are per unit, and pypowsybl turns their ratio into large shunts.
+    """
+    lines = table[~table["is_transformer"] & (step != 1) & (table["z"] != 0)]
+    rho, series = step[lines.index], 1 / lines["z"]
+    y0 = (lines["y0"] + series) / rho**2 - series / rho
+    y1 = lines["y1"] + series - series / rho
+    better = y0.abs() + y1.abs() < lines["y0"].abs() + lines["y1"].abs()
+    restated = lines.assign(rho=rho, z=lines["z"] * rho, y0=y0, y1=y1)[better]
+    return (
+        pd.concat([table.drop(restated.index), restated]).loc[table.index]
+        if better.any()
+        else table
+    )
 
 
 def _undefined(branches: pd.DataFrame, buses: pd.Index) -> pd.Index:
@@ -101,9 +120,18 @@ def _lines(source: Source, buses: Buses) -> pd.DataFrame:
     )
 
 
-def _tie_lines(source: Source, buses: Buses) -> pd.DataFrame:
+def _tie_lines(source: Source, buses: Buses, points: pd.Series) -> pd.DataFrame:
     ties = source["tie_lines"]
-    one, other = (source["boundary_lines"].loc[ties[f"boundary_line{end}_id"]] for end in "12")
+    ties = ties[~ties["boundary_line1_id"].isin(points.index)]
+    halves = ties[["boundary_line1_id", "boundary_line2_id"]].to_numpy(object)
+    if source.is_unordered:
+        halves = np.array(sorted(map(sorted, halves)), object).reshape(-1, 2)
+    one, other = (source["boundary_lines"].loc[ids] for ids in halves.T)
+    if source.is_unordered:
+        names = [
+            " + ".join(dict.fromkeys(pair)) for pair in zip(one["name"], other["name"], strict=True)
+        ]
+        ties = pd.DataFrame({"name": names}, [" + ".join(pair) for pair in halves], dtype=object)
     return _ends(source, buses, (one, ""), (other, ""), index=ties.index).assign(
         name=labels(ties),
         z=_complex(one, "{}", "rx") + _complex(other, "{}", "rx"),

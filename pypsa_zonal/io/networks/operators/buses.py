@@ -7,13 +7,11 @@ from pypsa_zonal.io.networks.operators.source import Source, labels
 from pypsa_zonal.io.networks.per_unit import numbered
 
 # The first letter of a node's code in UCTE-DEF, and its country.
-_UCTE_COUNTRIES = dict(
-    pair.split(":")
-    for pair in (
-        "0:ME 1:LU 2:MA 3:BY 4:RU 5:GB 6:LT 7:MD 8:SE 9:NO A:AL B:BE C:CZ D:DE E:ES F:FR G:GR H:HR "
-        "I:IT J:RS K:DK L:SI M:HU N:NL O:AT P:PT Q:SK R:RO S:CH T:TR U:UA V:BG W:BA Y:MK Z:PL _:XK"
-    ).split()
-)
+_UCTE_CODES = """
+    0:ME 1:LU 2:MA 3:BY 4:RU 5:GB 6:LT 7:MD 8:SE 9:NO A:AL B:BE C:CZ D:DE E:ES F:FR G:GR H:HR
+    I:IT J:RS K:DK L:SI M:HU N:NL O:AT P:PT Q:SK R:RO S:CH T:TR U:UA V:BG W:BA Y:MK Z:PL _:XK
+"""
+_UCTE_COUNTRIES = dict(pair.split(":") for pair in _UCTE_CODES.split())
 _NO_COUNTRY = "unknown"
 
 
@@ -73,7 +71,7 @@ class Buses:
         return pd.Series(unique, names.index, dtype=object)
 
     def zoned(self, branches: pd.DataFrame) -> pd.DataFrame:
-        """Return the table with zones. A bus without one, as at a line's tap, takes a neighbour's."""
+        """Return the table with zones. A bus without one, as at a tee, takes a neighbour's."""
         zones = self.table["zone"].replace("", np.nan).astype(object)
         if zones.isna().all():
             return self.table.drop(columns="zone")

@@ -6,6 +6,7 @@ import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from pypsa_zonal.compat.memory import require_memory
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.networks import limits
 from pypsa_zonal.io.networks.operators.unpacking import Files
@@ -19,11 +20,13 @@ REMEDIES = {
     PSSE: "Save it as RAW of version 32, 33 or 35, or as RAWX.",
     XIIDM: "Check that it is complete, and not of a newer version than pypowsybl.",
 }
+# Measured on a grid of 20,000 buses.
+_MEMORY_A_BYTE = {UCTE: 150, PSSE: 110, XIIDM: 40, CGMES: 25}
 _HEAD = 20_000  # bytes
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _PROFILE = re.compile(rb"Model\.profile>([^<]*)<")
-_TIME = re.compile(rb"Model\.scenarioTime>([^<]*)<")
+_TIME = re.compile(rb"Model\.scenarioTime>\s*(\d[^<]*)<")
 _TAP_END = re.compile(rb"TapChanger\.(?:low|high)Step\b[^>]*>\s*[-+]?([\d.]+(?:[eE]\+?\d+)?)")
 
 
@@ -62,15 +65,12 @@ def find_case(files: Files, where: str) -> Case:
     if more or (format != CGMES and len(own) > 1):
         names = listing(name for own in found.values() for name, _ in own)
         raise InputError(f"{where} holds several networks: {names}. Give one at a time.")
-    limits.require_bytes(sum(len(data) for _, data in own), _most_bytes(format), where)
+    needed = _MEMORY_A_BYTE[format] * sum(len(data) for _, data in own)
+    require_memory(needed, where, "Read it on a larger machine, and save it as netCDF (.nc).")
     own = [(name, _as_utf8(data, format, f"{where}, {name}")) for name, data in own]
     if format == CGMES:
         _check_profiles(own, where)
     return Case(format, own, others)
-
-
-def _most_bytes(format: str) -> int:
-    return limits.OPERATOR_TEXT_BYTES if format in (UCTE, PSSE) else limits.OPERATOR_BYTES
 
 
 def _format(name: str, data: bytes) -> str:

@@ -15,12 +15,18 @@ _PLAUSIBLE_VOLTAGE = (0.8, 1.2)
 
 
 def boundary_points(source: Source, buses: Buses) -> pd.Series:
-    """Add a bus at the outer end of each boundary line that has no other half."""
+    """Add a bus at the outer end of each boundary line that is not half of a tie line."""
     lines = source["boundary_lines"]
-    lines = lines[~lines["paired"].astype(bool)]
-    keys = lines["pairing_key"].astype(object).str.strip()
+    keys, paired = lines["pairing_key"].astype(object).str.strip(), lines["paired"].astype(bool)
+    # Of three lines to one point, pypowsybl ties any two, and others on the next reading.
+    third = ~paired & lines["connected"].astype(bool) & keys.isin(keys[paired]) & (keys != "")
+    meeting = keys.isin(keys[third])
+    source.leave_out("It meets several lines at its boundary point", labels(lines)[meeting])
     names = keys.mask(keys == "", labels(lines) + " end")
-    return buses.add_beside(names, buses.at(lines)[0], boundary=True)
+    own = (~paired & ~meeting) | (meeting & ~keys.duplicated())
+    points = buses.add_beside(names[own], buses.at(lines[own])[0], boundary=True)
+    shared = keys[meeting & ~own].map(dict(zip(keys[own], points, strict=True)))
+    return pd.concat([points, shared.astype(object)])
 
 
 def read_units(source: Source, buses: Buses, points: pd.Series) -> list[pd.DataFrame]:
@@ -69,7 +75,7 @@ def reactive_units(
             "q_set": q,
             "q_min": low.where(regulating, q),
             "q_max": high.where(regulating, q),
-            **dict.fromkeys(["p_file", "p_min", "p_max", "slack_weight"], 0.0),
+            **dict.fromkeys(["p_case", "p_min", "p_max", "slack_weight"], 0.0),
         },
         table.index,
     )
@@ -88,7 +94,7 @@ def _producing(
     balances &= table["max_p"] <= _IMPLAUSIBLE_MW
     low = low.mask((low <= -_NOT_GIVEN) & (p >= 0), 0.0)
     return reactive_units(source, buses, table, regulating).assign(
-        p_file=p,
+        p_case=p,
         p_min=np.minimum(low.where(low > -_UNLIMITED, -np.inf), p),
         p_max=np.maximum(high.where(high < _UNLIMITED, np.inf), p),
         slack_weight=(table["max_p"].where(balances) * _USUAL_DROOP / droop).fillna(0.0),

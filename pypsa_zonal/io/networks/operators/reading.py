@@ -72,8 +72,8 @@ def _convert(source: Source, library: ModuleType, where: str) -> pypsa.Network:
     units = stacked([*read_units(source, buses, points), converters])
     loads = stacked([*read_loads(source, buses, points), losses])
     shunts = read_shunts(source, buses)
-    _require_state(units["p_file"], loads["p_set"], links["p_case"], branches["tap_ratio"], where)
-    table = buses.zoned(branches).drop(columns="v_case")
+    _require_state([units["p_case"], loads["p_set"], links["p_case"], branches["tap_ratio"]], where)
+    table = buses.zoned(branches)
     _switch_off_dead(source, table.index, branches, links, units, loads)
     unrated = branches["active"] & np.isinf(branches["s_nom"])
     source.leave_out("It has no limit in the file", branches.index[unrated])
@@ -85,8 +85,12 @@ def _convert(source: Source, library: ModuleType, where: str) -> pypsa.Network:
     units["control"] = units["control"].where(units["active"], "PQ")
     voltages = units[units["control"] == "PV"].groupby("bus")["voltage"].first()
 
+    # Where nothing holds the voltage, the file's own is where a load flow starts.
+    start = table["v_case"].where(table["v_case"].between(0.5, 1.5), 1.0)
+    voltages = voltages.reindex(table.index).astype(float).fillna(start)
+
     n = pypsa.Network()
-    add_table(n, "Bus", table.assign(v_mag_pu_set=voltages.reindex(table.index, fill_value=1.0)))
+    add_table(n, "Bus", table.drop(columns="v_case").assign(v_mag_pu_set=voltages))
     add_branches(n, branches, BASE_MVA)
     add_table(n, "ShuntImpedance", stacked([shunts, rest]))
     add_table(n, "Link", links)
@@ -95,8 +99,7 @@ def _convert(source: Source, library: ModuleType, where: str) -> pypsa.Network:
     return n
 
 
-def _require_state(*columns: pd.Series | str) -> None:
-    *values, where = columns
+def _require_state(values: list[pd.Series], where: str) -> None:
     if missing := [name for own in values for name in own.index[own.isna()]]:
         raise InputError(
             f"{where} has no set-point or tap position for {listing(missing)}. Export it with its "
@@ -133,12 +136,11 @@ def _hold_dispatch(n: pypsa.Network) -> None:
     units = n.c.generators.static
     if units.empty:
         return
-    units["p_case"] = units["p_file"]
-    balanced = balance(n)
-    p = balanced.operation["Generator-p"].iloc[0].reindex(units.index).fillna(units["p_file"])
+    p = balance(n).operation["Generator-p"].iloc[0].reindex(units.index).fillna(units["p_case"])
+    units["p_losses"] = units["p_case"] - p
     units["p_case"] = units["p_set"] = p
     share = (p / units["p_nom"]).fillna(0.0)
     units["p_min_pu"] = np.minimum(units["p_min_pu"], share)
     units["p_max_pu"] = np.maximum(units["p_max_pu"], share)
-    if abs(change := (p - units["p_file"]).sum()) >= 0.05:
+    if abs(change := -units["p_losses"].sum()) >= 0.05:
         note(n, f"The file's generation is changed by {change:,.1f} MW to balance without losses.")

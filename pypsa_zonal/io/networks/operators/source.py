@@ -21,13 +21,16 @@ class Source:
 
     def __init__(self, network: Any) -> None:
         self.network = network
+        # The operators of a CGMES model are merged in another order each time.
+        self.is_unordered = network.source_format == "CGMES"
         self.left_out: dict[str, list[str]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
 
     def __getitem__(self, kind: str) -> pd.DataFrame:
         """Return all columns of a table, such as ``lines``. Callers must not change it."""
         if kind not in self._tables:
-            self._tables[kind] = getattr(self.network, f"get_{kind}")(all_attributes=True)
+            table = getattr(self.network, f"get_{kind}")(all_attributes=True)
+            self._tables[kind] = table.sort_index() if self.is_unordered else table
         return self._tables[kind]
 
     def extension(self, name: str, index: pd.Index) -> pd.DataFrame:
