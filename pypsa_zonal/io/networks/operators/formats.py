@@ -21,7 +21,7 @@ REMEDIES = {
     XIIDM: "Check that it is complete, and not of a newer version than pypowsybl.",
 }
 # Measured on a grid of 20,000 buses.
-_MEMORY_A_BYTE = {UCTE: 150, PSSE: 110, XIIDM: 40, CGMES: 25}
+_MEMORY_A_BYTE = {UCTE: 250, PSSE: 110, XIIDM: 40, CGMES: 25}
 _HEAD = 20_000  # bytes
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
