@@ -38,13 +38,15 @@ def is_table(source: Source, format: TableFormat) -> bool:
 
 def cost_table(source: Source, reading: Reading, n: Network) -> pd.DataFrame:
     """Return the attributes that the table gives by generator, with NaN for those that stay."""
+    faults = len(reading.faults)
     table = read_table(source, reading, TITLES, _REQUIRED, _NUMBERS | {"zone": ("country",)})
     table.expect_numbers(fields := ["cost", *_NUMBERS])
     rows = pd.DataFrame({field: table.numbers(field, gaps=field != "cost") for field in fields})
     table.faults("slope", np.flatnonzero(rows["slope"] < 0), "It is negative. Give 0 or more.")
     row_of, units = _rows_by_generator(table, rows, n), n.c.generators.static
     held = units["active"] & units["p_set"].notna() & (units["p_nom"] > 0)
-    if len(rest := units.index[held].difference(row_of.index, sort=False)):
+    rest = units.index[held].difference(row_of.index, sort=False)
+    if len(rest) and len(reading.faults) == faults:
         assume(table.sheet.where, f"The generator {listing(rest)} has no cost and keeps its p_set.")
 
     given, units = rows.loc[row_of].set_axis(row_of.index), units.loc[row_of.index]

@@ -168,3 +168,21 @@ def test_what_cannot_be_modelled_is_refused_or_announced(net):
         pz.load(net)
     with pytest.raises(pz.InputError, match="no bus"):
         pz.load(pp.create_empty_network())
+
+
+def test_an_ideal_phase_shifter_has_its_taps_and_others_have_none(net):
+    net.trafo[["tap_min", "tap_max"]] = -2, 4
+    n = pz.load(net)
+    table = n.transformers.set_index("source")
+    assert list(table.index[table["phase_shift_taps"] != ""]) == ["trafo 1"]
+    assert table.loc[
+        "trafo 1", ["phase_shift_min", "phase_shift", "phase_shift_max"]
+    ].to_list() == [-1, 1.5, 2]
+    assert not table.drop("trafo 1")[["phase_shift_min", "phase_shift_max"]].any(axis=None)
+    taps = dict(pair.split(":") for pair in table.at["trafo 1", "phase_shift_taps"].split())
+    assert list(taps) == [str(tap) for tap in range(-2, 5)]
+
+    net.trafo.loc[1, "tap_pos"] = -2
+    n.transformers.loc[n.transformers["source"] == "trafo 1", "phase_shift"] = float(taps["-2"])
+    columns = ["r", "x", "tap_ratio", "phase_shift"]
+    assert np.allclose(n.transformers[columns], pz.load(net).transformers[columns])

@@ -159,6 +159,8 @@ def _transformers(source: Source, buses: Buses) -> pd.DataFrame:
 
 def _windings(source: Source, buses: Buses) -> list[pd.DataFrame]:
     table = source["3_windings_transformers"]
+    if table.empty:
+        return []
     names, legs = labels(table), {side: _ends(source, buses, (table, side)) for side in "123"}
     star = buses.add_beside(names + " star", legs["1"]["bus0"], v_nom=table["rated_u0"].to_numpy())
     return [

@@ -14,7 +14,7 @@ from pypsa_zonal.io.tables.decoding import decode
 
 UCTE, CGMES, PSSE, XIIDM = "UCTE-DEF", "CGMES", "PSS/E", "XIIDM"
 SUFFIXES = (".uct", ".ucte", ".raw", ".rawx", ".xiidm", ".iidm", ".xml")
-REMEDIES = {
+_REMEDIES = {
     UCTE: "Check its columns, which have fixed widths.",
     CGMES: "Check that the boundary set and every operator's EQ, SSH and TP are there.",
     PSSE: "Save it as RAW of version 32, 33 or 35, or as RAWX.",
@@ -47,6 +47,13 @@ class Case:
                 suffix = {UCTE: ".uct", PSSE: f".{own}", XIIDM: ".xiidm", CGMES: f"_{number}.xml"}
                 archive.writestr(f"grid{suffix[self.format]}", data)
         return buffer
+
+    def fault(self, message: str) -> str:
+        """Return the cause and the remedy of one of pypowsybl's errors."""
+        if self.format == UCTE and (unknown := _unknown_nodes(self.files[0][1].decode())):
+            return f"A branch ends at the unknown node {listing(unknown)}. Add it, or correct it."
+        cause = message.partition("\n")[0].rstrip(".")
+        return f"{cause}. {_REMEDIES[self.format]}"
 
 
 def find_case(files: Files, where: str) -> Case:
@@ -96,6 +103,18 @@ def _as_utf8(data: bytes, format: str, where: str) -> bytes:
             "Export it without one."
         )
     return _DECLARATION.sub('<?xml version="1.0" encoding="UTF-8"?>', text, count=1).encode()
+
+
+def _unknown_nodes(text: str) -> list[str]:
+    """Return the nodes that only the branches of a UCTE file name. pypowsybl would not say."""
+    nodes, ends = set(), []
+    for block in re.split(r"(?m)^##", text)[1:]:
+        heading, *rows = filter(str.strip, f"#{block}".split("\n"))
+        if heading.startswith("#Z"):
+            nodes |= {row[:8] for row in rows}
+        elif heading.strip() in ("#L", "#T"):
+            ends += [code for row in rows for code in (row[:8], row[9:17])]
+    return [code for code in dict.fromkeys(ends) if code not in nodes]
 
 
 def _check_profiles(files: Files, where: str) -> None:

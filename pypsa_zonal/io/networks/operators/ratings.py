@@ -21,6 +21,8 @@ def ratings(source: Source, *ends: End) -> pd.DataFrame:
     An end that has none keeps its permanent limit.
     """
     limits, index = source["loading_limits"].reset_index(), ends[0][0].index
+    if limits.empty or index.empty:
+        return pd.DataFrame({"s_nom": np.inf, "temporary_rating": np.nan}, index)
     limits = limits[~limits["fictitious"].astype(bool) & (limits["value"] > 0)]
     found = []
     for ids, side, kv in ends:

@@ -47,10 +47,8 @@ def read_operator_file(path: Path) -> pypsa.Network:
         try:
             source = Source(library.network.load_from_binary_buffer(case.archive()))
         except library.PyPowsyblError as error:
-            raise InputError(
-                f"Cannot read {where} as {case.format}: {str(error).splitlines()[0].rstrip('.')}. "
-                f"{formats.REMEDIES[case.format]}"
-            ) from error
+            cause = case.fault(str(error))
+            raise InputError(f"Cannot read {where} as {case.format}: {cause}") from error
         list_omissions(source, case)
         n = _convert(source, library, where)
     n.name = path.name.partition(".")[0]

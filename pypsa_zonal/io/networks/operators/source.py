@@ -1,5 +1,6 @@
 """The tables of a network that pypowsybl has parsed, and what is left out of them."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from pypsa_zonal.io.networks.per_unit import numbered
 
-_UUID = r"[0-9a-fA-F]{8}(?:-?[0-9a-fA-F]{4}){3}-?[0-9a-fA-F]{12}"
+_UUID = re.compile(r"[0-9a-fA-F]{8}(?:-?[0-9a-fA-F]{4}){3}-?[0-9a-fA-F]{12}")
 
 
 class Source:
@@ -46,6 +47,8 @@ class Source:
 def labels(table: pd.DataFrame) -> pd.Series:
     """Return the elements' ids, or their names where the ids are UUIDs, as in CGMES."""
     ids = pd.Series(table.index, table.index, dtype=object).str.strip()
+    if not any(map(_UUID.search, ids)):
+        return ids
     names = table["name"].astype(object).str.strip()
     opaque = ids.str.contains(_UUID).astype(bool) & (names != "")
     told_apart = names.mask(names.duplicated(keep=False), names + " " + ids.str.lstrip("_").str[:8])
