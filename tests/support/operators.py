@@ -115,6 +115,13 @@ def one_of_everything():
     ]
     table = _rows("element_id side type value acceptable_duration", *limits)
     grid.create_loading_limits(table.assign(name=table["acceptable_duration"].astype(str)))
+    seasons = [
+        ("e", "ONE", "winter", 800.0),
+        ("e", "ONE", "summer", 700.0),
+        ("b", "ONE", "hot", 1.0),
+    ]
+    same = {"type": "APPARENT_POWER", "acceptable_duration": -1, "name": "permanent"}
+    grid.create_loading_limits(_rows("element_id side group_name value", *seasons, **same))
     return grid
 
 

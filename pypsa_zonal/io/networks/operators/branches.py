@@ -42,6 +42,9 @@ def read_branches(
     shorted = table["on0"] & table["on1"] & (table["bus0"] == table["bus1"])
     active = table["on0"] & table["on1"] & ~shorted
     source.leave_out("Closed switches join its ends, so it is inactive", table.index[shorted])
+    source.leave_out(
+        "No set of its limits is selected, so the lowest holds", table.index[table["unselected"]]
+    )
 
     # PyPSA's branches have equal halves, and one that is open at an end draws nothing there.
     only0, only1 = table["on0"] & ~table["on1"], table["on1"] & ~table["on0"]

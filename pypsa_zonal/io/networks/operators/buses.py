@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pypsa_zonal.io.networks.operators.formats import UCTE
 from pypsa_zonal.io.networks.operators.source import Source, labels
 from pypsa_zonal.io.networks.per_unit import numbered
 
@@ -12,6 +13,7 @@ _UCTE_CODES = """
     I:IT J:RS K:DK L:SI M:HU N:NL O:AT P:PT Q:SK R:RO S:CH T:TR U:UA V:BG W:BA Y:MK Z:PL _:XK
 """
 _UCTE_COUNTRIES = dict(pair.split(":") for pair in _UCTE_CODES.split())
+_ADDED_NODE = "YNODE_"  # by pypowsybl, where a transformer ends at an X-node
 _NO_COUNTRY = "unknown"
 
 
@@ -86,9 +88,12 @@ class Buses:
 
     def _described(self, levels: pd.Series, names: pd.Index) -> pd.DataFrame:
         table = self._levels.drop(columns=["has_nodes", "label"]).loc[levels].set_axis(names)
-        if self._source.network.source_format == "UCTE":
+        if self._source.format == UCTE:
             # pypowsybl puts both ends of a transformer in one country, even on a border.
-            table["zone"] = [_UCTE_COUNTRIES.get(name[0], "") for name in names]
+            table["zone"] = [
+                "" if name.startswith(_ADDED_NODE) else _UCTE_COUNTRIES.get(name[0], "")
+                for name in names
+            ]
         return table.assign(carrier="AC", boundary=False, source="", v_case=np.nan)
 
     def _append(self, buses: pd.DataFrame) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from pypsa_zonal.compat.memory import require_memory
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.networks import limits
+from pypsa_zonal.io.networks.operators.psse import Sections
 from pypsa_zonal.io.networks.operators.unpacking import Files
 from pypsa_zonal.io.tables.decoding import decode
 
@@ -32,11 +33,20 @@ _TAP_END = re.compile(rb"TapChanger\.(?:low|high)Step\b[^>]*>\s*[-+]?([\d.]+(?:[
 
 @dataclass(frozen=True)
 class Case:
-    """The files of one network, in UTF-8, and the names of those that were beside them."""
+    """The files of one network, in UTF-8.
+
+    Attributes
+    ----------
+    others : list
+        The names of the files that were beside them.
+    skipped : dict
+        The records that pypowsybl will not read, by their kind.
+    """
 
     format: str
     files: Files
     others: list[str]
+    skipped: dict[str, list[str]]
 
     def archive(self) -> io.BytesIO:
         """Return the files under names by which pypowsybl finds them all, and nothing else."""
@@ -75,9 +85,16 @@ def find_case(files: Files, where: str) -> Case:
     needed = _MEMORY_A_BYTE[format] * sum(len(data) for _, data in own)
     require_memory(needed, where, "Read it on a larger machine, and save it as netCDF (.nc).")
     own = [(name, _as_utf8(data, format, f"{where}, {name}")) for name, data in own]
+    skipped, taps = {}, 0.0
     if format == CGMES:
         _check_profiles(own, where)
-    return Case(format, own, others)
+        taps = sum(float(end) for _, data in own for end in _TAP_END.findall(data))
+    elif format == PSSE:
+        sections = Sections(own[0][1].decode())
+        skipped, taps = sections.skipped, sections.steps
+    # One number stands for any count of taps, and each of them becomes an object.
+    limits.require_count(int(min(taps, 1e18)), limits.TAPS, "taps", where)
+    return Case(format, own, others, skipped)
 
 
 def _format(name: str, data: bytes) -> str:
@@ -138,6 +155,3 @@ def _check_profiles(files: Files, where: str) -> None:
             f"{where} holds the states of several times: {listing(sorted(times))}. "
             "Give the files of one."
         )
-    # Two numbers stand for all the taps between them, and each tap becomes an object.
-    taps = sum(float(end) for _, data in files for end in _TAP_END.findall(data))
-    limits.require_count(int(min(taps, 1e18)), limits.TAPS, "taps", where)

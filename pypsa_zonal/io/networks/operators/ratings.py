@@ -8,7 +8,7 @@ from pypsa_zonal.io.networks.operators.source import Source
 SIDES = {"1": "ONE", "2": "TWO", "3": "THREE", "": "NONE"}
 _PERMANENT = -1
 _NO_LIMIT = 1e5  # MVA; files write 99999 A, or the largest number there is
-_KEYS = ["element_id", "side", "type"]
+_KEYS = ["element_id", "side", "type", "group_name"]
 
 End = tuple[pd.Series, str, pd.Series]
 """By branch: the id of the element that has the limits, their side, and the nominal kV there."""
@@ -18,12 +18,14 @@ def ratings(source: Source, *ends: End) -> pd.DataFrame:
     """Return the ``s_nom`` and the ``temporary_rating`` of branches: the least of their ends.
 
     The temporary limit is the one that may be held longest, which leaves most time to act.
-    An end that has none keeps its permanent limit.
+    An end that has none keeps its permanent limit. ``unselected`` marks the branches whose
+    limits are from sets that the file has not chosen between.
     """
-    limits, index = source["loading_limits"].reset_index(), ends[0][0].index
+    limits, index = source.limits, ends[0][0].index
     if limits.empty or index.empty:
-        return pd.DataFrame({"s_nom": np.inf, "temporary_rating": np.nan}, index)
-    limits = limits[~limits["fictitious"].astype(bool) & (limits["value"] > 0)]
+        return pd.DataFrame(
+            {"s_nom": np.inf, "temporary_rating": np.nan, "unselected": False}, index
+        )
     found = []
     for ids, side, kv in ends:
         wanted = pd.DataFrame({"element_id": ids, "side": SIDES[side], "kv": kv})
@@ -44,6 +46,7 @@ def ratings(source: Source, *ends: End) -> pd.DataFrame:
         {
             "s_nom": always.reindex(every).astype(float).fillna(np.inf).to_numpy(),
             "temporary_rating": multiple.reindex(every).to_numpy(float),
+            "unselected": np.isin(every, own["branch"][~own["selected"]]),
         },
         index,
     )

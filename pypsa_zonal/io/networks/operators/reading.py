@@ -28,6 +28,7 @@ from pypsa_zonal.io.networks.operators.omissions import list_omissions
 from pypsa_zonal.io.networks.operators.source import Source, stacked
 from pypsa_zonal.io.networks.per_unit import add_branches, add_table
 from pypsa_zonal.market.left_out import record_left_out
+from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 
 SUFFIXES = (*formats.SUFFIXES, *unpacking.SUFFIXES)
 
@@ -45,14 +46,14 @@ def read_operator_file(path: Path) -> pypsa.Network:
     case = formats.find_case(unpacking.unpack(files, where), where)
     with powsybl(f"Reading {where}") as library:
         try:
-            source = Source(library.network.load_from_binary_buffer(case.archive()))
+            source = Source(library.network.load_from_binary_buffer(case.archive()), case.format)
         except library.PyPowsyblError as error:
             cause = case.fault(str(error))
             raise InputError(f"Cannot read {where} as {case.format}: {cause}") from error
         list_omissions(source, case)
         n = _convert(source, library, where)
     n.name = path.name.partition(".")[0]
-    _hold_dispatch(n)
+    _hold_dispatch(n, source)
     record_left_out(n, source.left_out)
     if source.left_out:
         causes = (f"{cause}: {listing(names, 2)}." for cause, names in source.left_out.items())
@@ -129,12 +130,18 @@ def _switch_off_dead(
         )
 
 
-def _hold_dispatch(n: pypsa.Network) -> None:
+def _hold_dispatch(n: pypsa.Network, source: Source) -> None:
     """Take out what the units generate for losses, and hold them there until they have costs."""
     units = n.c.generators.static
     if units.empty:
         return
-    p = balance(n).operation["Generator-p"].iloc[0].reindex(units.index).fillna(units["p_case"])
+    balanced = balance(n)
+    forced = balanced.forced.iloc[0]
+    source.leave_out(
+        "The units of its area cannot balance it, so supply or load is cut",
+        forced.index[forced.abs() > OVERLOAD_TOLERANCE],
+    )
+    p = balanced.operation["Generator-p"].iloc[0].reindex(units.index).fillna(units["p_case"])
     units["p_losses"] = units["p_case"] - p
     units["p_case"] = units["p_set"] = p
     share = (p / units["p_nom"]).fillna(0.0)

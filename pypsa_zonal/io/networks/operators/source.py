@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from pypsa_zonal.io.networks.operators.formats import CGMES
 from pypsa_zonal.io.networks.per_unit import numbered
 
 _UUID = re.compile(r"[0-9a-fA-F]{8}(?:-?[0-9a-fA-F]{4}){3}-?[0-9a-fA-F]{12}")
@@ -20,10 +22,10 @@ class Source:
         For each cause, the names of the elements that it concerns.
     """
 
-    def __init__(self, network: Any) -> None:
-        self.network = network
+    def __init__(self, network: Any, format: str) -> None:
+        self.network, self.format = network, format
         # The operators of a CGMES model are merged in another order each time.
-        self.is_unordered = network.source_format == "CGMES"
+        self.is_unordered = format == CGMES
         self.left_out: dict[str, list[str]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
 
@@ -33,6 +35,14 @@ class Source:
             table = getattr(self.network, f"get_{kind}")(all_attributes=True)
             self._tables[kind] = table.sort_index() if self.is_unordered else table
         return self._tables[kind]
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The limits in force. At an end where the file selects no set of them, all sets are."""
+        table = self.network.get_loading_limits(all_attributes=True, show_inactive_sets=True)
+        table = table.reset_index().astype({"selected": bool, "fictitious": bool})
+        chosen = table.groupby(["element_id", "side"])["selected"].transform("any")
+        return table[(table["selected"] | ~chosen) & ~table["fictitious"] & (table["value"] > 0)]
 
     def extension(self, name: str, index: pd.Index) -> pd.DataFrame:
         """Return what an extension adds to some elements, with NaN for those without it."""

@@ -65,6 +65,8 @@ def test_limits_are_the_least_of_both_ends(grid):
     assert transformers.loc[["c", "three leg 2"], "s_nom"].to_list() == pytest.approx(
         [ROOT_3 * 380, ROOT_3 * 180]
     )
+    assert transformers.at["e", "s_nom"] == 700
+    assert listed(grid, "No set of its limits") == {"e"}
     assert np.isinf(lines.at["out", "s_nom"])
     assert {"out", "step"} <= listed(grid, "no limit in the file")
 
@@ -89,7 +91,7 @@ def test_units_are_held_at_the_balanced_dispatch(grid):
         grid.loads.query("active")["p_set"].sum()
     )
     assert units.loc[["atom", "cold"], "p_min_pu"].to_list() == [0.25, 0]
-    with pytest.raises(pz.InputError, match="No generator is free.*costs"):
+    with pytest.raises(pz.InputError, match=r"No generator is free.*costs"):
         pz.clear(grid, pz.Nodal())
 
 
@@ -172,6 +174,13 @@ def test_psse_has_areas_per_unit_lines_and_sections_that_are_skipped(write):
     assert n.generators["p_min_pu"].item() == 0  # −9999 stands for no figure
     [record] = listed(n, "induction machines")
     assert record.startswith("2, '7'")
+
+
+def test_psse_may_not_ask_for_endless_taps(write):
+    winding = "1.0, 0.0, 0.0, 9.0, 0.0, 0.0, 1, 0, 1.1, 0.9, 1.1, 0.9, 999999999\n"
+    record = f"1, 2, 0, 'T', 1, 1, 1, 0.0, 0.0, 2, 'a, b', 1\n0, 0.1, 100.0\n{winding}1.0, 0.0\n"
+    with pytest.raises(pz.InputError, match="limit of 2,000,000 taps"):
+        pz.load(write(RAW.replace("250.0\n0\n", f"250.0\n0\n{record}"), name="grid.raw"))
 
 
 @pytest.fixture(scope="module")
