@@ -41,6 +41,7 @@ nav:
       - orders.md
       - input-formats.md
       - networks.md
+      - operators-files.md
       - detailed-grids.md
   - Designs:
       - designs/unconstrained.md

@@ -121,7 +121,8 @@ def check_offers(n: Network) -> None:
         finding = (
             f"The generator {listing(pinned.index[pinned])} is held to its p_set and cannot bid. "
             "If that is left from a power flow, set n.generators.p_set to NaN and drop the "
-            "columns of n.generators_t.p_set."
+            "columns of n.generators_t.p_set. An operator's file needs a table of costs (--costs), "
+            "or is checked as it is by case_dispatch (pypsa-zonal flows)."
         )
         if pinned.any() and pinned.all():
             raise InputError(f"No generator is free to set a price. {finding}")

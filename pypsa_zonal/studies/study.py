@@ -119,7 +119,7 @@ def _assemble(settings: Settings, faults: Faults) -> Network | None:
             n = load(settings["network"])
     if n is None:
         return None
-    keys = ("zones", "ntcs", "cuts", "bids", "series", "retime", "orders", "order_key")
+    keys = ("zones", "ntcs", "cuts", "bids", "costs", "series", "retime", "orders", "order_key")
     given = {key: settings[key] for key in keys if settings.get(key)}
     before = len(faults)
     _read_as_chosen(n, settings, faults)

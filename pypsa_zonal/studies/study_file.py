@@ -27,7 +27,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     _TRUTH: (bool,),
     **dict.fromkeys((_NUMBER, _PRICES), (int, float)),
 }
-_FILES = ("network", "tables", "zones", "ntcs", "cuts", "bids", "order_key")
+_FILES = ("network", "tables", "zones", "ntcs", "cuts", "bids", "costs", "order_key")
 _KEYS: dict[str, Any] = {
     "version": _WHOLE,
     **dict.fromkeys(_FILES, _TEXT),

@@ -9,6 +9,7 @@ import pypsa_zonal as pz
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.io.saving.output import write_tables
+from pypsa_zonal.results.case_dispatch import CaseDispatch
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.settlement import PricedRedispatch
@@ -52,6 +53,8 @@ def result_tables(result: Any) -> dict[str, pd.DataFrame]:
     if isinstance(result, Redispatch):
         own = {f"redispatch_{k}": table for k, table in _picked(result, _REDISPATCH).items()}
         return result_tables(result.market) | own
+    if isinstance(result, CaseDispatch):
+        return _picked(result, _PHYSICAL)
     if isinstance(result, ACCheck):
         own = {"summary": result.summary().assign(diagnosis=result.diagnosis)} | _picked(
             result, _AC
