@@ -13,7 +13,7 @@ from pypsa_zonal.constraints.switching import OPEN
 from pypsa_zonal.constraints.terms import balance_constraints, every_hour
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
 from pypsa_zonal.grid.border_flows import LOSS_VARIABLES
-from pypsa_zonal.grid.controls import TURN
+from pypsa_zonal.grid.controls import TAPS, TURN
 from pypsa_zonal.grid.operation import Operation, bus_injections, sum_by, values
 from pypsa_zonal.grid.outages import labels
 from pypsa_zonal.grid.pooling import Pooling
@@ -47,6 +47,8 @@ def _read_actions(n: Network, solution: Solution) -> dict[str, pd.DataFrame]:
     found = {}
     if (turn := solution.primal.get(TURN)) is not None:
         found[TURN] = turn.where(turn.abs() > SAME_ANGLE / 100, 0.0).set_axis(n.snapshots)
+    if (taps := solution.primal.get(TAPS)) is not None:
+        found[TAPS] = taps.round().set_axis(n.snapshots) + 0.0
     if (opened := solution.primal.get(OPEN)) is not None:
         index = branches(n).index
         own = index[pd.Index(labels(index)).get_indexer(opened.columns)]

@@ -100,9 +100,6 @@ def _promise(closed: Any, contingencies: pd.DataFrame | None, at: np.ndarray) ->
             change = factors * flow[at, None]
             saving = -change @ price
             overload = (np.abs(flow + change) - limit).clip(min=0) @ (price == 0)
-            promise += (
-                weight
-                * saving.clip(min=0) ** 2
-                / (np.abs(saving) + overload * np.abs(price).max() + _NOTHING)
-            )
+            doubt = np.abs(saving) + overload * np.abs(price).max() + _NOTHING
+            promise += weight * saving.clip(min=0) ** 2 / doubt
     return promise

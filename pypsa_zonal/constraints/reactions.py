@@ -112,9 +112,8 @@ class _States:
     def terms(self, contingencies: pd.DataFrame) -> Terms:
         """Return what the reactions add to the left-hand sides of some contingencies."""
         found: list[Terms] = []
-        for (outage, curative), rows in self._positions(contingencies).groupby(
-            ["outage", "curative"]
-        ):
+        by_state = self._positions(contingencies).groupby(["outage", "curative"])
+        for (outage, curative), rows in by_state:
             at, sign = rows["branch"].to_numpy(), rows["direction"].to_numpy()
             if curative and len(own := self.levels[self.levels["outage"] == outage]):
                 effects = after_outage(self.effects[own["control"]], outage, self.factors[outage])
@@ -127,10 +126,8 @@ class _States:
 
     def moves(self, rows: pd.Index, members: pd.DataFrame, weights: np.ndarray) -> Terms:
         """Return ``weights·(level after the outage − level)``, for weights by row and member."""
-        own = {LEVEL: _sparse(rows, members.index, weights)}
-        return _summed(
-            [own, self.levels_before(rows, members, weights * members["unit"].to_numpy() - weights)]
-        )
+        before = self.levels_before(rows, members, np.where(members["unit"], 0.0, -weights))
+        return _summed([{LEVEL: _sparse(rows, members.index, weights)}, before])
 
     def levels_before(self, rows: pd.Index, members: pd.DataFrame, weights: np.ndarray) -> Terms:
         """Return ``weights·level``, for weights by row and member."""
@@ -161,16 +158,12 @@ def _define_levels(n: Network, snapshots: pd.Index, states: _States, controls: C
         states.levels_before(own.index, own, np.diag(own["unit"] * 1.0)) for own in by_outage
     ]
     terms = _summed([{LEVEL: entries(members.index, members.index, 1.0)}, *outputs])
-    level, reach = (
-        weighted_sum(n, members.index, terms),
-        pd.Series(controls.reach[at], members.index),
-    )
-    for end, (side, sense, sign) in enumerate([("lower", ">=", -1.0), ("upper", "<=", 1.0)]):
-        add_constraint(n, f"{LEVEL}-{side}", level, sense, bound(end))
-        limited = reach.index[np.isfinite(reach)]
-        add_limit(
-            n, f"Curative-reach-{side}", LEVEL, limited, sense, every_hour(sign * reach[limited])
-        )
+    level = weighted_sum(n, members.index, terms)
+    add_constraint(n, f"{LEVEL}-lower", level, ">=", bound(0))
+    add_constraint(n, f"{LEVEL}-upper", level, "<=", bound(1))
+    reach = pd.Series(controls.reach[at], members.index).loc[np.isfinite]
+    add_limit(n, "Curative-reach-lower", LEVEL, reach.index, ">=", every_hour(-reach))
+    add_limit(n, "Curative-reach-upper", LEVEL, reach.index, "<=", every_hour(reach))
     mark(n, "still", LEVEL, pd.Series(1.0, members.index))
     component, name = (controls.index.get_level_values(level)[at] for level in (0, 1))
     if (whole := (component == "Transformer") & name.isin(list(controls.taps))).any():

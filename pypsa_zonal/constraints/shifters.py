@@ -19,7 +19,7 @@ from pypsa_zonal.constraints.terms import (
     scaled,
     weighted_sum,
 )
-from pypsa_zonal.grid.controls import TURN
+from pypsa_zonal.grid.controls import TAPS, TURN
 from pypsa_zonal.grid.physics import whole_grid
 from pypsa_zonal.inputs.cuts import angle_cut_name
 from pypsa_zonal.inputs.shifters import Shifters
@@ -78,13 +78,12 @@ def define_shifters(
     _define_costs(n, snapshots, table, per_degree, before)
     if len(whole):
         define_taps(n, snapshots, TURN, whole.to_series(), shifters)
-        moved = f"{TURN}-taps"
-        add_variables(n, snapshots, moved, whole, lower=0, integer=True)
+        add_variables(n, snapshots, TAPS, whole, lower=0, integer=True)
         _define_distance(
-            n, moved, f"{TURN}-tap", whole, lambda n: shifters.tap_numbers(angles(n) - before(n))
+            n, TAPS, f"{TURN}-tap", whole, lambda n: shifters.tap_numbers(angles(n) - before(n))
         )
-        add_cost(n, moved, every_hour(table["tap_cost"][whole]))
-        prefer_small(n, moved, pd.Series(_SLIGHT * _EFFORT, whole))
+        add_cost(n, TAPS, every_hour(table["tap_cost"][whole]))
+        prefer_small(n, TAPS, pd.Series(_SLIGHT * _EFFORT, whole))
 
 
 def define_taps(

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.grid.operation import assets_by_bus, sum_by
+from pypsa_zonal.grid.operation import assets_by_bus
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.market.store import price_cap
-from pypsa_zonal.results.acting import action_costs
+from pypsa_zonal.results.acting import costs_by_bus
 from pypsa_zonal.results.result import Result, require_lossless, require_result
 from pypsa_zonal.results.schedule import Schedule
 
@@ -54,9 +54,7 @@ def dead_weight_loss(result: Schedule, reference: Result) -> pd.DataFrame:
     def welfare(schedule: Schedule) -> pd.DataFrame:
         n, costs = schedule.inputs, schedule.asset_costs
         of_links = costs.loc[:, costs.columns.isin(branches(n).index)]
-        acting = sum_by(
-            action_costs(n, schedule.operation), branches(n)["bus0"], reference.prices.columns
-        )
+        acting = costs_by_bus(n, schedule.operation)
         return earned(schedule, 0.0 * reference.prices) - assets_by_bus(n, of_links) - acting
 
     parts = {

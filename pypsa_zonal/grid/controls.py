@@ -11,8 +11,8 @@ from pypsa_zonal.grid.remedies import Remedies
 from pypsa_zonal.inputs.branches import branches, free_links
 from pypsa_zonal.market.components import active, by_component, capacity, hourly, names_of
 
-TURN = "Transformer-turn"
-"""Degrees by which a phase shifter has moved."""
+TURN, TAPS = "Transformer-turn", "Transformer-taps"
+"""The degrees by which a phase shifter has moved, and the whole taps."""
 UNITS = ("Generator", "StorageUnit")
 LEVELS = {
     "Transformer": {TURN: 1.0},

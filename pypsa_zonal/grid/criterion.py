@@ -127,18 +127,19 @@ def as_names(given: Any) -> tuple[Any, ...]:
     return tuple(dict.fromkeys(keys))
 
 
-def _amounts(given: Any, owner: str, default: float) -> tuple[tuple[str, float], ...]:
+def _amounts(given: Any, owner: str, default: float) -> tuple[tuple[Branch, float], ...]:
     """Return pairs of name and amount from a mapping, from such pairs, or from names alone."""
     if isinstance(given, Mapping | pd.Series):
-        given = list(given.items())
-    elif isinstance(given, str):
-        given = [given]
-    elif not pd.api.types.is_list_like(given):
+        pairs = dict(given.items())
+    elif isinstance(given, str) or pd.api.types.is_list_like(given):
+        items = [given] if isinstance(given, str) else list(given)
+        sized = [isinstance(item, tuple) and not isinstance(item[-1], str) for item in items]
+        pairs = dict(
+            item if own else (item, default) for item, own in zip(items, sized, strict=True)
+        )
+    else:
         raise InputError(f"{owner} is {given!r}. Give names, or numbers by name.")
-    pairs: dict[Any, Any] = dict(
-        item if isinstance(item, tuple) else (item, default) for item in given
-    )
     for name, amount in pairs.items():
         if amount != default and finite_number(amount, f"In {owner}, {name!r}") < 0:
             raise InputError(f"In {owner}, {name!r} is {amount:g}. Give zero or more.")
-    return tuple((str(name), float(amount)) for name, amount in pairs.items())
+    return tuple((as_names([name])[0], float(amount)) for name, amount in pairs.items())

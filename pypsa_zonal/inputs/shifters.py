@@ -56,15 +56,13 @@ class Shifters:
         per_tap = pd.Series(density, dtype=float).reindex(self.names, fill_value=0.0)
         return self.table["phase_shift_cost"] + self.table["tap_cost"] * per_tap
 
-    def costs(self, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-        """Return the money per hour for going from some angles to others."""
+    def costs(self, before: pd.DataFrame, after: pd.DataFrame, whole: list[str]) -> pd.DataFrame:
+        """Return the money per hour for going to other angles, some in `whole` taps."""
         table, degrees = self.table.loc[before.columns], (after - before).abs()
-        taps = (self.tap_numbers(after) - self.tap_numbers(before)).abs().fillna(0.0)
-        return (
-            degrees * table["phase_shift_cost"]
-            + taps * table["tap_cost"]
-            + (degrees > SAME_ANGLE) * table["activation_cost"]
-        )
+        taps = (self.tap_numbers(after) - self.tap_numbers(before)).abs()
+        moving = degrees * self.cost_per_degree[before.columns]
+        moving[whole] = (degrees * table["phase_shift_cost"] + taps * table["tap_cost"])[whole]
+        return moving + (degrees > SAME_ANGLE) * table["activation_cost"]
 
 
 @once

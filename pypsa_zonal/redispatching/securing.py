@@ -36,7 +36,8 @@ def redispatch_securely(problem: Problem, settings: Settings, solve: Solve) -> R
         return _remedied(problem, toolbox, joined([]), settings, solve)[0]
     study = AfterOutages(market, security, toolbox.remedies)
     # A market that saw the whole grid has weighed its breaches against this very penalty.
-    weighed = market.info.get("full_grid") and market.security == security
+    own = as_security(getattr(market.spot, "security", None))
+    weighed = market.info.get("full_grid") and own == security
     if not weighed:
         problem = replace(problem, insecure=study.insecure(OVERLOAD_TOLERANCE))
 
@@ -69,11 +70,11 @@ def _toolbox(problem: Problem) -> Toolbox:
     n, remedies = market.inputs, as_remedies(terms.remedies)
     toolbox = Toolbox(remedies, as_security(terms.security), turns(n, market.operation))
     toolbox.check(n)
-    opened = market.opened.columns[market.opened.any()]
-    if len(opened) and not (remedies.switching and remedies.most_open):
+    opened = market.flows.columns.get_indexer(market.opened.columns[market.opened.any()])
+    if len(opened) and len(closed := np.setdiff1d(opened, toolbox.candidates(n)[0])):
         raise InputError(
-            f"The market has opened {listing(labels(opened))}, so its redispatch needs switching "
-            "too. Leave out remedies."
+            f"The market has opened {listing(labels(market.flows.columns[closed]))}, so its "
+            "redispatch needs switching too, with that among the candidates."
         )
     return toolbox
 

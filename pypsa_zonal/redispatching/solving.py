@@ -19,7 +19,7 @@ from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.burning import burns_more
 from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT
 from pypsa_zonal.errors import InfeasibleError, InputError
-from pypsa_zonal.grid.controls import TURN
+from pypsa_zonal.grid.controls import TAPS, TURN
 from pypsa_zonal.grid.remedies import as_remedies
 from pypsa_zonal.inputs.orders import block_generators, long_steps
 from pypsa_zonal.inputs.preparation import part_of
@@ -43,8 +43,10 @@ def solve(problem: Problem, settings: Settings) -> Redispatch:
     """Return the redispatch, with the remedies, the criterion and the settlement of its terms."""
     if problem.terms.settlement != "marginal":
         return redispatch_securely(problem, settings, _serving_load)
+    # A penalty on moving a block would become a price.
     offers = Markups(problem.market.inputs, 0.0, 0.0, None)
-    return redispatch_securely(replace(problem, markups=offers, priced=True), settings, _priced)
+    market = replace(problem, markups=offers, priced=True, holds_blocks=False)
+    return redispatch_securely(market, settings, _priced)
 
 
 def _priced(problem: Problem, settings: Settings) -> Redispatch:
@@ -145,6 +147,8 @@ def _once(
     part = inputs if hours is None else part_of(inputs, hours)
     operation, flows = read_operation(part, solution), read_flows(part, solution)
     before = turns(inputs, market.operation)
+    if TURN not in operation and TAPS in market.operation:
+        operation[TAPS] = market.operation[TAPS].loc[part.snapshots]
     if before.shape[1]:
         # The model counts from the market's angles, and an operation from the set-points.
         operation[TURN] = turns(part, operation).add(before.loc[part.snapshots], fill_value=0.0)

@@ -103,7 +103,7 @@ def _curative(outcome: Schedule, security: Security) -> pd.DataFrame:
         old, new = (table.iloc[:, own].set_axis(names, axis=1) for table in (before, after))
         if component == "Transformer":
             tap.iloc[:, own] = controls.shifters.tap_numbers(new)
-            cost.iloc[:, own] = controls.shifters.costs(old, new)
+            cost.iloc[:, own] = controls.shifters.costs(old, new, list(controls.taps))
             continue
         for attribute, power in {"marginal_cost": 1, "marginal_cost_quadratic": 2}.items():
             bids = hourly(n, component, attribute, names).to_numpy()[list(hour)]

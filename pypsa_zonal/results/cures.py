@@ -44,10 +44,8 @@ class Room:
                 levels[component] = outcome.flows[own].set_axis(names, axis=1)
             else:
                 parts = (values(n, outcome.operation, v)[names] * w for v, w in variables.items())
-                levels[component], bids[component] = (
-                    sum(parts),
-                    hourly(n, component, "marginal_cost", names),
-                )
+                levels[component] = sum(parts)
+                bids[component] = hourly(n, component, "marginal_cost", names)
         self.levels = by_component(levels).to_numpy(float)
         turning = np.arange(len(controls.index)) < len(controls.shifters.names)
         low, high = (end.to_numpy(float) - self.levels * ~turning for end in controls.bounds(n))

@@ -2,7 +2,9 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
+from pypsa import Network
 
 from pypsa_zonal.grid.operation import values
 from pypsa_zonal.inputs.lost_load import load_values
@@ -131,12 +133,17 @@ class Ledger:
     @cached_property
     def windfall_by_party(self) -> pd.DataFrame:
         """`by_party`, less what each would have if all bid their costs and were paid them."""
-        at_cost = self._market.details.get(AT_COST)
         if self._markups is None:
             return 0 * self.by_party
-        if at_cost is None:
-            at_cost = Ledger(self._final, self._market, 0 * self._markups).by_party
-        return self.by_party - at_cost
+        at_cost = self._market.details.get(AT_COST)
+        return self.by_party - (self.at_cost.by_party if at_cost is None else at_cost)
+
+    @property
+    def at_cost(self) -> "Ledger":
+        """The ledger of the same moves if no unit gained by them."""
+        if (gains := self._markups) is None:
+            return self
+        return Ledger(self._final, self._market, gains * is_firm(self._final.inputs, gains.columns))
 
     @cached_property
     def windfall(self) -> pd.DataFrame:
@@ -223,6 +230,11 @@ class Ledger:
         if UPLIFT in self._market.details:
             table = table.assign(uplift_included=self.uplift["uplift"])
         return f"{totals.capitalize()}\n{table.to_string(float_format='{:z,.1f}'.format)}"
+
+
+def is_firm(n: Network, assets: pd.MultiIndex) -> np.ndarray:
+    """Tell which ``(component, name)`` are loads, or stand for their loss."""
+    return (assets.get_level_values(0) == "Load") | has_role(n, assets, "lost load")
 
 
 def _costs(schedule: Schedule) -> pd.DataFrame:

@@ -94,6 +94,11 @@ class Result(Priced):
         return order_table(self.inputs, values(self.inputs, self.operation, "Generator-p"))
 
     @property
+    def spot(self) -> Any:
+        """The design that cleared the market, without any redispatch market around it."""
+        return getattr(self.design, "spot", self.design)
+
+    @property
     def security(self) -> Security | None:
         """The N-1 criterion of the design, if it has one."""
         return as_security(getattr(self.design, "security", None))

@@ -20,7 +20,7 @@ from pypsa_zonal.grid.operation import (
 )
 from pypsa_zonal.grid.remedies import Remedies
 from pypsa_zonal.inputs.borders import ties
-from pypsa_zonal.inputs.branches import branches, ratings
+from pypsa_zonal.inputs.branches import ratings
 from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.inputs.roles import CUSTOMERS, has_role, shedders, transmission_links
 from pypsa_zonal.inputs.shifters import shifters
@@ -31,9 +31,8 @@ from pypsa_zonal.market.cuts import cut_limits
 from pypsa_zonal.market.reading import seal
 from pypsa_zonal.market.zones import account_zones
 from pypsa_zonal.results.acting import (
-    action_costs,
-    acts_on_grid,
-    open_branches,
+    costs_by_bus,
+    openings,
 )
 from pypsa_zonal.results.costs import asset_costs
 
@@ -150,10 +149,7 @@ class Schedule:
     @cached_property
     def action_cost(self) -> pd.DataFrame:
         """Money per hour that moved shifters and open branches cost, by the zone of ``bus0``."""
-        n, zones = self.inputs, pd.Index(sorted(set(self.zones)), name="zone")
-        if not acts_on_grid(self.operation):
-            return pd.DataFrame(0.0, self.snapshots, zones)
-        return sum_by(action_costs(n, self.operation), branches(n)["bus0"].map(self.zones), zones)
+        return self.by_zone(costs_by_bus(self.inputs, self.operation))
 
     @property
     def remedies(self) -> Remedies:
@@ -168,7 +164,7 @@ class Schedule:
     @cached_property
     def opened(self) -> pd.DataFrame:
         """Whether each ``(component, name)`` that could be opened is open."""
-        return open_branches(self.inputs, self.operation)
+        return openings(self.inputs, self.operation) > 0.5
 
     @cached_property
     def topologies(self) -> dict[tuple[int, ...], np.ndarray]:

@@ -10,9 +10,8 @@ from pypsa_zonal.inputs.lost_load import load_values
 from pypsa_zonal.inputs.roles import has_role
 from pypsa_zonal.market.components import by_component
 from pypsa_zonal.results import display
-from pypsa_zonal.results.ledger import Ledger
+from pypsa_zonal.results.ledger import Ledger, is_firm
 from pypsa_zonal.results.redispatch import Redispatch
-from pypsa_zonal.results.schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,16 +75,22 @@ class PricedRedispatch(Purchases):
     def gains(self) -> pd.DataFrame:
         """Money per hour that each ``(component, name)`` gets beyond the cost of its move.
 
-        A unit that the prices would leave at a loss, as a start may, is made whole.
+        A unit that the prices would leave at a loss, as a start may, is made whole. Firm load sells
+        nothing: as at cost, it gets back the market's price for what is cut off.
         """
 
-        def surplus(schedule: Schedule) -> pd.DataFrame:
-            settled = {"operation": schedule.operation, "prices": self.prices, "details": {}}
-            return replace(self.market, **settled).agent_surplus
+        def gained(prices: pd.DataFrame) -> pd.DataFrame:
+            after, before = (
+                replace(self.market, operation=own.operation, prices=prices, details={})
+                for own in (self, self.market)
+            )
+            return after.agent_surplus - before.agent_surplus
 
-        gains = surplus(self) - surplus(self.market)
-        gains = gains.loc[:, ~has_role(self.inputs, gains.columns, "distribution")]
-        return gains - self.total(gains).clip(upper=0) / self.weights.sum()
+        gains = gained(self.prices)
+        gains -= self.total(gains).clip(upper=0) / self.weights.sum()
+        if (firm := is_firm(self.inputs, gains.columns)).any():
+            gains.loc[:, firm] = gained(self.market.prices).loc[:, firm]
+        return gains.loc[:, ~has_role(self.inputs, gains.columns, "distribution")]
 
     @cached_property
     def shed(self) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from pypsa_zonal.grid.operation import assets_by_bus, sum_by, values
 from pypsa_zonal.inputs.roles import transmission_links
 from pypsa_zonal.market.components import hourly
 from pypsa_zonal.redispatching.run import settings_like
+from pypsa_zonal.results.acting import costs_by_bus
 from pypsa_zonal.results.result import Result, require_lossless, require_result
 
 _NO_CHANGE = 1e-6  # MW
@@ -52,8 +53,8 @@ def congestion_cost(
                 "The reference needs the same buses, zones and snapshots as the result."
             )
     require_lossless(result, "congestion_cost")
-    if areas is None and isinstance(result.design, AreaFlow):
-        areas = result.design.areas
+    if areas is None and isinstance(result.spot, AreaFlow):
+        areas = result.spot.areas
     area = bid_areas(result.inputs, areas).reindex(result.zones.index).fillna(result.zones)
     names = pd.Index(sorted(set(area)), name="area")
     like = settings_like(result, None)
@@ -80,7 +81,7 @@ def congestion_cost(
 def _surplus_at(r: Result, prices: pd.DataFrame) -> pd.DataFrame:
     """Return by bus what the schedule of `r` would earn at other prices; links count at bus0."""
     n, surplus = r.inputs, replace(r, prices=prices, details={}).agent_surplus
-    total = assets_by_bus(n, surplus)
+    total = assets_by_bus(n, surplus) - costs_by_bus(n, r.operation)
     if len(links := transmission_links(n)):
         at0, at1 = (prices[n.c.links.static.loc[links, end]].to_numpy() for end in ("bus0", "bus1"))
         margin = hourly(n, "Link", "efficiency", links) * at1 - at0

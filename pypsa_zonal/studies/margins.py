@@ -43,7 +43,7 @@ def trade_margins(
     require_result(result, "trade_margins")
     if not 0 <= finite_number(target, "The target") <= 1:
         raise InputError(f"The target is {target:g}. Give a share from 0 to 1.")
-    design = result.design
+    design = result.spot
     if isinstance(design, FlowBased):
         if elements is not None:
             raise InputError("A flow-based result has its own elements. Leave out elements.")

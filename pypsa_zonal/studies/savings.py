@@ -11,11 +11,14 @@ from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.run import clear_prepared, require_design
 from pypsa_zonal.clearing.settings import Settings, Window
 from pypsa_zonal.constraints.remedies import Toolbox
+from pypsa_zonal.designs.flow_based.design import FlowBased
+from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.grid.criterion import Secured, Security, as_security
 from pypsa_zonal.grid.remedies import Remedial, Remedies, as_remedies
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.progress import counted
+from pypsa_zonal.redispatching.market.design import RedispatchMarket
 from pypsa_zonal.redispatching.run import redispatch
 from pypsa_zonal.redispatching.terms import Scope, Terms
 from pypsa_zonal.results.ranking import breach_rates
@@ -49,7 +52,7 @@ def action_savings(
     """Return what each kind of remedial action adds to the final welfare of a design.
 
     The first row has none: only units and links move, and the normal limits hold after any outage.
-    Each further row adds one kind. A zonal market stays as it is, and `Nodal` is cleared again.
+    Each further row adds one kind. A market that acts itself, as `Nodal` does, is cleared again.
 
     Parameters
     ----------
@@ -78,19 +81,18 @@ def action_savings(
             "phase_shift_max, a curative Security, or Remedies with lines for switching."
         )
 
-    @cache
-    def market(criterion: Security | None, tools: Remedies) -> Result:
-        return clear_prepared(inputs, _acting(design, criterion, tools), settings)
+    markets: list[Result] = []
+
+    def market(acting: Design) -> Result:
+        if not any(known.design == acting for known in markets):
+            markets.append(clear_prepared(inputs, acting, settings))
+        return next(known for known in markets if known.design == acting)
 
     @cache
     def totals(*allowed: str) -> dict[str, Any]:
         criterion, tools = _with_only(whole, allowed)
         try:
-            cleared = (
-                market(criterion, tools)
-                if hasattr(design, "remedies")
-                else market(None, whole.remedies)
-            )
+            cleared = market(_acting(design, criterion, tools))
             terms = Terms(scope, shed_cost, curtail_cost, criterion or False, tools)
             done = redispatch(cleared, **vars(terms), solver=solver)
         except InfeasibleError as error:
@@ -135,7 +137,9 @@ def _with_only(whole: Toolbox, allowed: tuple[str, ...]) -> tuple[Security | Non
 
 def _acting(design: Design, security: Security | None, remedies: Remedies) -> Design:
     """Return a design that itself acts on the grid with these terms, and any other as it is."""
-    if not hasattr(design, "remedies"):
-        return design
+    if isinstance(design, FlowBased):
+        return replace(design, shifters=design.shifters and bool(remedies.shifters))
     terms: dict[str, Any] = {"security": security or False, "remedies": remedies}
-    return replace(design, **terms)
+    if isinstance(design, RedispatchMarket):
+        return replace(design, spot=_acting(design.spot, security, remedies), **terms)
+    return replace(design, **terms) if isinstance(design, Nodal) else design

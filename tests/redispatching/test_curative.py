@@ -107,3 +107,9 @@ def test_the_savings_add_up_to_the_whole_toolbox():
 def test_refusals(terms, message):
     with pytest.raises(pz.InputError, match=message):
         pz.clear(with_shifters(6, 1, ISLAND), pz.Nodal(pz.Security(**terms)))
+
+
+def test_a_fast_unit_may_be_named_with_its_component():
+    unit = ("StorageUnit", "pump")
+    assert pz.Security(fast_units=[unit]) == pz.Security(fast_units={unit: float("inf")})
+    assert pz.Security(fast_units={unit: 5}).fast_units == ((unit, 5.0),)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import pypsa_zonal as pz
 from pypsa_zonal.redispatching.market.equilibrium import nearest, verdict
 from pypsa_zonal.studies.design_text import parse_design
-from support import random_network
+from support import one_zone, random_network
 from support.networks import built_once
 
 ZONAL = pz.NTCZonal()
@@ -188,3 +188,41 @@ def test_the_search_settles_what_it_can_and_owns_up_to_the_rest():
 def test_refusals(make, message):
     with pytest.raises(pz.InputError, match=message):
         make()
+
+
+@pytest.fixture
+def corner():
+    """A line of 40 MW from cheap power to 200 MW of load, in one zone."""
+    n = one_zone()
+    n.lines["s_nom"], n.loads["p_set"] = 40.0, 200.0
+    return n
+
+
+def test_the_windfall_is_the_change_from_a_redispatch_at_cost_when_load_is_shed(corner):
+    corner.generators.loc["dear", "p_nom"] = 100.0
+    market = pz.clear(corner, ZONAL)
+    at_cost, paid = (pz.redispatch(market, settlement=own) for own in ("cost", "marginal"))
+    assert paid.shed.sum().item() == pytest.approx(60)
+    assert_allclose(paid.ledger.windfall, paid.ledger.who_pays - at_cost.ledger.who_pays, atol=1e-6)
+
+
+def test_the_uplift_of_others_is_no_windfall(corner):
+    corner.lines["s_nom"], corner.generators.loc["cheap", "p_nom"] = 500.0, 150.0
+    corner.generators.loc["dear", ["committable", "stand_by_cost"]] = True, 1000.0
+    done = pz.redispatch(pz.clear(corner, pz.RedispatchMarket(ZONAL, ["cheap"])))
+    assert done.ledger.uplift["uplift"].item() == pytest.approx(1000)
+    assert_allclose(done.ledger.windfall, 0, atol=1e-6)
+
+
+def test_a_block_that_must_move_sets_no_price_of_penalty(corner):
+    order = {"bus": "n", "side": "sell", "mw": 60.0, "price": 5.0, "block": "b"}
+    pz.add_orders(corner, pd.DataFrame([order | {"time": corner.snapshots[0]}]))
+    done = pz.redispatch(pz.clear(corner, ZONAL), settlement="marginal")
+    assert_allclose(done.prices.iloc[0], [5, 50])
+
+
+def test_a_nodal_market_is_not_secure_because_its_redispatch_is_to_be():
+    n = random_network(6, 1)
+    market = pz.clear(n, pz.RedispatchMarket(pz.Nodal(), security=["l1"]))
+    assert len(pz.check_security(market, ["l1"]))
+    assert pz.check_security(pz.redispatch(market, "system", settlement="cost"), ["l1"]).empty

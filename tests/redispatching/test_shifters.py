@@ -89,6 +89,21 @@ def test_free_action_comes_first_and_goes_no_further_than_needed(pair, taps, ang
     ]
 
 
+def test_costs_are_booked_as_they_were_weighed(pair):
+    pair.generators.loc["near", "marginal_cost"] = 30.0
+    pair.transformers[["phase_shift_taps", "tap_cost"]] = "-2:-5 -1:-0.1 0:0 1:0.1 2:5", 300.0
+    r = pz.clear(pair, pz.Nodal())
+    # Five degrees are two taps, and serve 100 MW more from afar.
+    assert r.cost.item() == pytest.approx(180 * 10 + 20 * 30 + 600)
+    assert pz.congestion_cost(r)["exact"].sum().sum() == pytest.approx(r.cost.item() - 2000)
+
+
+def test_savings_start_from_a_market_that_leaves_them_alone(pair):
+    pair.generators.loc["near", "marginal_cost"] = 30.0
+    table = pz.action_savings(pair, pz.FlowBased(shifters=True))
+    assert table.at["phase shifters", "saves"] == pytest.approx(2000)
+
+
 def test_an_angle_limit_counts_the_turn(pair):
     pair.generators.loc["near", "marginal_cost"] = 30.0
     pair.transformers["v_ang_max"], pair.lines["s_nom"] = 1.5, 200.0

@@ -12,8 +12,10 @@ from pypsa import Network
 from pypsa_zonal.clearing.design import Design
 from pypsa_zonal.clearing.run import described, require_design
 from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.clearing.uplift import clear_with_uplift
 from pypsa_zonal.compat.threads import keeping_warning_filters
 from pypsa_zonal.constraints.remedies import Toolbox
+from pypsa_zonal.designs.optimal_zonal.design import OptimalZonal
 from pypsa_zonal.errors import InfeasibleError, InputError, MarketWarning
 from pypsa_zonal.grid.criterion import Secured, as_names, as_security
 from pypsa_zonal.grid.pooling import Pooling
@@ -26,7 +28,6 @@ from pypsa_zonal.redispatching.run import settings_like
 from pypsa_zonal.redispatching.solving import solve
 from pypsa_zonal.redispatching.terms import Scope, Terms
 from pypsa_zonal.results import display
-from pypsa_zonal.results.ledger import Ledger
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.results.welfare import AT_COST, BIDS, EQUILIBRIUM
@@ -80,6 +81,10 @@ class RedispatchMarket(Design):
             object.__setattr__(self, name, value)
         if self.security is not None:
             object.__setattr__(self, "security", as_security(self.security) or False)
+        if self.foreseen and isinstance(spot, OptimalZonal):
+            raise InputError(
+                "OptimalZonal seeks its prices among the true bids. Leave out foreseen."
+            )
         if self.foreseen and (self.losses is not None or self.pricing != "fixed"):
             raise InputError(
                 "Bids that foresee the redispatch go with neither a loss tariff nor extended "
@@ -125,12 +130,12 @@ class RedispatchMarket(Design):
         with keeping_warning_filters(), warnings.catch_warnings():
             # The rounds on the way never happen, and the last one's redispatch is solved again.
             warnings.simplefilter("ignore", MarketWarning)
-            honest = self._redispatched(self._cleared(inputs, settings), settings)
+            honest = self._redispatched(clear_with_uplift(self.spot, inputs, settings), settings)
             found, other = self._equilibria(players, honest, settings)
         tables = {
             BIDS: players.table(found.foreseen),
             EQUILIBRIUM: verdict(found, other),
-            AT_COST: Ledger(honest, honest.market, 0 * honest.gains).by_party,
+            AT_COST: honest.ledger.at_cost.by_party,
         }
         market = found.done.market
         result = replace(market, details=market.details | tables)
@@ -151,7 +156,7 @@ class RedispatchMarket(Design):
         def play(outlook: pd.DataFrame) -> tuple[PricedRedispatch, pd.DataFrame]:
             bidding = replace(settings, bidding=players.bidding(outlook))
             try:
-                done = self._redispatched(self._cleared(players.inputs, bidding), settings)
+                done = self._redispatched(self.spot.clear(players.inputs, bidding), settings)
             except InfeasibleError as error:
                 raise InfeasibleError(
                     f"The foreseen prices lead to no equilibrium. {error}"
@@ -161,14 +166,12 @@ class RedispatchMarket(Design):
         found = nearest(play, players.outlook(honest))
         if self.scope == "system" or ties(players.inputs).empty:
             return found, None
-        free = replace(honest.market, design=replace(self, scope="system"))
-        other = nearest(play, players.outlook(self._redispatched(free, settings)))
+        free = replace(self, scope="system")._redispatched(honest.market, settings)
+        other = nearest(play, players.outlook(free))
         return the_better(play, found, other), other
 
-    def _cleared(self, inputs: Network, settings: Settings) -> Result:
-        return replace(described(self.spot.clear(inputs, settings), inputs, settings), design=self)
-
-    def _redispatched(self, market: Result, settings: Settings) -> PricedRedispatch:
+    def _redispatched(self, spot: Result, settings: Settings) -> PricedRedispatch:
+        market = replace(described(spot, spot.inputs, settings), design=self)
         like = replace(
             settings_like(market, settings.solver), workers=settings.workers, client=settings.client
         )
