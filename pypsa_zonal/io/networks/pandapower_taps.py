@@ -30,7 +30,8 @@ def phase_ranges(
         limits.require_count(steps, limits.PANDAPOWER_TAPS, "taps on one transformer", "The net")
         index_of = pd.Series(ends.index, [f"{kind} {index}" for index in ends.index])
         own = present["source"].map(index_of).dropna().astype(ends.index.dtype)
-        before, found = table[f"{tap}_pos"].copy(), {}
+        before = table[f"{tap}_pos"].copy()
+        found: dict[tuple[str, int], float] = {}
         exact = pd.Series(True, own.index)
         for step in range(steps):
             positions = (ends["low"] + step).clip(upper=ends["high"])

@@ -100,7 +100,8 @@ def _ends(
 ) -> pd.DataFrame:
     """Return the buses and ratings of branches, from the table and the side at each end."""
     index = ends[0][0].index if index is None else index
-    columns, limited = {}, []
+    columns: dict[str, pd.Series] = {}
+    limited = []
     for number, (table, side) in enumerate(ends):
         bus, connected = (part.set_axis(index) for part in buses.at(table, side))
         columns |= {f"bus{number}": bus, f"on{number}": connected}

@@ -25,7 +25,7 @@ _STEPS = {
     "swshunt": (r"n\d", slice(10, None, 2), slice(13, None, 3)),
 }
 _SECTION_END = re.compile(r"(?m)^[ \t]*0[ \t]*(?:/.*)?$")
-_RECORD = re.compile(r"(?m)^[ \t]*(?!Q\b)(\S.*)")
+_RECORD = re.compile(r"(?m)^[ \t]*(?!Q\b|/)(\S.*)")
 _FIELD = re.compile(r"""'[^']*'|"[^"]*"|[^,\s]+|(?<=,)(?=\s*,)""")
 
 
