@@ -5,7 +5,7 @@ import pandas as pd
 
 from pypsa_zonal.grid.balancing import slack_weights
 from pypsa_zonal.grid.operation import at_buses, terminal_power
-from pypsa_zonal.grid.physics import incidence, whole_grid
+from pypsa_zonal.grid.physics import incidence, switched_grid
 from pypsa_zonal.inputs.branches import branches
 from pypsa_zonal.inputs.terminals import installed, terminals
 from pypsa_zonal.market.components import active, is_link
@@ -22,9 +22,9 @@ class Colouring:
     does not balance by itself is balanced by the slack of the load flow.
     """
 
-    def __init__(self, result: Schedule) -> None:
+    def __init__(self, result: Schedule, opened: tuple[int, ...]) -> None:
         n, self._flows = result.inputs, result.flows.to_numpy()
-        self._grid = grid = whole_grid(n)
+        self._grid = grid = switched_grid(n, opened)
         zones, ends = bus_zones(n), branches(n)
         names = np.array(sorted(set(zones)), dtype=object)
         self.columns = [(kind, zone) for kind in ("internal", "loop") for zone in names]

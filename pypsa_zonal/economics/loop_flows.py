@@ -49,9 +49,13 @@ def split_flows(
     """
     require_result(result, "split_flows", Schedule)
     require_known([convention], _CONVENTIONS, "convention", "split_flows")
-    hours, splitter = select_snapshots(result.inputs, snapshots), _CONVENTIONS[convention](result)
-    flows, columns = result.flows.loc[hours], splitter.columns
-    parts = np.array([splitter.split(hour) for hour in result.snapshots.get_indexer(hours)])
+    hours = select_snapshots(result.inputs, snapshots)
+    flows, wanted, found = result.flows.loc[hours], result.snapshots.get_indexer(hours), {}
+    for opened, own in result.topologies.items():
+        if len(own := np.intersect1d(own, wanted)):
+            splitter = _CONVENTIONS[convention](result, opened)
+            found |= {hour: splitter.split(hour) for hour in own}
+    parts, columns = np.array([found[hour] for hour in wanted]), splitter.columns
     if (wrong := (np.abs(parts.sum(axis=2) - flows) > 10 * OVERLOAD_TOLERANCE).any()).any():
         raise InputError(
             f"The flow on {listing(name for _, name in wrong.index[wrong])} is not that of the "
@@ -95,8 +99,8 @@ def adverse_flows(result: Result) -> pd.DataFrame:
 
 
 class _ProRata:
-    def __init__(self, result: Schedule) -> None:
-        limits, zones = Limits(result.inputs), bus_zones(result.inputs)
+    def __init__(self, result: Schedule, opened: tuple[int, ...]) -> None:
+        limits, zones = Limits(result.inputs, opened=opened), bus_zones(result.inputs)
         self.limits, self.zones = limits, sorted(set(zones))
         self.flows, self.consumption = result.flows.to_numpy(), result.electricity.to_numpy()
         self.columns = [(kind, zone) for kind in KINDS for zone in self.zones]

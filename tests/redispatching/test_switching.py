@@ -42,7 +42,9 @@ def test_what_follows_a_result_sees_each_hours_grid(switched):
     assert_allclose(explained.prices, r.prices.loc[[hour]], atol=1e-6)
     with pytest.raises(pz.InputError, match="needs one grid"):
         pz.economics.explain_prices(r)
-    assert_allclose(pz.economics.split_flows(r).sum(axis=1), r.flows.to_numpy().ravel(), atol=1e-6)
+    for convention in ("pro-rata", "powsybl"):
+        parts = pz.economics.split_flows(r, convention=convention)
+        assert_allclose(parts.sum(axis=1), r.flows.to_numpy().ravel(), atol=1e-6)
     worst = pz.check_security(r).query("snapshot == @hour").iloc[0]
     after = replayed(r, r.snapshots.get_loc(hour), worst["outage"])
     assert after[worst["name"]] == pytest.approx(worst["flow"])
