@@ -1,7 +1,7 @@
 """``pypsa-zonal build``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -25,11 +25,18 @@ def command(
     prices: Annotated[
         Path | None, typer.Option(help="CSV: fuel and carbon prices and water values by date.")
     ] = None,
+    capacity: Annotated[
+        Path | None, typer.Option(help="CSV: installed MW by zone and type of plant.")
+    ] = None,
+    exchanges: Annotated[
+        Path | None, typer.Option(help="CSV: hourly MW traded with outside zones, as 'DE->FR'.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The netCDF file; by default NAME-YEAR.nc.")
     ] = None,
 ) -> None:
     """Build a grid at substation level from public data."""
+    from pypsa_zonal.datasets.recipe.kind_files import read_by_kind
     from pypsa_zonal.datasets.recipe.quality import build_quality
     from pypsa_zonal.io.saving.netcdf import write_network
     from pypsa_zonal.io.tables.readers import read_series
@@ -37,8 +44,12 @@ def command(
     out = out or Path(f"{name}-{year}.nc")
     if out.suffix != ".nc":
         raise pz.InputError(f"The network is written as netCDF. Let {out} end in .nc.")
-    files = {"load": load, "availability": availability, "prices": prices}
-    tables = {table: read_series(file) for table, file in files.items() if file is not None}
+    files = {"load": load, "availability": availability, "prices": prices, "exchanges": exchanges}
+    tables: dict[str, Any] = {
+        table: read_series(file) for table, file in files.items() if file is not None
+    }
+    if capacity is not None:
+        tables["capacity"] = read_by_kind(capacity)
     n = pz.build(name, year=year, source=source, **tables)
     write_network(n, out)
     _print_report(build_quality(n))

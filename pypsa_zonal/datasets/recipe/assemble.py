@@ -9,9 +9,12 @@ import pypsa
 from pypsa_zonal.datasets.recipe import series
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.borders import add_cuts, add_ntcs
+from pypsa_zonal.datasets.recipe.capacity import stated_capacity
 from pypsa_zonal.datasets.recipe.costs import marginal_costs, with_reservoir_steps
 from pypsa_zonal.datasets.recipe.demand import load_shares
+from pypsa_zonal.datasets.recipe.exchanges import add_exchanges, border_exports
 from pypsa_zonal.datasets.recipe.geography import ZoneMap
+from pypsa_zonal.datasets.recipe.kinds import ByKind
 from pypsa_zonal.datasets.recipe.plants import STORAGE, WIND_AND_SOLAR, fleet
 from pypsa_zonal.datasets.recipe.reinforce import reinforce
 from pypsa_zonal.datasets.recipe.sources import credits_of, fetch, pinned_files
@@ -30,6 +33,8 @@ def build(
     load: pd.DataFrame | None = None,
     availability: pd.DataFrame | None = None,
     prices: pd.DataFrame | Mapping[str, float] | None = None,
+    capacity: ByKind | None = None,
+    exchanges: pd.DataFrame | None = None,
 ) -> pypsa.Network:
     """Build a grid at substation level from public data.
 
@@ -37,7 +42,7 @@ def build(
     ----------
     name : {"nordic", "cee"}
     year : int
-        The year, 2010 to 2021, whose plants, HVDC links and fuel prices are taken.
+        The year, 2010 to 2025, whose plants, HVDC links and fuel prices are taken.
     source : str or Path, optional
         A folder with the source files, or the web address of a mirror. By default they are
         downloaded from their pinned addresses and cached.
@@ -51,6 +56,12 @@ def build(
         ``lignite``, ``coal``, ``gas`` and ``oil`` in EUR per MWh of fuel, ``co2`` in EUR per
         tonne, and water values in EUR/MWh (``water``, ``NO water``, ``NO1 water``). A row holds
         until the next, so a monthly table will do. What is left out is as in `year`.
+    capacity : mapping, Series or DataFrame, optional
+        Installed MW, as in ``{"DE lignite": 18000, "SE3 Wind Onshore": 3500}`` or a matrix of
+        places and types. What is left out is as in `year`.
+    exchanges : DataFrame, optional
+        MW by hour that are traded with zones outside the region, in columns such as ``"DE->FR"``
+        or, for a zone's net export to all of them, ``"DE"``. The default is no trade.
 
     Returns
     -------
@@ -61,10 +72,13 @@ def build(
     recipe = Recipe.read(name, year)
     load = series.checked(load, "load")
     availability = series.checked(availability, "availability")
-    hours = series.hours_of(load, availability)
+    exchanges = series.checked(exchanges, "exchange")
+    hours = series.hours_of(load, availability, exchanges)
     zone_load = series.zone_load(load, hours, recipe)
     available = series.zone_availability(availability, hours, recipe)
     hourly_prices = series.hourly_prices(prices, hours, recipe)
+    exports = border_exports(exchanges, hours, recipe)
+    installed = stated_capacity(capacity, recipe)
 
     folder = fetch(pinned_files(recipe), source)
     zones = ZoneMap(recipe, folder)
@@ -75,7 +89,7 @@ def build(
     add_grid(n, recipe, folder, zones)
     set_zones(n, "zone")
     shares = load_shares(substations(n), recipe, zones)
-    plants = fleet(n, recipe, folder, zones, shares)
+    plants = fleet(n, recipe, folder, zones, shares, installed)
     plants["zone"] = plants["bus"].map(n.buses["zone"])
     _reinforce_for_peak(n, plants, shares, recipe)
 
@@ -83,6 +97,7 @@ def build(
     _add_loads(n, shares, zone_load)
     _add_generators(n, plants[~is_storage], available, hourly_prices, recipe)
     _add_storage(n, plants[is_storage], recipe)
+    add_exchanges(n, exports)
     add_ntcs(n, recipe)
     add_cuts(n, recipe)
     store.set_price_cap(n, recipe.region["price_cap"])

@@ -4,6 +4,7 @@ import tomllib
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from pypsa_zonal.datasets.bundled import NETWORKS
@@ -63,6 +64,11 @@ class Recipe:
     def zone_load(self, hour: Literal["ordinary", "peak"]) -> pd.Series:
         """Return the load of each zone in MW."""
         return self.zones["share"] * self.zones["country"].map(self.countries[hour])
+
+    def typical_efficiency(self, carrier: str, built: Any) -> Any:
+        """Return the efficiency of plants built in some years; 1 for those that buy no fuel."""
+        ends = self.common["carriers"].get(carrier, {}).get("efficiency", [1.0, 1.0])
+        return np.interp(built, [1960, 2015], ends)
 
     def note(self, kind: Literal["dropped", "mended", "assumed"], text: str) -> None:
         """Add a line to the quality report."""

@@ -7,7 +7,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_csv
+from pypsa_zonal.datasets.recipe.capacity import with_capacity
 from pypsa_zonal.datasets.recipe.geography import ZoneMap, nearest
+from pypsa_zonal.datasets.recipe.kinds import Cells
 from pypsa_zonal.datasets.recipe.topology import line_capacity, substations
 from pypsa_zonal.errors import listing
 
@@ -36,7 +38,12 @@ _BY_TECHNOLOGY = {
 
 
 def fleet(
-    n: pypsa.Network, recipe: Recipe, folder: Path, zones: ZoneMap, load_shares: pd.Series
+    n: pypsa.Network,
+    recipe: Recipe,
+    folder: Path,
+    zones: ZoneMap,
+    load_shares: pd.Series,
+    stated: dict[Cells, float] | None = None,
 ) -> pd.DataFrame:
     """Return the ``bus``, ``carrier``, ``p_nom`` and ``efficiency`` of each plant, by name."""
     plants = _in_service(_read(folder, recipe), recipe)
@@ -45,7 +52,7 @@ def fleet(
     plants = plants.assign(zone=zones.zone_of(plants), efficiency=_efficiency(plants, recipe))
     plants["bus"] = _connect(plants, n, recipe)
     plants = pd.concat([plants, _unlisted(plants, n, recipe, load_shares)], ignore_index=True)
-    return _merged(plants, recipe)
+    return _merged(with_capacity(plants, stated or {}, n, load_shares, recipe), recipe)
 
 
 def _read(folder: Path, recipe: Recipe) -> pd.DataFrame:
@@ -63,6 +70,12 @@ def _in_service(plants: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     running = ~(plants["DateIn"] > recipe.year) & ~(plants["DateOut"] <= recipe.year)
     capacity = plants["p_nom"].where(running, 0.0)
     recipe.note("dropped", f"{(~running).sum()} plants not in service at the end of {recipe.year}.")
+    if recipe.year > (known := recipe.common["plants"]["known_until"]):
+        recipe.note(
+            "assumed",
+            f"After {known}, openings and closures are plans, and wind and solar round figures. "
+            "A table of installed capacity corrects them.",
+        )
     for fix in recipe.common["corrections"]:
         row = (plants["plant"] == fix["plant"]) & (plants["Fueltype"] == fix["fuel"])
         so_far = [mw for year, mw in fix["mw"].items() if int(year) <= recipe.year]
@@ -143,7 +156,7 @@ def _efficiency(plants: pd.DataFrame, recipe: Recipe) -> pd.Series:
     for carrier, (old, new) in recipe.carriers["efficiency"].dropna().items():
         listed = plants.loc[plants["carrier"] == carrier, "Efficiency"]
         plausible = listed.between(old, new)
-        typical = np.interp(vintage[listed.index], [1960, 2015], [old, new])
+        typical = recipe.typical_efficiency(carrier, vintage[listed.index])
         efficiency[listed.index] = listed.where(plausible, typical)
         guessed += (~plausible).sum()
     recipe.note("assumed", f"{guessed} fossil plants have the efficiency typical of their age.")

@@ -42,9 +42,9 @@ def checked(table: pd.DataFrame | None, what: str) -> pd.DataFrame | None:
     return table
 
 
-def hours_of(load: pd.DataFrame | None, availability: pd.DataFrame | None) -> pd.Index:
+def hours_of(*tables: pd.DataFrame | None) -> pd.Index:
     """Return the snapshots: the rows of the first table given, or else one ordinary hour."""
-    given = [table.index for table in (load, availability) if table is not None]
+    given = [table.index for table in tables if table is not None]
     hours = given[0] if given else pd.Index([ORDINARY_HOUR])
     return hours.sort_values() if isinstance(hours, pd.DatetimeIndex) else hours
 
@@ -72,7 +72,7 @@ def zone_load(table: pd.DataFrame | None, hours: pd.Index, recipe: Recipe) -> pd
         return pd.DataFrame(recipe.zone_load("ordinary").to_dict(), hours)
     table = _by_place(table, recipe)
     used = table.columns.intersection([*recipe.zones.index, *recipe.countries.index])
-    values = _numbers(table[used], hours, "load")
+    values = numbers(table[used], hours, "load")
     if (values < 0).any(axis=None):
         raise InputError(f"The load of {listing(used[(values < 0).any()])} is negative. Give MW.")
     load = {zone: values[zone] for zone in used.intersection(recipe.zones.index)}
@@ -111,7 +111,7 @@ def zone_availability(
             f"name a column like '{recipe.zones.index[0]} wind'."
         )
     _note_unused(table.columns.difference(used), "availability", recipe)
-    values = _numbers(table[used], hours, "availability")
+    values = numbers(table[used], hours, "availability")
     given: dict[str, dict[str, pd.Series]] = {}
     for column in used:
         place, carrier = keys[column]
@@ -135,7 +135,7 @@ def hourly_prices(
         require_known(table.columns, known, "column", "The price table")
         if isinstance(table.index, pd.DatetimeIndex) and isinstance(hours, pd.DatetimeIndex):
             table = _held(table.sort_index(), hours, recipe)
-        table = _numbers(table, hours, "price")
+        table = numbers(table, hours, "price")
     own = {} if table is None else dict(table.items())
     if yearly := [f"{name} {prices[name].iloc[0]:.1f}" for name in prices if name not in own]:
         recipe.note(
@@ -148,6 +148,15 @@ def hourly_prices(
     if any(f"{zone} water" not in own for zone in recipe.zones.index):
         recipe.note("assumed", "Unless given, water is worth the coal power that it displaces.")
     return prices.assign(**own)
+
+
+def require_mw(table: pd.DataFrame, what: str) -> None:
+    """Refuse columns whose headings give another unit."""
+    dated = isinstance(table.index, pd.DatetimeIndex) and len(table) > 1
+    energy = dated and np.diff(np.sort(seconds(table.index))).min() != HOUR
+    units = [MONEY, OTHER_UNIT, *([re.compile(r"MWh(?!/)")] if energy else [])]
+    if other := [column for column in table if any(unit.search(column) for unit in units)]:
+        raise InputError(f"The {what} table's {listing(other)} is not in MW. Convert it.")
 
 
 def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
@@ -171,11 +180,7 @@ def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
                 names[column] = found[0]
                 if near:
                     recipe.note("assumed", f"The load of {found[0]} is that of {column!r}.")
-    dated = isinstance(table.index, pd.DatetimeIndex) and len(table) > 1
-    energy = dated and np.diff(np.sort(seconds(table.index))).min() != HOUR
-    units = [MONEY, OTHER_UNIT, *([re.compile(r"MWh(?!/)")] if energy else [])]
-    if other := [column for column in names if any(unit.search(column) for unit in units)]:
-        raise InputError(f"The load table's {listing(other)} is not in MW. Convert it.")
+    require_mw(table[list(names)], "load")
     if twice := [column for column, name in names.items() if [*names.values()].count(name) > 1]:
         raise InputError(
             f"The load table's {listing(twice)} are for the same place. Keep one, or choose by a "
@@ -193,7 +198,8 @@ def _held(table: pd.DataFrame, hours: pd.DatetimeIndex, recipe: Recipe) -> pd.Da
     return table.reindex(hours, method="ffill")
 
 
-def _numbers(table: pd.DataFrame, hours: pd.Index, what: str) -> pd.DataFrame:
+def numbers(table: pd.DataFrame, hours: pd.Index, what: str) -> pd.DataFrame:
+    """Return a table's mean in each of the hours, none of which may lack a number."""
     values = table.apply(pd.to_numeric, errors="coerce").astype(float)
     dated = all(isinstance(index, pd.DatetimeIndex) for index in (table.index, hours))
     is_plain = not dated or table.index.sort_values().equals(hours.sort_values())

@@ -93,7 +93,7 @@ def test_costs_follow_monthly_prices_and_water_values(recipe):
     ("arguments", "message"),
     [
         ({"name": "nordics"}, "Did you mean 'nordic'"),
-        ({"year": 2035}, "2010 to 2021"),
+        ({"year": 2035}, "2010 to 2025"),
         ({"load": LOAD["NO"]}, "DataFrame"),
         ({"load": LOAD.drop(columns="DK")}, "'DK1', 'DK2'.*'DK'"),
         ({"load": LOAD.assign(SE=[1.0, np.nan])}, "'SE' at 2016-02-01"),
