@@ -18,6 +18,7 @@ from pypsa import Network
 
 import pypsa_zonal as pz
 from pypsa_zonal.datasets.recipe.costs import yearly_prices
+from pypsa_zonal.datasets.recipe.zonal import by_zone
 from pypsa_zonal.io.tables.readers import read_series
 
 # IMF Primary Commodity Prices, by month: Australian thermal coal in USD/t, and Russian gas at the
@@ -30,27 +31,6 @@ MONTHLY = pd.DataFrame(
     pd.date_range("2016-01-01", periods=12, freq="MS"),
 )
 FUEL_PRICES = MONTHLY / MONTHLY.mean() * yearly_prices(2016)[MONTHLY.columns]
-
-
-def by_zone(n: Network) -> Network:
-    """Merge what NTC pricing cannot tell apart. The prices are the same, and come much sooner."""
-    zone, ties = n.buses.zone, n.lines[["bus0", "bus1"]].apply(lambda end: end.map(n.buses.zone))
-    small = Network(snapshots=n.snapshots)
-    small.meta = n.meta  # the NTCs
-    small.add("Bus", zone.unique(), zone=zone.unique())
-    ties = ties[ties.bus0 != ties.bus1]
-    small.add("Line", ties.index, **ties, x=1.0, s_nom=n.lines.s_nom[ties.index])
-    load = n.get_switchable_as_dense("Load", "p_set").T.groupby(n.loads.bus.map(zone)).sum().T
-    small.add("Load", load.columns, bus=load.columns, p_set=load)
-    for component in ("Generator", "StorageUnit"):
-        assets = n.components[component].static
-        assets = assets.assign(bus=assets.bus.map(zone))
-        alike = assets.groupby(["bus", "carrier", "marginal_cost"])
-        merged = assets.assign(p_nom=alike.p_nom.transform("sum")).loc[alike.head(1).index]
-        small.add(component, merged.index, **merged)
-    for attribute in ("p_max_pu", "marginal_cost"):
-        small.generators_t[attribute] = n.generators_t[attribute].filter(small.generators.index)
-    return small
 
 
 def german_prices(n: Network) -> pd.Series:

@@ -31,6 +31,24 @@ def command(
     exchanges: Annotated[
         Path | None, typer.Option(help="CSV: hourly MW traded with outside zones, as 'DE->FR'.")
     ] = None,
+    outages: Annotated[
+        Path | None, typer.Option(help="CSV: hourly MW out of service, such as 'DE lignite'.")
+    ] = None,
+    minimum_loads: Annotated[
+        str | None, typer.Option(help="'stated', or a CSV: shares that bid below zero, by type.")
+    ] = None,
+    support: Annotated[
+        str | None, typer.Option(help="'stated', or a CSV: support per MWh, by zone and type.")
+    ] = None,
+    inflow: Annotated[
+        Path | None, typer.Option(help="CSV: MW into the reservoirs, by zone and time.")
+    ] = None,
+    levels: Annotated[
+        Path | None, typer.Option(help="CSV: MWh in the reservoirs, by zone and date.")
+    ] = None,
+    hydro_output: Annotated[
+        Path | None, typer.Option(help="CSV: MW from reservoirs; with --levels, gives the inflow.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The netCDF file; by default NAME-YEAR.nc.")
     ] = None,
@@ -44,12 +62,21 @@ def command(
     out = out or Path(f"{name}-{year}.nc")
     if out.suffix != ".nc":
         raise pz.InputError(f"The network is written as netCDF. Let {out} end in .nc.")
-    files = {"load": load, "availability": availability, "prices": prices, "exchanges": exchanges}
-    tables: dict[str, Any] = {
-        table: read_series(file) for table, file in files.items() if file is not None
+    by_time = {
+        "load": load,
+        "availability": availability,
+        "prices": prices,
+        "exchanges": exchanges,
+        "outages": outages,
+        "inflow": inflow,
+        "levels": levels,
+        "hydro_output": hydro_output,
     }
-    if capacity is not None:
-        tables["capacity"] = read_by_kind(capacity)
+    by_kind = {"capacity": capacity, "minimum_loads": minimum_loads, "support": support}
+    tables: dict[str, Any] = {key: read_series(file) for key, file in by_time.items() if file}
+    for key, file in by_kind.items():
+        if file is not None:
+            tables[key] = file if file == "stated" else read_by_kind(file)
     n = pz.build(name, year=year, source=source, **tables)
     write_network(n, out)
     _print_report(build_quality(n))

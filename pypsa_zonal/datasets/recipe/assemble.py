@@ -1,27 +1,31 @@
 """From a recipe, the public files and the user's tables to a network."""
 
 from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 
 import pandas as pd
 import pypsa
 
-from pypsa_zonal.datasets.recipe import series
+from pypsa_zonal.datasets.recipe import offers, series
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.borders import add_cuts, add_ntcs
 from pypsa_zonal.datasets.recipe.capacity import stated_capacity
-from pypsa_zonal.datasets.recipe.costs import marginal_costs, with_reservoir_steps
+from pypsa_zonal.datasets.recipe.costs import coal_power, with_reservoir_steps
 from pypsa_zonal.datasets.recipe.demand import load_shares
 from pypsa_zonal.datasets.recipe.exchanges import add_exchanges, border_exports
+from pypsa_zonal.datasets.recipe.generators import add_generators, availability_of, set_values
 from pypsa_zonal.datasets.recipe.geography import ZoneMap
+from pypsa_zonal.datasets.recipe.inflow import stated_water
 from pypsa_zonal.datasets.recipe.kinds import ByKind
+from pypsa_zonal.datasets.recipe.outages import stated_outages
 from pypsa_zonal.datasets.recipe.plants import STORAGE, WIND_AND_SOLAR, fleet
 from pypsa_zonal.datasets.recipe.reinforce import reinforce
 from pypsa_zonal.datasets.recipe.sources import credits_of, fetch, pinned_files
+from pypsa_zonal.datasets.recipe.storage import add_pumped_hydro, add_reservoirs
 from pypsa_zonal.datasets.recipe.topology import add_grid, substations
 from pypsa_zonal.market import store
 from pypsa_zonal.market.choices import set_currency
-from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.zones import set_zones
 
 
@@ -35,6 +39,12 @@ def build(
     prices: pd.DataFrame | Mapping[str, float] | None = None,
     capacity: ByKind | None = None,
     exchanges: pd.DataFrame | None = None,
+    outages: pd.DataFrame | None = None,
+    minimum_loads: offers.Stated = None,
+    support: offers.Stated = None,
+    inflow: pd.DataFrame | None = None,
+    levels: pd.DataFrame | None = None,
+    hydro_output: pd.DataFrame | None = None,
 ) -> pypsa.Network:
     """Build a grid at substation level from public data.
 
@@ -62,6 +72,20 @@ def build(
     exchanges : DataFrame, optional
         MW by hour that are traded with zones outside the region, in columns such as ``"DE->FR"``
         or, for a zone's net export to all of them, ``"DE"``. The default is no trade.
+    outages : DataFrame, optional
+        MW by hour that are out of service, in columns such as ``"DE lignite"``.
+    minimum_loads : "stated", or as `capacity`, optional
+        The shares of thermal capacity that bid below zero: the recipe's, or your own.
+    support : "stated", or as `capacity`, optional
+        EUR/MWh by which plants bid below their cost: the recipe's, or your own.
+    inflow : DataFrame, optional
+        MW by zone or country and time, which turns its hydro into reservoirs; ``nordic`` only.
+        Clear such a network with ``window="auto"``.
+    levels : DataFrame, optional
+        MWh in the reservoirs by date, which set their first and last level. By default they end
+        where they began.
+    hydro_output : DataFrame, optional
+        MW that the reservoir plants gave. With `levels` it stands in for `inflow`.
 
     Returns
     -------
@@ -79,6 +103,11 @@ def build(
     hourly_prices = series.hourly_prices(prices, hours, recipe)
     exports = border_exports(exchanges, hours, recipe)
     installed = stated_capacity(capacity, recipe)
+    out = stated_outages(series.checked(outages, "outage"), hours, recipe)
+    steps = offers.support_steps(support, recipe), offers.minimum_steps(minimum_loads, recipe)
+    wet = {"inflow": inflow, "level": levels, "hydro output": hydro_output}
+    inflow, levels, hydro_output = (series.checked(table, what) for what, table in wet.items())
+    water = stated_water(inflow, levels, hydro_output, hours, recipe)
 
     folder = fetch(pinned_files(recipe), source)
     zones = ZoneMap(recipe, folder)
@@ -95,8 +124,14 @@ def build(
 
     is_storage = plants["carrier"] == STORAGE
     _add_loads(n, shares, zone_load)
-    _add_generators(n, plants[~is_storage], available, hourly_prices, recipe)
-    _add_storage(n, plants[is_storage], recipe)
+    usable = availability_of(plants, available, out, hours, recipe)
+    add_pumped_hydro(n, plants[is_storage], usable, recipe)
+    plants = plants[~is_storage]
+    if water is not None:
+        displaced = coal_power(hourly_prices, recipe).mean()
+        plants = plants.drop(add_reservoirs(n, plants, water, usable, displaced, recipe))
+    plants = reduce(offers.in_steps, steps, with_reservoir_steps(plants, recipe))
+    add_generators(n, plants, usable, hourly_prices, recipe)
     add_exchanges(n, exports)
     add_ntcs(n, recipe)
     add_cuts(n, recipe)
@@ -120,50 +155,4 @@ def _add_loads(n: pypsa.Network, shares: pd.Series, zone_load: pd.DataFrame) -> 
     zones = n.buses.loc[shares.index, "zone"]
     by_bus = zone_load[zones].set_axis(shares.index, axis=1) * shares
     n.add("Load", shares.index, bus=shares.index, carrier="AC")
-    _set(n, "Load", "p_set", by_bus)
-
-
-def _add_generators(
-    n: pypsa.Network,
-    plants: pd.DataFrame,
-    available: dict[str, pd.DataFrame],
-    prices: pd.DataFrame,
-    recipe: Recipe,
-) -> None:
-    plants = with_reservoir_steps(plants, recipe)
-    usual = plants["carrier"].map(recipe.carriers["available"])
-    n.add("Generator", plants.index, **plants[["bus", "carrier", "p_nom", "efficiency"]])
-    n.generators["p_max_pu"] = usual
-    for carrier, by_zone in available.items():
-        zones = plants.loc[plants["carrier"] == carrier, "zone"]
-        _set(n, "Generator", "p_max_pu", by_zone[zones].set_axis(zones.index, axis=1))
-    constant = usual.groupby(plants["carrier"]).first().drop(list(available), errors="ignore")
-    if len(constant):
-        shares = ", ".join(f"{carrier} {share:.0%}" for carrier, share in constant.items())
-        recipe.note("assumed", f"Constant availability: {shares}.")
-    steady = (prices == prices.iloc[0]).all(axis=None)
-    costs = marginal_costs(plants, prices.iloc[:1] if steady else prices, recipe)
-    _set(n, "Generator", "marginal_cost", costs)
-
-
-def _add_storage(n: pypsa.Network, units: pd.DataFrame, recipe: Recipe) -> None:
-    rules = recipe.common["plants"]
-    n.add(
-        "StorageUnit",
-        units.index,
-        **units[["bus", "carrier", "p_nom"]],
-        max_hours=rules["storage_hours"],
-        efficiency_store=rules["storage_efficiency"],
-        efficiency_dispatch=rules["storage_efficiency"],
-        cyclic_state_of_charge=True,
-    )
-    recipe.note("assumed", f"Pumped hydro stores {rules['storage_hours']} hours of its power.")
-
-
-def _set(n: pypsa.Network, component: str, attribute: str, values: pd.DataFrame) -> None:
-    """Write the mean as the static value, and a series only for the assets that vary."""
-    varies = (values != values.iloc[0]).any()
-    static = values.mean().where(varies, values.iloc[0])
-    n.components[component].static.loc[values.columns, attribute] = static
-    if varies.any():
-        set_hourly(n, component, attribute, values.loc[:, varies].set_axis(n.snapshots))
+    set_values(n, "Load", "p_set", by_bus)

@@ -6,7 +6,8 @@ from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_csv
 
 # MWh of fuel, at its net calorific value, in the units that prices are quoted in.
 MWH_A_TONNE_OF_COAL = 6.978  # 6000 kcal/kg
-MWH_A_MMBTU_OF_GAS = 0.2931 * 0.9  # gas is sold by its gross calorific value
+NET_OF_GROSS = 0.9  # gas is sold by its gross calorific value
+MWH_A_MMBTU_OF_GAS = 0.2931 * NET_OF_GROSS
 MWH_A_BARREL_OF_OIL = 1.61
 
 
@@ -44,20 +45,29 @@ def with_reservoir_steps(plants: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     return pd.concat([plants.drop(reservoirs.index), *steps]).sort_index()
 
 
+def heat_costs(prices: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Return the EUR that a MWh of each fuel costs at the plant, with its carbon."""
+    return pd.DataFrame(
+        {
+            fuel: prices[fuel] + rule["transport"] + rule["co2"] * prices["co2"]
+            for fuel, rule in recipe.common["fuels"].items()
+        }
+    )
+
+
+def coal_power(prices: pd.DataFrame, recipe: Recipe) -> pd.Series:
+    """Return the EUR/MWh of an ordinary coal plant, which water, wind and sun displace."""
+    fuel = heat_costs(prices, recipe)["coal"] / recipe.common["water"]["coal_efficiency"]
+    return fuel + recipe.carriers.loc["coal", "running"]
+
+
 def marginal_costs(plants: pd.DataFrame, prices: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Return each plant's cost in EUR/MWh, with a row for each row of `prices`.
 
     ``running + (fuel + transport + carbon content · carbon price) / efficiency``, or for a
     reservoir a multiple of its zone's water value, the column ``<zone> water`` of `prices`.
     """
-    heat = pd.DataFrame(
-        {
-            fuel: prices[fuel] + rule["transport"] + rule["co2"] * prices["co2"]
-            for fuel, rule in recipe.common["fuels"].items()
-        }
-    )
-    displaced = heat["coal"] / recipe.common["water"]["coal_efficiency"]
-    displaced += recipe.carriers.loc["coal", "running"]
+    heat, displaced = heat_costs(prices, recipe), coal_power(prices, recipe)
     water = pd.DataFrame({z: prices.get(f"{z} water", displaced) for z in recipe.zones.index})
     fuel = plants["carrier"].map(recipe.carriers["fuel"]).fillna("none")
     costs = (

@@ -8,10 +8,10 @@ import pypsa
 from pypsa_zonal.datasets.recipe import series
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.entries import crossings, entry_shares
+from pypsa_zonal.datasets.recipe.generators import set_values
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.io.tables.units import without_unit
 from pypsa_zonal.market.areas import Areas, area_code
-from pypsa_zonal.market.components import set_hourly
 from pypsa_zonal.market.names import Names
 from pypsa_zonal.market.publishers import TABLE, publisher_of
 
@@ -67,12 +67,11 @@ def add_exchanges(n: pypsa.Network, exports: pd.DataFrame) -> None:
         zone, neighbour = border
         shares = entry_shares(n, zone, neighbour)
         names = f"{zone}–{neighbour} " + shares.index
-        held = -export.to_numpy() / most
-        size = shares.to_numpy() * most
-        bounds = dict.fromkeys(["p_min_pu", "p_max_pu"], held.mean())
-        n.add("Generator", names, bus=shares.index, carrier=EXCHANGE, p_nom=size, **bounds)
-        for bound in bounds if export.nunique() > 1 else ():
-            set_hourly(n, "Generator", bound, pd.DataFrame(dict.fromkeys(names, held), n.snapshots))
+        n.add(
+            "Generator", names, bus=shares.index, carrier=EXCHANGE, p_nom=most * shares.to_numpy()
+        )
+        for bound in ("p_min_pu", "p_max_pu"):
+            set_values(n, "Generator", bound, pd.DataFrame(dict.fromkeys(names, -export / most)))
 
 
 def _meanings(

@@ -46,13 +46,14 @@ def fleet(
     stated: dict[Cells, float] | None = None,
 ) -> pd.DataFrame:
     """Return the ``bus``, ``carrier``, ``p_nom`` and ``efficiency`` of each plant, by name."""
-    plants = _in_service(_read(folder, recipe), recipe)
+    stated = stated or {}
+    plants = _in_service(_reprieved(_read(folder, recipe), stated, recipe), recipe)
     plants = _without_duplicates(plants, recipe)
     plants = _scaled(plants, recipe)
     plants = plants.assign(zone=zones.zone_of(plants), efficiency=_efficiency(plants, recipe))
     plants["bus"] = _connect(plants, n, recipe)
     plants = pd.concat([plants, _unlisted(plants, n, recipe, load_shares)], ignore_index=True)
-    return _merged(with_capacity(plants, stated or {}, n, load_shares, recipe), recipe)
+    return _merged(with_capacity(plants, stated, n, load_shares, recipe), recipe)
 
 
 def _read(folder: Path, recipe: Recipe) -> pd.DataFrame:
@@ -64,6 +65,16 @@ def _read(folder: Path, recipe: Recipe) -> pd.DataFrame:
     return plants.assign(
         carrier=[_BY_TECHNOLOGY.get(kind, _BY_FUEL.get(kind[0])) for kind in kinds]
     )
+
+
+def _reprieved(plants: pd.DataFrame, stated: dict[Cells, float], recipe: Recipe) -> pd.DataFrame:
+    """Keep a country's last plants of a type that close in the year, if a capacity is stated."""
+    country = recipe.zones["country"]
+    wanted = [(country[zone], own) for cells, mw in stated.items() if mw for zone, own in cells]
+    kinds = pd.MultiIndex.from_frame(plants[["country", "carrier"]])
+    outlive = kinds.isin(kinds[~(plants["DateOut"] <= recipe.year)])
+    kept = kinds.isin(wanted) & ~outlive & (plants["DateOut"] == recipe.year)
+    return plants.assign(DateOut=plants["DateOut"].mask(kept))
 
 
 def _in_service(plants: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:

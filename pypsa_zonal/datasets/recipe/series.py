@@ -70,7 +70,7 @@ def zone_load(table: pd.DataFrame | None, hours: pd.Index, recipe: Recipe) -> pd
     if table is None:
         recipe.note("assumed", "The load is that of an ordinary hour, the mean of a year.")
         return pd.DataFrame(recipe.zone_load("ordinary").to_dict(), hours)
-    table = _by_place(table, recipe)
+    table = _by_place(table, "load", recipe)
     used = table.columns.intersection([*recipe.zones.index, *recipe.countries.index])
     values = numbers(table[used], hours, "load")
     if (values < 0).any(axis=None):
@@ -159,7 +159,24 @@ def require_mw(table: pd.DataFrame, what: str) -> None:
         raise InputError(f"The {what} table's {listing(other)} is not in MW. Convert it.")
 
 
-def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+def of_places(
+    table: pd.DataFrame, what: str, recipe: Recipe, is_power: bool = True
+) -> pd.DataFrame:
+    """Return the columns for the recipe's zones and countries, under their codes."""
+    table = _by_place(table, what, recipe, is_power)
+    used = table.columns.intersection([*recipe.zones.index, *recipe.countries.index])
+    if used.empty:
+        raise InputError(
+            f"No column of the {what} table is for this grid. It has {listing(table)}; name a "
+            f"column like {recipe.zones.index[0]!r}."
+        )
+    _note_unused(table.columns.difference(used), what, recipe)
+    return table[used]
+
+
+def _by_place(
+    table: pd.DataFrame, what: str, recipe: Recipe, is_power: bool = True
+) -> pd.DataFrame:
     """Name the columns of an export by their zone or country."""
     theirs, places = publisher_of(table.columns), [*recipe.zones.index, *recipe.countries.index]
     areas = Areas(Names("place", places), theirs)
@@ -167,11 +184,7 @@ def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     for near in (False, True):
         taken = set(names.values())
         for column in table.columns.difference(list(names), sort=False):
-            if (
-                "load" in theirs.series
-                and not theirs.holds("load", column)
-                and column not in places
-            ):
+            if what in theirs.series and not theirs.holds(what, column) and column not in places:
                 continue
             texts = (
                 [column] if area_code(column) else theirs.named(column) or [without_unit(column)]
@@ -179,11 +192,12 @@ def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
             if len(found := areas.side(texts[0], near)) == 1 and found[0] not in taken:
                 names[column] = found[0]
                 if near:
-                    recipe.note("assumed", f"The load of {found[0]} is that of {column!r}.")
-    require_mw(table[list(names)], "load")
+                    recipe.note("assumed", f"The {what} of {found[0]} is that of {column!r}.")
+    if is_power:
+        require_mw(table[list(names)], what)
     if twice := [column for column, name in names.items() if [*names.values()].count(name) > 1]:
         raise InputError(
-            f"The load table's {listing(twice)} are for the same place. Keep one, or choose by a "
+            f"The {what} table's {listing(twice)} are for the same place. Keep one, or choose by a "
             "part of the heading, as in load.csv#Actual."
         )
     return table.rename(columns=names)
@@ -244,20 +258,19 @@ def _by_zone(columns: dict[str, pd.Series], carrier: str, recipe: Recipe) -> pd.
     """Take a zone's own column, its country's or the general one, in that order."""
     # Weather reaches across borders; a plant's outage does not.
     is_weather = carrier in _CODES.values()
-    usual = recipe.carriers.loc[carrier, "available"]
     mean = pd.DataFrame(columns).mean(axis=1)
     by_zone, lacking = {}, []
     for zone, country in recipe.zones["country"].items():
         place = next((each for each in (zone, country, "") if each in columns), None)
-        if place is None:
-            lacking.append(zone)
-            by_zone[zone] = mean if is_weather else pd.Series(usual, mean.index)
-        else:
+        if place is not None:
             by_zone[zone] = columns[place]
+        elif is_weather:
+            lacking.append(zone)
+            by_zone[zone] = mean
     if lacking:
-        stand_in = "the mean of the columns given" if is_weather else f"{usual:.0%}"
         recipe.note(
-            "assumed", f"The availability of {carrier} in {listing(lacking)} is {stand_in}."
+            "assumed",
+            f"The availability of {carrier} in {listing(lacking)} is the mean of those given.",
         )
     return pd.DataFrame(by_zone)
 

@@ -39,7 +39,7 @@ def test_availability_goes_from_zone_to_country_to_a_stated_stand_in(recipe):
     found = series.zone_availability(given, HOURS, recipe)
     wind = found["wind"].iloc[0]
     assert wind[["NO1", "NO2", "SE4", "FI"]].to_list() == pytest.approx([0.1, 0.2, 0.6, 0.3])
-    assert found["nuclear"].iloc[0][["SE3", "FI"]].to_list() == [0.5, 0.88]
+    assert found["nuclear"].iloc[0].to_dict() == {"SE3": 0.5}
     assert (found["solar"] == 0.3).all(axis=None)
     assert found["run of river"]["NO1"].to_list() == [0.2, 1.0]
     assert any("wind in 'FI'" in note["text"] for note in recipe.notes)
