@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 
@@ -25,6 +26,11 @@ def nearest(
     ranks = list(range(1, min(count, len(among)) + 1))
     distance, position = KDTree(_in_space(among)).query(_in_space(places), k=ranks)
     return distance, among.index.to_numpy()[position]
+
+
+def distances(places: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+    """Return the km from each of `places` to each of `others`."""
+    return cdist(_in_space(places), _in_space(others))
 
 
 class ZoneMap:

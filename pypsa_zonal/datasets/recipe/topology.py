@@ -143,11 +143,16 @@ def _drop_fragments(extract: _Extract, recipe: Recipe) -> None:
     )
 
 
-def _names(buses: pd.DataFrame, recipe: Recipe, folder: Path) -> pd.Series:
-    """Name each bus after its station and voltage, such as ``Samnanger 300``."""
+def named_substations(folder: Path) -> pd.DataFrame:
+    """Return the buses of the older extract that have a ``name``."""
     older = pd.read_csv(folder / "gridkit-names" / "buses.csv", quotechar="'")
     older["name"] = older["tags"].str.extract(r'"name_eng"=>"([^"]*)"', expand=False).str.strip()
-    older = older[older["name"].notna() & ~older["name"].isin(["", "unknown"])]
+    return older[older["name"].notna() & ~older["name"].isin(["", "unknown"])]
+
+
+def _names(buses: pd.DataFrame, recipe: Recipe, folder: Path) -> pd.Series:
+    """Name each bus after its station and voltage, such as ``Samnanger 300``."""
+    older = named_substations(folder)
     distance, match = nearest(buses, older)
     is_near = distance[:, 0] <= recipe.common["grid"]["name_distance"]
     station = pd.Series(older.loc[match[:, 0], "name"].to_numpy(), buses.index)

@@ -1,0 +1,78 @@
+"""The buses behind the nodes: their names, zones and places, and what may connect to them."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.static_model import names
+from pypsa_zonal.datasets.recipe.static_model.circuits import NODES, station_of
+from pypsa_zonal.datasets.recipe.static_model.entries import shift_keys
+from pypsa_zonal.datasets.recipe.static_model.places import locate
+
+
+def bus_table(
+    lines: pd.DataFrame, transformers: pd.DataFrame, folder: Path, recipe: Recipe
+) -> pd.DataFrame:
+    """Return the ``name`` and the other columns of ``n.buses``, by node."""
+    rules = read_toml("static_model")
+    lines = lines.assign(station0=station_of(lines["bus0"]), station1=station_of(lines["bus1"]))
+    stations = _stations(lines, recipe)
+    # Some ties list the length of one operator's part only.
+    km = (lines["x"] / lines["kv"].astype(str).map(rules["grid"]["ohm_a_km"])).clip(lines["length"])
+    stations = stations.join(locate(stations, lines[names.STATIONS].assign(km=km), folder, recipe))
+
+    nodes = pd.Series(sorted(set(pd.concat([lines, transformers])[NODES].to_numpy().ravel())))
+    parts = nodes.set_axis(nodes).str.split("|")
+    buses = pd.DataFrame({"station": parts.str[0], "v_nom": parts.str[1].astype(float)})
+    buses, is_busbar = buses.join(stations, on="station"), parts.str.len() == 2
+    buses["substation"] &= is_busbar
+    buses["leads_to"] = buses["leads_to"].where(is_busbar, "")
+    name = buses["name"] + " " + parts.str[1] + is_busbar.map({True: "", False: " PST"})
+    shared = buses["country"].groupby(name).transform("nunique") > 1
+    buses["name"] = numbered(name.mask(shared, name + " (" + buses["country"] + ")"))
+    _mark_cables(buses, rules["cables"])
+    plain = buses[is_busbar & ~buses["name"].map(names.is_tee) & (buses["leads_to"] == "")]
+    return buses.assign(shift_key=shift_keys(plain, folder, recipe)).fillna({"shift_key": 0.0})
+
+
+def numbered(named: pd.Series) -> pd.Series:
+    """Add ``#2`` and so on to names that are taken."""
+    repeat = named.groupby(named).cumcount() + 1
+    return named.mask(repeat > 1, named + " #" + repeat.astype(str).astype(object))
+
+
+def _stations(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Return each station's name, country and zone.
+
+    The far end of a tie that leaves Core is part of the zone that the tie comes from, the
+    region's own first, and says where it ``leads_to``.
+    """
+    rules, name = read_toml("static_model"), names.labels(lines)
+    area = name.index.to_series().str.split(" ").str[0]
+    beyond = ~area.isin(rules["operators"])
+    ends = lines.melt("country", names.STATIONS, value_name="station")
+    ours_first = ends.sort_values(
+        "country", key=lambda c: ~c.isin(recipe.zones.index), kind="stable"
+    )
+    tied_to = ours_first.groupby("station")["country"].first()
+    return pd.DataFrame(
+        {
+            "name": name,
+            "country": area.str[:2],
+            "zone": area.mask(beyond, tied_to).replace(rules["zone_of_country"]),
+            "substation": area.isin(recipe.countries.index) & ~name.map(names.is_tee),
+            "leads_to": area.where(beyond, ""),
+        }
+    )
+
+
+def _mark_cables(buses: pd.DataFrame, cables: dict[str, dict[str, list[str]]]) -> None:
+    """Let each cable from outside Core land on the top level of the first station that exists."""
+    top = buses[buses["substation"]].sort_values("v_nom").groupby("station").tail(1)
+    node_of = dict(zip(top["station"], top.index, strict=True))
+    for country, landings in cables.items():
+        for neighbour, choices in landings.items():
+            stations = (f"{country} {names.key(choice)}" for choice in choices)
+            if landing := next((node_of[each] for each in stations if each in node_of), None):
+                buses.loc[landing, "leads_to"] = neighbour

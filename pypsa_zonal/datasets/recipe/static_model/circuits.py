@@ -1,0 +1,165 @@
+"""From the rows of lines and ties to circuits between nodes, such as ``DE diele|380``."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.static_model import names
+from pypsa_zonal.datasets.recipe.static_model.names import ENDS, STATIONS
+from pypsa_zonal.datasets.recipe.static_model.ratings import MONTHS, monthly_currents, mva
+from pypsa_zonal.errors import listing
+
+NODES = ["bus0", "bus1"]
+#: A leg of a forked line: its own substation, the others, and the name of the circuit.
+_LEG = re.compile(r"^Y-(?P<own>.+?) ?-?\((?P<others>.*)\) ?(?P<circuit>.*)$")
+#: Two operators' reactances in this ratio are a tie's whole and its half.
+_DOUBLE = (1.7, 2.3)
+#: No overhead line has fewer ohm a km, so a row with fewer holds half a tie.
+_LEAST_OHM_A_KM = 0.2
+
+
+def level(kv: pd.Series) -> pd.Series:
+    """Return 220 or 380 for each voltage of the transmission grid, and else 0."""
+    return 220 * kv.between(200, 250) + 380 * kv.between(360, 430)
+
+
+def node(station: pd.Series, kv: pd.Series) -> pd.Series:
+    """Name the busbars of stations."""
+    return station.astype(object) + "|" + kv.astype(str).astype(object)
+
+
+def station_of(nodes: pd.Series) -> pd.Series:
+    """Return the station of each node."""
+    return nodes.str.split("|").str[0]
+
+
+def circuits(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Return a row for each circuit, with its nodes, its whole impedance and its MVA by month."""
+    rules = read_toml("static_model")
+    rows = rows.assign(kv=level(rows["kv"]))
+    left_out = {
+        "list no data": rows["country"].isna(),
+        "are not at 220 or 380 kV": rows["kv"] == 0,
+        **{why: rows["name"].str.contains(p, case=False) for p, why in rules["left_out"].items()},
+    }
+    for why, unfit in left_out.items():
+        rows = without(rows, unfit, f"rows of lines that {why}", recipe)
+    rows = _with_ends_mended(rows, recipe)
+    rows = without(rows, (rows[ENDS] == "").any(axis=1), "lines without an end", recipe)
+    lines = names.with_stations(rows, recipe)
+    lines[NODES] = np.column_stack([node(lines[end], lines["kv"]) for end in STATIONS])
+    voltage = lines["kv"].astype(str).map(rules["grid"]["rated_voltage"])
+    lines = lines.join(mva(monthly_currents(lines), voltage))
+    inside = lines["bus0"] == lines["bus1"]
+    lines = without(lines, inside, "lines inside one substation", recipe)
+    return _with_own_tees(_with_gaps_filled(_whole_ties(lines, recipe), recipe))
+
+
+def without(rows: pd.DataFrame, unfit: pd.Series, what: str, recipe: Recipe) -> pd.DataFrame:
+    """Drop rows, and name every one in the quality report."""
+    unfit = unfit[rows.index].astype(bool)
+    if unfit.any():
+        recipe.note("dropped", f"{unfit.sum()} {what}: {every(rows.loc[unfit, 'name'])}.")
+    return rows[~unfit]
+
+
+def every(named: pd.Series) -> str:
+    """Quote each name once."""
+    return listing(named.unique(), len(named))
+
+
+def _with_ends_mended(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Take the ends from the line's name where one is missing or both are the same."""
+    before, rows = rows[ENDS], rows.copy()
+    keys = before.map(names.key)
+    spelled = dict(zip(keys.to_numpy().ravel(), before.to_numpy().ravel(), strict=True))
+    doubtful = (keys["end0"] == keys["end1"]) | (keys == "").any(axis=1)
+    legs = rows["name"].str.extract(_LEG).dropna()
+    for row, name in rows.loc[doubtful & ~rows.index.isin(legs.index), "name"].items():
+        found = [names.station_in(part, spelled) for part in name.split(" - ")]
+        if len(found) == 2 and all(found) and found[0] != found[1]:
+            rows.loc[row, ENDS] = [spelled[str(each)] for each in found]
+    # Some forks bear the name of one of their substations.
+    members = legs["own"] + " - " + legs["others"]
+    fork = members.map(lambda text: " ".join(sorted(map(names.key, re.split(" - |^-", text)))))
+    for _, own in legs.groupby([fork, rows["kv"]]):
+        if doubtful[own.index].any():
+            rows.loc[own.index, "end0"] = own["own"]
+            rows.loc[own.index, "end1"] = "Y-" + "-".join(sorted(set(own["own"])))
+    if (changed := (rows[ENDS] != before).any(axis=1)).any():
+        text = every(rows.loc[changed, "name"])
+        recipe.note("mended", f"{changed.sum()} lines end where their names say: {text}.")
+    return rows
+
+
+def _whole_ties(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Make one circuit of the rows that two operators give a tie. Most give half its impedance."""
+    twin = names.twins(lines)
+    pairs = {(min(pair), max(pair)) for pair in twin.items()}
+    single = lines[lines["tie"] & ~lines.index.isin([*twin.index, *twin])]
+    for _, same in single.groupby([single[NODES].min(axis=1), single[NODES].max(axis=1)]):
+        first = same["operator"] == same["operator"].iloc[0]
+        pairs |= set(zip(same.index[first], same.index[~first], strict=False))
+    lines, impedance = lines.assign(twin_eic=""), ["r", "x", "b"]
+    for one, other in sorted(pairs):
+        both = lines.loc[[one, other]].sort_values("x", na_position="first")
+        smaller, larger = both["x"]
+        whole = both[[*impedance, "length"]].sum(min_count=1)
+        if larger >= _DOUBLE[0] * smaller:
+            is_half = _DOUBLE[1] * smaller < larger < _LEAST_OHM_A_KM * whole["length"]
+            whole[impedance] = both[impedance].iloc[1] * (2 if is_half else 1)
+            if larger <= _DOUBLE[1] * smaller:
+                whole["length"] = both["length"].max()
+        lines.loc[one, [*whole.index, *MONTHS]] = [*whole, *both[MONTHS].min()]
+        lines.loc[one, "twin_eic"] = lines.loc[other, "eic"]
+    paired = {row for pair in pairs for row in pair}
+    alone = single.index.difference(list(paired))
+    lines.loc[alone, impedance] *= 2
+    recipe.note(
+        "mended",
+        f"{len(pairs)} ties that two operators list are one line each, with the lower rating and "
+        f"the impedance of both halves. {len(alone)} that one lists have twice its impedance.",
+    )
+    return lines.drop(index=list({other for _, other in pairs}))
+
+
+def _with_gaps_filled(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    rules = read_toml("static_model")["grid"]
+    usual = lines["kv"].astype(str).map(rules["ohm_a_km"])
+    no_reactance, no_rating = ~(lines["x"] > 0), lines[MONTHS].isna().any(axis=1)
+    x = lines["x"].mask(no_reactance, usual * lines["length"]).fillna(0.0)
+    lines = lines.assign(
+        x=x.clip(lower=rules["least_reactance"]),
+        length=lines["length"].where(lines["length"] > 0, x / usual),
+        r=lines["r"].clip(lower=0).fillna(0.0),
+        b=lines["b"].fillna(0.0),
+    )
+    lines[MONTHS] = lines[MONTHS].fillna(lines.groupby("kv")[MONTHS].transform("median"))
+    for what, lacking in (("reactance", no_reactance), ("rating", no_rating)):
+        if lacking.any():
+            text = every(lines.loc[lacking, "name"])
+            recipe.note("assumed", f"{lacking.sum()} lines have a typical {what}: {text}.")
+    return lines
+
+
+def _with_own_tees(lines: pd.DataFrame) -> pd.DataFrame:
+    """Give each forked circuit its own tee, where several share a name and each has three legs."""
+    circuit = lines["name"].str.extract(_LEG)["circuit"].fillna("")
+    ends = pd.concat(
+        {
+            bus: pd.DataFrame({"node": lines[bus], "circuit": circuit})[
+                lines[end].map(names.is_tee)
+            ]
+            for bus, end in zip(NODES, ENDS, strict=True)
+        }
+    )
+    legs = ends.groupby(["node", "circuit"])["node"].transform("size")
+    apart = (legs.groupby(ends["node"]).transform("min") >= 3) & (
+        ends.groupby("node")["circuit"].transform("nunique") > 1
+    )
+    lines = lines.copy()
+    for (bus, row), tee, own in ends[apart].itertuples():
+        lines.loc[row, bus] = tee.replace("|", f"#{own}|")
+    return lines

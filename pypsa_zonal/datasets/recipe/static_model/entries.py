@@ -1,0 +1,74 @@
+"""Where trade with a zone outside the region enters the operators' grid, and how markets see it."""
+
+from itertools import combinations
+from pathlib import Path
+
+import pandas as pd
+import pypsa
+
+from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.geography import nearest
+from pypsa_zonal.datasets.recipe.topology import line_capacity
+from pypsa_zonal.errors import InputError, listing
+from pypsa_zonal.inputs.borders import ties
+from pypsa_zonal.market import store
+from pypsa_zonal.market.ntc import add_ntc
+
+
+def entry_shares(n: pypsa.Network, zone: str, neighbour: str) -> pd.Series:
+    """Return the share of an exchange between `zone` and `neighbour` that each bus takes.
+
+    A neighbour in Core takes it at its own buses, by their ``shift_key``, so that the power finds
+    its own way there. Any other takes it where its ties and cables end, by their ratings.
+    """
+    buses = n.buses
+    if neighbour in buses["zone"].to_numpy():
+        weights = buses.loc[buses["zone"] == neighbour, "shift_key"]
+    else:
+        leads_to = buses.loc[(buses["zone"] == zone) & (buses["leads_to"] != ""), "leads_to"]
+        ends = leads_to.index[leads_to.str.startswith(neighbour)]
+        if ends.empty:
+            known = sorted({*leads_to, *ties(n).query("zone0 == @zone or zone1 == @zone").stack()})
+            raise InputError(
+                f"No tie or cable of the workbook joins {zone} and {neighbour}. Leave that "
+                f"exchange out; {zone} borders on {listing([z for z in known if z != zone], 20)}."
+            )
+        weights = line_capacity(n)[ends]
+    return weights[weights > 0] / weights.sum()
+
+
+def shift_keys(buses: pd.DataFrame, folder: Path, recipe: Recipe) -> pd.Series:
+    """Return each bus's share of its zone's plants other than wind and solar, outside the region.
+
+    A plant counts at the top level of the nearest substation. Without plants, all count alike.
+    """
+    plants = pd.read_csv(folder / "plants" / "powerplants.csv")
+    plants = plants.rename(columns={"lon": "x", "lat": "y"}).dropna(subset=["x", "y"])
+    running = ~(plants["DateIn"] > recipe.year) & ~(plants["DateOut"] <= recipe.year)
+    plants = plants[running & ~plants["Fueltype"].isin(["Wind", "Solar"])]
+    top = buses.sort_values("v_nom", ascending=False, kind="stable").drop_duplicates("station")
+    keys = pd.Series(0.0, buses.index)
+    for zone, country in read_toml("static_model")["neighbours"].items():
+        own, among = plants[plants["Country"] == country], top[top["zone"] == zone]
+        if len(own) and len(among):
+            mw = own["Capacity"].groupby(nearest(own, among)[1][:, 0]).sum()
+            keys[mw.index] = mw / mw.sum()
+        elif len(among):
+            keys[among.index] = 1 / len(among)
+    return keys
+
+
+def hold_exchanges(n: pypsa.Network, exports: pd.DataFrame, recipe: Recipe) -> None:
+    """Give the borders of the rest of Core NTCs that admit the `exports` and no other trade.
+
+    `exports` has MW by snapshot, in columns ``(zone, neighbour)``. Zonal markets would otherwise
+    send the region's own trade through its neighbours, past its NTCs.
+    """
+    region = recipe.zones.index
+    borders = {frozenset(pair) for pair in ties(n).to_numpy()}
+    for one, other in combinations(
+        sorted(set(n.buses["zone"]), key=lambda z: (z not in region, z)), 2
+    ):
+        if other not in region and {one, other} in borders:
+            mw = exports.get((one, other), pd.Series(0.0, n.snapshots))
+            add_ntc(n, one, other, *(store.condensed(way.clip(lower=0)) for way in (mw, -mw)))
