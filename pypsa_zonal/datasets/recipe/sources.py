@@ -3,6 +3,7 @@
 import hashlib
 import os
 from pathlib import Path
+from typing import Any
 
 from pypsa_zonal.compat.extras import require
 from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
@@ -11,21 +12,31 @@ from pypsa_zonal.errors import InputError
 CACHE_VARIABLE = "PYPSA_ZONAL_CACHE"
 
 
-def pinned_files(recipe: Recipe) -> dict[str, tuple[str, str]]:
+def _downloads(static_model: bool) -> dict[str, dict[str, Any]]:
+    """Return the sources of a grid from the map, or of one from the operators' static model."""
+    unused = "gridkit" if static_model else "substations"
+    return {name: own for name, own in read_toml("sources")["downloads"].items() if name != unused}
+
+
+def pinned_files(recipe: Recipe, static_model: bool = False) -> dict[str, tuple[str, str]]:
     """Map each file that a recipe reads, as ``folder/name``, to its address and its SHA-256."""
     polygons = {f"{polygon}.geojson" for polygon in recipe.zones["polygon"]}
     return {
         f"{folder}/{name}": (f"{entry['address']}/{name}", sha256)
-        for folder, entry in read_toml("sources")["downloads"].items()
+        for folder, entry in _downloads(static_model).items()
         for name, sha256 in entry["sha256"].items()
         if folder != "zones" or name in polygons
     }
 
 
-def credits_of(recipe: Recipe) -> list[dict[str, str]]:
+def credits_of(recipe: Recipe, static_model: bool = False) -> list[dict[str, str]]:
     """List what each source gives, with its credit and its licence."""
-    sources = read_toml("sources")
-    entries = [*sources["downloads"].values(), *sources["figures"], *recipe.region["figures"]]
+    entries = [
+        *([read_toml("static_model")["source"]] if static_model else []),
+        *_downloads(static_model).values(),
+        *read_toml("sources")["figures"],
+        *recipe.region["figures"],
+    ]
     return [{key: text for key, text in entry.items() if key != "sha256"} for entry in entries]
 
 

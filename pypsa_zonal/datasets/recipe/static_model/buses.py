@@ -6,7 +6,7 @@ import pandas as pd
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
 from pypsa_zonal.datasets.recipe.static_model import names
-from pypsa_zonal.datasets.recipe.static_model.circuits import NODES, station_of
+from pypsa_zonal.datasets.recipe.static_model.circuits import NODES, ohm_a_km, station_of
 from pypsa_zonal.datasets.recipe.static_model.entries import shift_keys
 from pypsa_zonal.datasets.recipe.static_model.places import locate
 
@@ -19,7 +19,7 @@ def bus_table(
     lines = lines.assign(station0=station_of(lines["bus0"]), station1=station_of(lines["bus1"]))
     stations = _stations(lines, recipe)
     # Some ties list the length of one operator's part only.
-    km = (lines["x"] / lines["kv"].astype(str).map(rules["grid"]["ohm_a_km"])).clip(lines["length"])
+    km = (lines["x"] / ohm_a_km(lines)).clip(lower=lines["length"])
     stations = stations.join(locate(stations, lines[names.STATIONS].assign(km=km), folder, recipe))
 
     nodes = pd.Series(sorted(set(pd.concat([lines, transformers])[NODES].to_numpy().ravel())))

@@ -18,11 +18,18 @@ _LEG = re.compile(r"^Y-(?P<own>.+?) ?-?\((?P<others>.*)\) ?(?P<circuit>.*)$")
 _DOUBLE = (1.7, 2.3)
 #: No overhead line has fewer ohm a km, so a row with fewer holds half a tie.
 _LEAST_OHM_A_KM = 0.2
+#: Reactances that differ by more than this factor are not those of the same line.
+_FAR_OFF = 3
 
 
 def level(kv: pd.Series) -> pd.Series:
     """Return 220 or 380 for each voltage of the transmission grid, and else 0."""
     return 220 * kv.between(200, 250) + 380 * kv.between(360, 430)
+
+
+def ohm_a_km(lines: pd.DataFrame) -> pd.Series:
+    """Return the usual reactance of each line's level."""
+    return lines["kv"].astype(str).map(read_toml("static_model")["grid"]["ohm_a_km"])
 
 
 def node(station: pd.Series, kv: pd.Series) -> pd.Series:
@@ -38,7 +45,8 @@ def station_of(nodes: pd.Series) -> pd.Series:
 def circuits(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Return a row for each circuit, with its nodes, its whole impedance and its MVA by month."""
     rules = read_toml("static_model")
-    rows = rows.assign(kv=level(rows["kv"]))
+    is_tie = rows["tie"] | rows["comment"].str.contains("tie-?line", case=False)
+    rows = rows.assign(kv=level(rows["kv"]), tie=is_tie)
     left_out = {
         "list no data": rows["country"].isna(),
         "are not at 220 or 380 kV": rows["kv"] == 0,
@@ -54,7 +62,9 @@ def circuits(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     lines = lines.join(mva(monthly_currents(lines), voltage))
     inside = lines["bus0"] == lines["bus1"]
     lines = without(lines, inside, "lines inside one substation", recipe)
-    return _with_own_tees(_with_gaps_filled(_whole_ties(lines, recipe), recipe))
+    lines = without(lines, _repeated(lines), "rows that repeat a line, or a piece of it", recipe)
+    lines = _with_gaps_filled(_whole_ties(lines, recipe), recipe)
+    return _with_own_tees(_corrected(lines, recipe))
 
 
 def without(rows: pd.DataFrame, unfit: pd.Series, what: str, recipe: Recipe) -> pd.DataFrame:
@@ -83,7 +93,7 @@ def _with_ends_mended(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
             rows.loc[row, ENDS] = [spelled[str(each)] for each in found]
     # Some forks bear the name of one of their substations.
     members = legs["own"] + " - " + legs["others"]
-    fork = members.map(lambda text: " ".join(sorted(map(names.key, re.split(" - |^-", text)))))
+    fork = members.map(lambda text: " ".join(sorted({*map(names.key, text.split(" - "))})))
     for _, own in legs.groupby([fork, rows["kv"]]):
         if doubtful[own.index].any():
             rows.loc[own.index, "end0"] = own["own"]
@@ -92,6 +102,15 @@ def _with_ends_mended(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
         text = every(rows.loc[changed, "name"])
         recipe.note("mended", f"{changed.sum()} lines end where their names say: {text}.")
     return rows
+
+
+def _repeated(lines: pd.DataFrame) -> pd.Series:
+    """Find rows with another's EIC and ends, and its name or a fraction of its reactance."""
+    coded = lines[lines["eic"].str.len() == names.EIC_LENGTH]
+    same = coded.assign(bus0=coded[NODES].min(axis=1), bus1=coded[NODES].max(axis=1))
+    circuit = ["operator", "eic", *NODES]
+    piece = same["x"] < same.groupby(circuit)["x"].transform("max") / _FAR_OFF
+    return (piece | same.duplicated([*circuit, "name"])).reindex(lines.index, fill_value=False)
 
 
 def _whole_ties(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
@@ -127,7 +146,7 @@ def _whole_ties(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
 
 def _with_gaps_filled(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     rules = read_toml("static_model")["grid"]
-    usual = lines["kv"].astype(str).map(rules["ohm_a_km"])
+    usual = ohm_a_km(lines)
     no_reactance, no_rating = ~(lines["x"] > 0), lines[MONTHS].isna().any(axis=1)
     x = lines["x"].mask(no_reactance, usual * lines["length"]).fillna(0.0)
     lines = lines.assign(
@@ -141,6 +160,18 @@ def _with_gaps_filled(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
         if lacking.any():
             text = every(lines.loc[lacking, "name"])
             recipe.note("assumed", f"{lacking.sum()} lines have a typical {what}: {text}.")
+    return lines
+
+
+def _corrected(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    lines = lines.copy()
+    for pattern, ohm in read_toml("static_model")["reactances"].items():
+        factor = ohm / lines.loc[lines["name"].str.contains(pattern, case=False), "x"]
+        for row, by in factor[~factor.between(1 / _FAR_OFF, _FAR_OFF)].items():
+            name, listed = lines.loc[row, ["name", "x"]]
+            recipe.note("mended", f"The line {name} has {ohm} ohm, not {listed:.1f}.")
+            lines.loc[row, ["r", "x"]] *= by
+            lines.loc[row, "length"] = ohm / ohm_a_km(lines)[row]
     return lines
 
 

@@ -63,13 +63,14 @@ def _parts(lines: pd.DataFrame, transformers: pd.DataFrame) -> pd.Series:
 def _with_missing_transformers(
     lines: pd.DataFrame, transformers: pd.DataFrame, recipe: Recipe
 ) -> pd.DataFrame:
-    """Join the two levels of a station wherever they would otherwise lie in different islands."""
+    """Join the two levels of a station where one of them would otherwise be cut off."""
     typical, part = (
         read_toml("static_model")["grid"]["typical_transformer"],
         _parts(lines, transformers),
     )
     stations = station_of(part.index.to_series())
-    apart = part.groupby(stations).nunique().loc[lambda count: count > 1].index
+    in_main = (part == part.mode()[0]).groupby(stations)
+    apart = in_main.any().index[in_main.any() & ~in_main.all()]
     if apart.empty:
         return transformers
     labels = names.labels(lines)[apart]

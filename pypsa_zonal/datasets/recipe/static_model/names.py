@@ -14,6 +14,8 @@ from pypsa_zonal.errors import listing
 ENDS = ["end0", "end1"]
 STATIONS = ["station0", "station1"]
 
+EIC_LENGTH = 16
+
 _LETTERS = str.maketrans({"ł": "l", "đ": "d", "ø": "o"})
 _COMPASS = {"n": "nord", "s": "sud", "o": "ost", "w": "west"}
 #: Busbar numbers, voltages and owners tell apart parts of one substation.
@@ -54,7 +56,7 @@ def is_tee(name: str) -> bool:
 
 def twins(lines: pd.DataFrame) -> pd.Series:
     """Return, for each row of a line that two operators list under one EIC, the other row."""
-    coded = lines[lines["eic"].str.len() == 16].reset_index(names="row")
+    coded = lines[lines["eic"].str.len() == EIC_LENGTH].reset_index(names="row")
     pairs = coded.merge(coded, on="eic").query("operator_x != operator_y")
     # A few codes are used for two different lines.
     ends = pairs[[f"{end}_{side}" for side in "xy" for end in ENDS]].map(key).to_numpy()

@@ -35,7 +35,8 @@ def locate(
     ends = tuple(stations.index.get_indexer(shortest[end]) for end in names.STATIONS)
     graph = sparse.csr_matrix((shortest["km"].clip(lower=0.1), ends), (len(stations),) * 2)
     reach = dijkstra(graph, directed=False) + rules["slack"]
-    found = _namesakes(stations, _gazetteer(folder, set(stations["country"]), rules))
+    gazetteer = _gazetteer(folder, set(stations["country"]), rules)
+    found = _namesakes(stations, gazetteer, rules["slack"])
     # The first round has only rumours for witnesses; the second has the first's choices.
     chosen = found
     for _ in range(2):
@@ -71,18 +72,28 @@ def _gazetteer(folder: Path, countries: set[str], rules: dict) -> pd.DataFrame:
         "the ENTSO-E map": named_substations(folder),
     }
     places = pd.concat([own[["name", "x", "y"]].assign(placed_by=s) for s, own in sources.items()])
-    return places.assign(key=places["name"].map(names.key)).reset_index(drop=True)
+    # Operators shorten Velke Kapusany to V. Kapusany.
+    short = places[places["name"].str.contains(r"^\w\w+ \w")]
+    short = short.assign(name=short["name"].str.replace(r"^(\w)\w+", r"\1.", regex=True))
+    places = pd.concat([short, places], ignore_index=True)
+    return places.assign(key=places["name"].map(names.key))
 
 
-def _namesakes(stations: pd.DataFrame, gazetteer: pd.DataFrame) -> pd.DataFrame:
-    """Return the places that bear a station's name, or else its town's, by position ``at``."""
+def _namesakes(stations: pd.DataFrame, gazetteer: pd.DataFrame, slack: float) -> pd.DataFrame:
+    """Return the places that bear a station's name, or else its town's, by position ``at``.
+
+    Those on which more sources agree come first.
+    """
     named = stations.assign(at=range(len(stations)))
     named = named[~named["name"].map(names.is_tee)]
     town = named["name"].str.replace(_QUARTER, "", regex=True)
     keys = [named["name"].map(names.key), town.map(names.key)]
     wanted = pd.concat(named[["at"]].assign(key=own, loose=at) for at, own in enumerate(keys))
     found = wanted.drop_duplicates(["at", "key"]).merge(gazetteer.reset_index(names="rank"))
-    return found.sort_values(["at", "loose", "rank"], ignore_index=True)
+    same = found[["at"]].to_numpy() == found["at"].to_numpy()
+    near = pd.DataFrame(same & (distances(found, found) <= slack))
+    found["alone"] = -near.groupby(found["placed_by"]).any().sum()
+    return found.sort_values(["at", "loose", "alone", "rank"], ignore_index=True)
 
 
 def _best(found: pd.DataFrame, others: pd.DataFrame, reach: np.ndarray, count: int) -> pd.DataFrame:
