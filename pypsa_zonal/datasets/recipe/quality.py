@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 import pypsa
 
+from pypsa_zonal.datasets.recipe.exchanges import EXCHANGE
 from pypsa_zonal.datasets.recipe.topology import ENDS, islands
 from pypsa_zonal.errors import InputError
 from pypsa_zonal.market import store
@@ -44,6 +45,7 @@ def build_quality(n: pypsa.Network) -> Quality:
     zone = n.buses["zone"]
     columns = ["bus", "carrier", "p_nom"]
     plants = pd.concat([n.generators[columns], n.storage_units[columns]])
+    plants = plants[plants["carrier"] != EXCHANGE]
     plants["zone"] = plants["bus"].map(zone)
     capacity = plants.groupby(["zone", "carrier"])["p_nom"].sum().unstack(fill_value=0.0)
     loads = hourly(n, "Load", "p_set")
@@ -65,7 +67,7 @@ def build_quality(n: pypsa.Network) -> Quality:
         }
     )
     return Quality(
-        zones.rename_axis("zone"),
+        zones.fillna(0.0).rename_axis("zone"),
         capacity,
         areas.rename_axis("island"),
         pd.DataFrame(record["notes"]),

@@ -9,6 +9,7 @@ from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.static_model.circuits import NODES, ohm_a_km, station_of
 from pypsa_zonal.datasets.recipe.static_model.entries import shift_keys
 from pypsa_zonal.datasets.recipe.static_model.places import locate
+from pypsa_zonal.datasets.recipe.static_model.ratings import MONTHS
 
 
 def bus_table(
@@ -26,7 +27,11 @@ def bus_table(
     parts = nodes.set_axis(nodes).str.split("|")
     buses = pd.DataFrame({"station": parts.str[0], "v_nom": parts.str[1].astype(float)})
     buses, is_busbar = buses.join(stations, on="station"), parts.str.len() == 2
-    buses["substation"] &= is_busbar
+    buses["busbar"] = is_busbar
+    rated = lines.assign(mva=lines[MONTHS].max(axis=1)).melt("mva", NODES).groupby("value")["mva"]
+    by_level = rated.sum().reindex(buses.index).groupby([buses["station"], buses["v_nom"]])
+    strength = by_level.transform("sum")[is_busbar]
+    buses["substation"] &= buses.index.isin(strength.groupby(buses["station"]).idxmax())
     buses["leads_to"] = buses["leads_to"].where(is_busbar, "")
     name = buses["name"] + " " + parts.str[1] + is_busbar.map({True: "", False: " PST"})
     shared = buses["country"].groupby(name).transform("nunique") > 1
@@ -68,8 +73,8 @@ def _stations(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
 
 
 def _mark_cables(buses: pd.DataFrame, cables: dict[str, dict[str, list[str]]]) -> None:
-    """Let each cable from outside Core land on the top level of the first station that exists."""
-    top = buses[buses["substation"]].sort_values("v_nom").groupby("station").tail(1)
+    """Let each cable from outside Core land at the first of its substations that exists."""
+    top = buses[buses["substation"]]
     node_of = dict(zip(top["station"], top.index, strict=True))
     for country, landings in cables.items():
         for neighbour, choices in landings.items():

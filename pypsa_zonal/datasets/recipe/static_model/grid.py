@@ -23,7 +23,9 @@ def add_static_grid(
     """Add the grid of a release of the Core Static Grid Model to a network with only snapshots.
 
     Only the substations of the recipe's countries have ``substation`` set, and so get plants and
-    load. `folder` holds ``pinned_files(recipe, static_model=True)``.
+    load. `folder` holds ``pinned_files(recipe, static_model=True)``. Afterwards
+    `connections.fit_to_grid` takes the place of `reinforce`, and `entries.hold_exchanges` gives the
+    other zones their NTCs.
     """
     operators = read_toml("static_model")["operators"]
     if strangers := [country for country in recipe.countries.index if country not in operators]:
