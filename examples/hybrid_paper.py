@@ -5,6 +5,7 @@ with 21 % and with 50 % of the wind capacity available.
 
     python examples/hybrid_paper.py                           # the bundled grid
     python examples/hybrid_paper.py --detailed [--source DIR] # the grid built from public data
+    python examples/hybrid_paper.py --grid WORKBOOK           # from JAO's Core Static Grid Model
 """
 
 import argparse
@@ -18,6 +19,7 @@ import pypsa_zonal as pz
 
 WIND = {"21 % wind": 0.21, "50 % wind": 0.50}
 DESIGNS = {"zonal": pz.NTCZonal(), "hybrid": pz.Hybrid(nodal=["PL"]), "nodal": pz.Nodal()}
+RATING = 0.8  # the usable share of a line's rating, in the paper and in our grids
 # The paper's Table A1.
 LOAD = {"CZ": 8636, "DE": 64421, "PL": 19499, "SK": 3692}
 REFERENCE_PRICE = {"CZ": 57.01, "DE": 62.01, "PL": 48.68, "SK": 57.01}
@@ -25,9 +27,10 @@ REFERENCE_PRICE = {"CZ": 57.01, "DE": 62.01, "PL": 48.68, "SK": 57.01}
 Case = tuple[str, str]  # wind and design
 
 
-def detailed_grid(source: str | None) -> Network:
+def detailed_grid(source: str | None, workbook: str | None = None) -> Network:
     """Build the paper's hour with the plants and fuel prices of 2011."""
-    n = pz.build("cee", year=2011, source=source, load=pd.DataFrame(LOAD, ["high load"]))
+    load = pd.DataFrame(LOAD, ["high load"])
+    n = pz.build("cee", year=2011, source=source, grid=workbook, load=load)
     n.remove("StorageUnit", n.storage_units.index)  # one hour has nothing to shift energy to
     pz.make_elastic(n, elasticity=-0.25, reference_price=REFERENCE_PRICE)
     return n
@@ -121,11 +124,18 @@ def main() -> None:
     parser.add_argument("--detailed", action="store_true", help="build the grid from public data")
     parser.add_argument("--source", help="a folder with the source files, instead of a download")
     parser.add_argument("--rating", type=float, help="usable share of lines' ratings; paper: 0.8")
+    parser.add_argument("--grid", help="build the grid from this release of JAO's static model")
+    parser.add_argument("--shifters", action="store_true", help="let its phase shifters move")
     options = parser.parse_args()
-    n = detailed_grid(options.source) if options.detailed or options.source else pz.load("cee")
+    is_built = options.detailed or options.source or options.grid
+    n = detailed_grid(options.source, options.grid) if is_built else pz.load("cee")
+    if not options.shifters:  # the paper's grid has none
+        n.transformers[["phase_shift_min", "phase_shift_max"]] = 0.0
     if options.rating is not None:
-        n.lines["s_max_pu"] = options.rating
+        n.lines["s_max_pu"] *= options.rating / RATING
+    outside = set(n.buses.zone) - set(LOAD)  # zones with wires only
     for title, table in tables(n).items():
+        table = table[~table.index.isin(outside)]
         print(f"\n{title}\n{table.to_string(float_format='{:z,.2f}'.format, na_rep='')}")
 
 
