@@ -18,6 +18,9 @@ def command(
     source: Annotated[
         str | None, typer.Option(help="A folder or mirror with the source files.")
     ] = None,
+    grid: Annotated[
+        Path | None, typer.Option(help="For cee: JAO's Core Static Grid Model, as xlsx or zip.")
+    ] = None,
     load: Annotated[Path | None, typer.Option(help="CSV: hourly MW by country or zone.")] = None,
     availability: Annotated[
         Path | None, typer.Option(help="CSV: hourly shares of capacity, such as 'DE wind'.")
@@ -77,7 +80,7 @@ def command(
     for key, file in by_kind.items():
         if file is not None:
             tables[key] = file if file == "stated" else read_by_kind(file)
-    n = pz.build(name, year=year, source=source, **tables)
+    n = pz.build(name, year=year, source=source, grid=grid, **tables)
     write_network(n, out)
     _print_report(build_quality(n))
     print_note(

@@ -10,19 +10,20 @@ import pypsa
 from pypsa_zonal.datasets.recipe import offers, series
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.borders import add_cuts, add_ntcs
-from pypsa_zonal.datasets.recipe.capacity import stated_capacity
 from pypsa_zonal.datasets.recipe.costs import coal_power, with_reservoir_steps
 from pypsa_zonal.datasets.recipe.demand import load_shares
-from pypsa_zonal.datasets.recipe.exchanges import add_exchanges, border_exports
+from pypsa_zonal.datasets.recipe.exchanges import add_exchanges
 from pypsa_zonal.datasets.recipe.generators import add_generators, availability_of, set_values
 from pypsa_zonal.datasets.recipe.geography import ZoneMap
-from pypsa_zonal.datasets.recipe.inflow import stated_water
 from pypsa_zonal.datasets.recipe.kinds import ByKind
-from pypsa_zonal.datasets.recipe.outages import stated_outages
 from pypsa_zonal.datasets.recipe.plants import STORAGE, WIND_AND_SOLAR, fleet
 from pypsa_zonal.datasets.recipe.reinforce import reinforce
 from pypsa_zonal.datasets.recipe.sources import credits_of, fetch, pinned_files
+from pypsa_zonal.datasets.recipe.static_model.connections import fit_to_grid
+from pypsa_zonal.datasets.recipe.static_model.entries import hold_exchanges
+from pypsa_zonal.datasets.recipe.static_model.grid import add_static_grid
 from pypsa_zonal.datasets.recipe.storage import add_pumped_hydro, add_reservoirs
+from pypsa_zonal.datasets.recipe.tables import Tables
 from pypsa_zonal.datasets.recipe.topology import add_grid, substations
 from pypsa_zonal.market import store
 from pypsa_zonal.market.choices import set_currency
@@ -34,6 +35,7 @@ def build(
     *,
     year: int = 2016,
     source: str | Path | None = None,
+    grid: str | Path | None = None,
     load: pd.DataFrame | None = None,
     availability: pd.DataFrame | None = None,
     prices: pd.DataFrame | Mapping[str, float] | None = None,
@@ -56,6 +58,8 @@ def build(
     source : str or Path, optional
         A folder with the source files, or the web address of a mirror. By default they are
         downloaded from their pinned addresses and cached.
+    grid : str or Path, optional
+        A release of JAO's Core Static Grid Model, whose wires replace the map's; ``cee`` only.
     load : DataFrame, optional
         MW by hour, with a column for each country (``"NO"``) or zone (``"NO1"``). Its rows become
         the snapshots. The default is one ordinary hour.
@@ -94,50 +98,50 @@ def build(
         and the notes of its quality report.
     """
     recipe = Recipe.read(name, year)
-    load = series.checked(load, "load")
-    availability = series.checked(availability, "availability")
-    exchanges = series.checked(exchanges, "exchange")
-    hours = series.hours_of(load, availability, exchanges)
-    zone_load = series.zone_load(load, hours, recipe)
-    available = series.zone_availability(availability, hours, recipe)
-    hourly_prices = series.hourly_prices(prices, hours, recipe)
-    exports = border_exports(exchanges, hours, recipe)
-    installed = stated_capacity(capacity, recipe)
-    out = stated_outages(series.checked(outages, "outage"), hours, recipe)
-    steps = offers.support_steps(support, recipe), offers.minimum_steps(minimum_loads, recipe)
-    wet = {"inflow": inflow, "level": levels, "hydro output": hydro_output}
-    inflow, levels, hydro_output = (series.checked(table, what) for what, table in wet.items())
-    water = stated_water(inflow, levels, hydro_output, hours, recipe)
+    given = {
+        "load": load,
+        "availability": availability,
+        "prices": prices,
+        "capacity": capacity,
+        "exchanges": exchanges,
+        "outages": outages,
+        "minimum_loads": minimum_loads,
+        "support": support,
+        "inflow": inflow,
+        "levels": levels,
+        "hydro_output": hydro_output,
+    }
+    tables, is_static = Tables.read(given, recipe), grid is not None
 
-    folder = fetch(pinned_files(recipe), source)
+    folder = fetch(pinned_files(recipe, is_static), source)
     zones = ZoneMap(recipe, folder)
     n = pypsa.Network(name=f"{recipe.region['title']} ({year})")
-    n.set_snapshots(hours)
-    n.snapshot_weightings.loc[:, :] = series.durations(hours)[:, None]
+    n.set_snapshots(tables.hours)
+    n.snapshot_weightings.loc[:, :] = series.durations(tables.hours)[:, None]
     n.add("Carrier", ["AC", "DC", *recipe.carriers.index, STORAGE])
-    add_grid(n, recipe, folder, zones)
+    if grid is None:
+        add_grid(n, recipe, folder, zones)
+    else:
+        add_static_grid(n, recipe, Path(grid), folder, zones)
     set_zones(n, "zone")
     shares = load_shares(substations(n), recipe, zones)
-    plants = fleet(n, recipe, folder, zones, shares, installed)
+    plants = fleet(n, recipe, folder, zones, shares, tables.capacity)
     plants["zone"] = plants["bus"].map(n.buses["zone"])
-    _reinforce_for_peak(n, plants, shares, recipe)
+    if is_static:
+        plants, shares = fit_to_grid(n, plants, shares, recipe)
+    else:
+        _reinforce_for_peak(n, plants, shares, recipe)
 
-    is_storage = plants["carrier"] == STORAGE
-    _add_loads(n, shares, zone_load)
-    usable = availability_of(plants, available, out, hours, recipe)
-    add_pumped_hydro(n, plants[is_storage], usable, recipe)
-    plants = plants[~is_storage]
-    if water is not None:
-        displaced = coal_power(hourly_prices, recipe).mean()
-        plants = plants.drop(add_reservoirs(n, plants, water, usable, displaced, recipe))
-    plants = reduce(offers.in_steps, steps, with_reservoir_steps(plants, recipe))
-    add_generators(n, plants, usable, hourly_prices, recipe)
-    add_exchanges(n, exports)
+    _add_loads(n, shares, tables.load)
+    _add_plants(n, plants, tables, recipe)
+    add_exchanges(n, tables.exports)
     add_ntcs(n, recipe)
+    if is_static:
+        hold_exchanges(n, tables.exports, recipe)
     add_cuts(n, recipe)
     store.set_price_cap(n, recipe.region["price_cap"])
     set_currency(n, "€")
-    record = {"name": name, "year": recipe.year, "sources": credits_of(recipe)}
+    record = {"name": name, "year": recipe.year, "sources": credits_of(recipe, is_static)}
     store.write(n, "recipe", record | {"notes": recipe.notes})
     return n
 
@@ -156,3 +160,15 @@ def _add_loads(n: pypsa.Network, shares: pd.Series, zone_load: pd.DataFrame) -> 
     by_bus = zone_load[zones].set_axis(shares.index, axis=1) * shares
     n.add("Load", shares.index, bus=shares.index, carrier="AC")
     set_values(n, "Load", "p_set", by_bus)
+
+
+def _add_plants(n: pypsa.Network, plants: pd.DataFrame, tables: Tables, recipe: Recipe) -> None:
+    available = availability_of(plants, tables.availability, tables.outages, tables.hours, recipe)
+    is_storage = plants["carrier"] == STORAGE
+    add_pumped_hydro(n, plants[is_storage], available, recipe)
+    plants = plants[~is_storage]
+    if tables.water is not None:
+        displaced = coal_power(tables.prices, recipe).mean()
+        plants = plants.drop(add_reservoirs(n, plants, tables.water, available, displaced, recipe))
+    plants = reduce(offers.in_steps, tables.steps, with_reservoir_steps(plants, recipe))
+    add_generators(n, plants, available, tables.prices, recipe)

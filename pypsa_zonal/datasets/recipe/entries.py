@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import maximum_flow
 
 from pypsa_zonal.datasets.recipe.assumptions import read_csv
 from pypsa_zonal.datasets.recipe.geography import nearest
+from pypsa_zonal.datasets.recipe.static_model import entries as static_entries
 from pypsa_zonal.datasets.recipe.topology import ENDS, line_capacity, substations
 from pypsa_zonal.errors import require_known
 
@@ -30,6 +31,8 @@ def entry_shares(n: pypsa.Network, zone: str, neighbour: str) -> pd.Series:
 
     Each tie takes its part by its MW, at the nearest substations of the zone that can carry it.
     """
+    if "leads_to" in n.buses:  # the operators' grid has the ties themselves
+        return static_entries.entry_shares(n, zone, neighbour)
     borders = ["–".join(border) for border in crossings().index]
     require_known([f"{zone}–{neighbour}"], borders, "border", "The exchange")
     ties = crossings().loc[[(zone, neighbour)]]
