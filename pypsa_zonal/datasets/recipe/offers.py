@@ -111,4 +111,6 @@ def bids(
 
 
 def _is_stated(given: Stated) -> bool:
-    return isinstance(given, str) and given == "stated"
+    if isinstance(given, str) and given != "stated":
+        raise InputError(f"{given!r} is no table. Give one, or 'stated' for the recipe's figures.")
+    return isinstance(given, str)

@@ -69,6 +69,11 @@ def _add_place(
     recipe: Recipe,
 ) -> None:
     rules, power = recipe.common["water"], plants["p_nom"]
+    if inflow.mean() > rules["most_inflow"] * power.sum():
+        raise InputError(
+            f"{inflow.name!r} has an inflow of {inflow.mean():.0f} for {power.sum():.0f} MW of "
+            "plants. Give mean MW, and not the MWh of a day or week."
+        )
     size = _size(str(inflow.name), plants, np.nan_to_num(ends).max(), recipe)
     start, end = (level * power / power.sum() for level in ends)
     per_mw = pd.DataFrame(dict.fromkeys(plants.index, inflow / power.sum()))
@@ -111,9 +116,12 @@ def _add_place(
 def _size(place: str, plants: pd.DataFrame, highest: float, recipe: Recipe) -> float:
     """Return the MWh that a place can store: as in the recipe, or what its levels show."""
     size = 1e3 * sum(recipe.region["reservoirs"].get(zone, 0) for zone in plants["zone"].unique())
-    if not size or highest > recipe.common["water"]["most_filling"] * size:
+    if not size:
+        raise InputError(f"The recipe knows no reservoir in {place!r}. Leave out its water.")
+    least, most = recipe.common["water"]["filling"]
+    if highest and not least <= highest / size <= most:
         raise InputError(
-            f"The reservoirs of {place!r} hold {size:.0f} MWh, too little for its water. Give its "
-            "levels in MWh, or leave it out."
+            f"The level of {place!r} is {highest:.0f}, and its reservoirs hold {size:.0f} MWh. "
+            "Give the levels in MWh."
         )
     return max(size, highest)

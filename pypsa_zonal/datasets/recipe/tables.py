@@ -41,19 +41,19 @@ class Tables:
     @classmethod
     def read(cls, given: dict[str, Any], recipe: Recipe) -> "Tables":
         """Read the tables, which are under the names of their arguments."""
-        dated = {key: series.checked(given[key], what) for key, what in _BY_TIME.items()}
+        dated = {key: series.checked(given.get(key), what) for key, what in _BY_TIME.items()}
         hours = series.hours_of(*map(dated.get, ("load", "availability", "exchanges", "outages")))
         return cls(
             hours,
             series.zone_load(dated["load"], hours, recipe),
             series.zone_availability(dated["availability"], hours, recipe),
-            series.hourly_prices(given["prices"], hours, recipe),
-            stated_capacity(given["capacity"], recipe),
+            series.hourly_prices(given.get("prices"), hours, recipe),
+            stated_capacity(given.get("capacity"), recipe),
             border_exports(dated["exchanges"], hours, recipe),
             stated_outages(dated["outages"], hours, recipe),
             [
-                offers.support_steps(given["support"], recipe),
-                offers.minimum_steps(given["minimum_loads"], recipe),
+                offers.support_steps(given.get("support"), recipe),
+                offers.minimum_steps(given.get("minimum_loads"), recipe),
             ],
             stated_water(dated["inflow"], dated["levels"], dated["hydro_output"], hours, recipe),
         )

@@ -104,7 +104,10 @@ def test_the_command_reports_and_stores_its_sources(sources, tmp_path, monkeypat
         str(sources),
         "--load",
         "load.csv",
+        *("--capacity", "capacity.csv", "--exchanges", "trade.csv", "--support", "stated"),
     ]
+    Path("capacity.csv").write_text("zone,type,mw\nFI,Fossil Peat,1500\n")
+    Path("trade.csv").write_text("time,RU->FI\n2010-03-01 08:00,900\n")
     run = CliRunner().invoke(build_app(), arguments)
     assert run.exit_code == 0, run.output
     n = pz.load("nordic-2010.nc")
@@ -114,6 +117,11 @@ def test_the_command_reports_and_stores_its_sources(sources, tmp_path, monkeypat
         assert text in run.output
     assert "Do not redistribute" in run.output and "OpenStreetMap" in run.output
     assert report.zones["mean load"].sum() == pytest.approx(47000)
+    assert report.capacity.loc["FI", "lignite"] == pytest.approx(1500)
+    assert n.generators.query("carrier == 'exchange'").eval(
+        "p_nom * p_min_pu"
+    ).sum() == pytest.approx(900)
+    assert n.generators["marginal_cost"].min() == -33
     # The year chooses the plants and the links, and with them an NTC.
     assert report.capacity["wind"].sum() == pytest.approx(423 + 1854 + 171 + 2934)
     assert n.generators.p_nom["Oskarshamn nuclear"] == 2510
