@@ -144,6 +144,18 @@ def published_limits(n: Network, limits: pd.DataFrame) -> None:
             pz.add_ntc(n, one, other, *ways)
 
 
+def slope_the_bids(n: Network, coal_power: float) -> None:
+    """Let each zone's bid rise over its power by as much as the recipe's steps for hydro do.
+
+    A zone has many reservoirs, each with its own water value. With one flat bid, zones could
+    swap water for nothing, and their levels would be arbitrary.
+    """
+    rules = RECIPE.common["water"]
+    spread = (rules["steps"][-1]["multiple"] - rules["steps"][0]["multiple"]) * coal_power
+    power = n.storage_units["p_nom"] / (1 - rules["minimum_flow"]["share"])
+    n.storage_units["marginal_cost_quadratic"] = spread / (2 * power)
+
+
 def filling(levels: pd.DataFrame) -> pd.DataFrame:
     """Return the points of filling by zone, by country and in all."""
     size = 1e3 * pd.Series(RECIPE.region["reservoirs"])
@@ -194,6 +206,8 @@ def main() -> None:
     tables = inputs(folder)
     n = by_zone(pz.build("nordic", year=2017, source=options.source, **tables))
     published_limits(n, hourly(folder / "elspot-capacities-se_2017_hourly.csv"))
+    coal = costs.coal_power(costs.yearly_prices(2017).to_frame().T, RECIPE).item()
+    slope_the_bids(n, coal)
     r = pz.clear(n, pz.NTCZonal(), window="auto", workers=1)
     print(f"Load shed: {r.total(r.unserved).sum():.0f} MWh")
 
@@ -208,7 +222,6 @@ def main() -> None:
     print(f"\nErrors of the weekly levels, points\n{errors(levels, real, 'absolute', 'most')}")
 
     paid = real_prices(folder, 2017)
-    coal = costs.coal_power(costs.yearly_prices(2017).to_frame().T, RECIPE).item()
     prices = {
         "model": weekly(r.zonal_prices)[paid.columns],
         "coal plant": 0 * paid + coal,

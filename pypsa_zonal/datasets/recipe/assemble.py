@@ -10,7 +10,7 @@ import pypsa
 from pypsa_zonal.datasets.recipe import offers, series
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.borders import add_cuts, add_ntcs
-from pypsa_zonal.datasets.recipe.costs import coal_power, with_reservoir_steps
+from pypsa_zonal.datasets.recipe.costs import with_reservoir_steps
 from pypsa_zonal.datasets.recipe.demand import load_shares
 from pypsa_zonal.datasets.recipe.exchanges import add_exchanges
 from pypsa_zonal.datasets.recipe.generators import add_generators, availability_of, set_values
@@ -168,7 +168,6 @@ def _add_plants(n: pypsa.Network, plants: pd.DataFrame, tables: Tables, recipe: 
     add_pumped_hydro(n, plants[is_storage], available, recipe)
     plants = plants[~is_storage]
     if tables.water is not None:
-        displaced = coal_power(tables.prices, recipe).mean()
-        plants = plants.drop(add_reservoirs(n, plants, tables.water, available, displaced, recipe))
+        plants = plants.drop(add_reservoirs(n, plants, tables.water, available, recipe))
     plants = reduce(offers.in_steps, tables.steps, with_reservoir_steps(plants, recipe))
     add_generators(n, plants, available, tables.prices, recipe)

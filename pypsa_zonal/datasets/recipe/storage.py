@@ -36,7 +36,6 @@ def add_reservoirs(
     plants: pd.DataFrame,
     water: Water,
     available: pd.DataFrame,
-    coal_power: float,
     recipe: Recipe,
 ) -> pd.Index:
     """Add the hydro plants of each place that has water as reservoirs, and return those plants.
@@ -55,7 +54,7 @@ def add_reservoirs(
     for name, inflow in water.inflow.items():
         own = hydro[place == name]
         ends = water.start.get(name, np.nan), water.end.get(name, np.nan)
-        _add_place(n, own, inflow, ends, by_plant(available, own), coal_power, recipe)
+        _add_place(n, own, inflow, ends, by_plant(available, own), recipe)
     return hydro.index[place.isin(water.inflow)]
 
 
@@ -65,7 +64,6 @@ def _add_place(
     inflow: pd.Series,
     ends: tuple[float, float],
     available: pd.DataFrame,
-    coal_power: float,
     recipe: Recipe,
 ) -> None:
     rules, power = recipe.common["water"], plants["p_nom"]
@@ -86,7 +84,6 @@ def _add_place(
     set_values(n, "Generator", "p_max_pu", river.set_axis(rivers, axis=1) / least["share"])
 
     rest = 1 - least["share"]
-    multiples = [step["multiple"] for step in rules["steps"]]
     n.add(
         "StorageUnit",
         plants.index,
@@ -94,7 +91,6 @@ def _add_place(
         p_nom=power * rest,
         p_min_pu=0.0,
         max_hours=size / (power.sum() * rest),
-        marginal_cost_quadratic=np.ptp(multiples) * max(coal_power, 0.0) / (2 * power),
         state_of_charge_initial=start.fillna(0.0),
         cyclic_state_of_charge=bool(start.isna().all()),
     )

@@ -53,9 +53,7 @@ def _add_merged(small: Network, n: Network, component: str) -> None:
     first = assets.index.to_series().groupby(keys).transform("first")
     merged = assets.loc[first.unique()]
     summed = assets[_SUMMED[component]].groupby(first).sum(min_count=1)
-    # A reservoir's bid rises by as much over its whole power, whatever that is.
-    slope = merged["marginal_cost_quadratic"] * merged["p_nom"] / summed["p_nom"]
-    small.add(component, merged.index, **merged.assign(**summed, marginal_cost_quadratic=slope))
+    small.add(component, merged.index, **merged.assign(**summed))
     for attribute, values in data.dynamic.items():
         if attribute in _SUMMED[component] and not values.empty:
             values = values.T.groupby(first).sum(min_count=1).T

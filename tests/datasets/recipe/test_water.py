@@ -121,7 +121,7 @@ def test_water_that_does_not_fit_the_plants_is_refused(given, message):
     plants.columns = ["zone", "carrier", "p_nom", "bus"]
     available = pd.DataFrame({("NO2", "hydro"): 1.0}, HOURS)
     with pytest.raises(pz.InputError, match=message):
-        add_reservoirs(n, plants, water(**given)[0], available, 30.0, Recipe.read("nordic", 2017))
+        add_reservoirs(n, plants, water(**given)[0], available, Recipe.read("nordic", 2017))
 
 
 def test_the_plan_has_the_mean_of_an_hourly_ntc():
