@@ -72,12 +72,9 @@ def _stations(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     )
 
 
-def _mark_cables(buses: pd.DataFrame, cables: dict[str, dict[str, list[str]]]) -> None:
-    """Let each cable from outside Core land at the first of its substations that exists."""
-    top = buses[buses["substation"]]
-    node_of = dict(zip(top["station"], top.index, strict=True))
+def _mark_cables(buses: pd.DataFrame, cables: dict[str, dict[str, str]]) -> None:
+    """Say at the substations where cables land what zone they lead to."""
     for country, landings in cables.items():
-        for neighbour, choices in landings.items():
-            stations = (f"{country} {names.key(choice)}" for choice in choices)
-            if landing := next((node_of[each] for each in stations if each in node_of), None):
-                buses.loc[landing, "leads_to"] = neighbour
+        for neighbour, name in landings.items():
+            there = buses["substation"] & (buses["station"] == f"{country} {names.key(name)}")
+            buses.loc[there, "leads_to"] = neighbour

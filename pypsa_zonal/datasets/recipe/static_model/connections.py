@@ -4,10 +4,12 @@ import pandas as pd
 import pypsa
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.geography import nearest
 from pypsa_zonal.datasets.recipe.plants import STORAGE, WIND_AND_SOLAR
 from pypsa_zonal.datasets.recipe.reinforce import servable_load
 from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.topology import ENDS, line_capacity, substations
+from pypsa_zonal.errors import listing
 
 #: A 380 kV bus with this many neighbours is part of the backbone, and can draw on any plant.
 _HUB = 3
@@ -17,7 +19,8 @@ def fit_to_grid(
     n: pypsa.Network, plants: pd.DataFrame, shares: pd.Series, recipe: Recipe
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Return the recipe's plants and shares of load, at buses that can take them."""
-    plants = _on_both_levels(n, _landed(n, plants, recipe), recipe)
+    for rule in (_landed, _on_the_top_level, _on_both_levels):
+        plants = rule(n, plants, recipe)
     firm = plants[~plants["carrier"].isin([*WIND_AND_SOLAR, STORAGE])]
     usual = firm["p_nom"] * firm["carrier"].map(recipe.carriers["available"])
     zone_peak = n.buses.loc[shares.index, "zone"].map(recipe.zone_load("peak"))
@@ -48,6 +51,25 @@ def _landed(n: pypsa.Network, plants: pd.DataFrame, recipe: Recipe) -> pd.DataFr
             )
             recipe.note("assumed", f"Offshore wind of {zone} lands at {', '.join(mw.index)}.")
     return plants
+
+
+def _on_the_top_level(n: pypsa.Network, plants: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Move large plants from 220 kV to a 380 kV substation that may as well be the nearest."""
+    top = n.buses[n.buses["substation"] & (n.buses["v_nom"] == 380)]
+    is_large = plants["p_nom"] >= recipe.common["plants"]["highest_voltage"]
+    is_low = plants["bus"].map(n.buses["v_nom"]) < 380
+    low = plants[is_large & is_low & ~plants["carrier"].isin(WIND_AND_SOLAR)]
+    if low.empty or top.empty:
+        return plants
+    km, found = nearest(n.buses.loc[low["bus"]], top)
+    bus = pd.Series(found[:, 0], low.index)
+    bus = bus[
+        (km[:, 0] <= read_toml("static_model")["places"]["slack"])
+        & (bus.map(top["zone"]) == low["zone"])
+    ]
+    if len(bus):
+        recipe.note("assumed", f"These feed 380 kV close by: {listing(bus.index, len(bus))}.")
+    return plants.assign(bus=bus.reindex(plants.index).fillna(plants["bus"]))
 
 
 def _on_both_levels(n: pypsa.Network, plants: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:

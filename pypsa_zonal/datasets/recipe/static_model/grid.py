@@ -110,9 +110,10 @@ def _add_branches(
     branches = branches.set_axis(numbered(branches["name"]).to_numpy())
     ends = branches[NODES].apply(lambda end: end.map(bus_names))
     n.add(component, branches.index, **ends, **branches[["r", "x", "eic", "operator", *columns]])
-    ours = n.buses.index[n.buses["zone"].isin(recipe.zones.index)]
-    seasonal = ends.isin(list(ours)).any(axis=1)
-    set_ratings(n, component, branches[MONTHS], seasonal, recipe.region["usable_rating"])
+    beyond = (n.buses["leads_to"] != "") & ~n.buses["substation"]
+    ours = n.buses.index[n.buses["country"].isin(recipe.countries.index)]
+    watched = ends.isin(list(ours)).any(axis=1) & ~ends.isin(list(beyond.index[beyond])).any(axis=1)
+    set_ratings(n, component, branches[MONTHS], watched, recipe.region["usable_rating"])
 
 
 def _add_links(n: pypsa.Network) -> None:
@@ -131,10 +132,12 @@ def _note_assumptions(n: pypsa.Network, recipe: Recipe) -> None:
     for text in (
         "The grid is that of the workbook in every year, with every circuit in service and every "
         f"busbar closed. Branches are usable to {recipe.region['usable_rating']:.0%} of their "
-        "rating. In the region that follows the month; a dynamic rating is at its highest in "
+        "rating, which follows the month; a dynamic rating is at its highest in "
         "winter and its lowest in summer.",
         f"{movable} phase shifters stand at 0° and may move over the taps that their operators "
         "offer as remedial actions. Any others are fixed.",
-        f"{', '.join(others) or 'No other zones'} have wires but no plants or load of their own.",
+        f"{', '.join(others) or 'No other zones'} have wires but no plants or load of their own. "
+        "Their flows are therefore incomplete, and their branches limit nothing; nor do the ties "
+        "that leave Core.",
     ):
         recipe.note("assumed", text)

@@ -40,17 +40,17 @@ def mva(currents: pd.DataFrame, kv: pd.Series) -> pd.DataFrame:
 
 
 def set_ratings(
-    n: pypsa.Network, component: str, ratings: pd.DataFrame, seasonal: pd.Series, usable: float
+    n: pypsa.Network, component: str, ratings: pd.DataFrame, watched: pd.Series, usable: float
 ) -> None:
     """Write the highest month as ``s_nom``, and the `usable` share of each as ``s_max_pu``.
 
-    Branches that are not `seasonal`, and snapshots without a date, get the mean of the months.
+    Snapshots without a date get the mean of the months. Branches not `watched` get no limit.
     """
     static, highest = n.components[component].static, ratings.max(axis=1)
     shares = usable * ratings.div(highest, axis=0)
-    static["s_nom"], static["s_max_pu"] = highest, shares.mean(axis=1)
+    static["s_nom"], static["s_max_pu"] = highest, shares.mean(axis=1).where(watched, np.inf)
     if isinstance(n.snapshots, pd.DatetimeIndex):
-        hourly = shares[seasonal].T.iloc[n.snapshots.month - 1].set_axis(n.snapshots)
+        hourly = shares[watched].T.iloc[n.snapshots.month - 1].set_axis(n.snapshots)
         static.loc[hourly.columns, "s_max_pu"] = hourly.mean()
         if (varies := (hourly != hourly.iloc[0]).any()).any():
             set_hourly(n, component, "s_max_pu", hourly.loc[:, varies])
