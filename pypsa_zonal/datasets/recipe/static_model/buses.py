@@ -4,19 +4,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.static_model.circuits import NODES, ohm_a_km, station_of
 from pypsa_zonal.datasets.recipe.static_model.entries import shift_keys
 from pypsa_zonal.datasets.recipe.static_model.places import locate
 from pypsa_zonal.datasets.recipe.static_model.ratings import MONTHS
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 
 
 def bus_table(
     lines: pd.DataFrame, transformers: pd.DataFrame, folder: Path, recipe: Recipe
 ) -> pd.DataFrame:
     """Return the ``name`` and the other columns of ``n.buses``, by node."""
-    rules = read_toml("static_model")
     lines = lines.assign(station0=station_of(lines["bus0"]), station1=station_of(lines["bus1"]))
     stations = _stations(lines, recipe)
     # Some ties list the length of one operator's part only.
@@ -28,15 +28,12 @@ def bus_table(
     buses = pd.DataFrame({"station": parts.str[0], "v_nom": parts.str[1].astype(float)})
     buses, is_busbar = buses.join(stations, on="station"), parts.str.len() == 2
     buses["busbar"] = is_busbar
-    rated = lines.assign(mva=lines[MONTHS].max(axis=1)).melt("mva", NODES).groupby("value")["mva"]
-    by_level = rated.sum().reindex(buses.index).groupby([buses["station"], buses["v_nom"]])
-    strength = by_level.transform("sum")[is_busbar]
-    buses["substation"] &= buses.index.isin(strength.groupby(buses["station"]).idxmax())
+    buses["substation"] &= buses.index.isin(_stronger_levels(buses, lines))
     buses["leads_to"] = buses["leads_to"].where(is_busbar, "")
     name = buses["name"] + " " + parts.str[1] + is_busbar.map({True: "", False: " PST"})
     shared = buses["country"].groupby(name).transform("nunique") > 1
     buses["name"] = numbered(name.mask(shared, name + " (" + buses["country"] + ")"))
-    _mark_cables(buses, rules["cables"])
+    _mark_cables(buses, RULES["cables"])
     plain = buses[is_busbar & ~buses["name"].map(names.is_tee) & (buses["leads_to"] == "")]
     return buses.assign(shift_key=shift_keys(plain, folder, recipe)).fillna({"shift_key": 0.0})
 
@@ -53,23 +50,29 @@ def _stations(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     The far end of a tie that leaves Core is part of the zone that the tie comes from, the
     region's own first, and says where it ``leads_to``.
     """
-    rules, name = read_toml("static_model"), names.labels(lines)
+    name = names.labels(lines)
     area = name.index.to_series().str.split(" ").str[0]
-    beyond = ~area.isin(rules["operators"])
+    beyond = ~area.isin(RULES["operators"])
     ends = lines.melt("country", names.STATIONS, value_name="station")
-    ours_first = ends.sort_values(
-        "country", key=lambda c: ~c.isin(recipe.zones.index), kind="stable"
-    )
-    tied_to = ours_first.groupby("station")["country"].first()
+    ours = ends[ends["country"].isin(recipe.countries.index)]
+    tied_to = pd.concat([ours, ends]).groupby("station")["country"].first()
     return pd.DataFrame(
         {
             "name": name,
             "country": area.str[:2],
-            "zone": area.mask(beyond, tied_to).replace(rules["zone_of_country"]),
+            "zone": area.mask(beyond, tied_to).replace(RULES["zone_of_country"]),
             "substation": area.isin(recipe.countries.index) & ~name.map(names.is_tee),
             "leads_to": area.where(beyond, ""),
         }
     )
+
+
+def _stronger_levels(buses: pd.DataFrame, lines: pd.DataFrame) -> pd.Series:
+    """Return each station's busbar whose lines carry the most, those behind shifters included."""
+    at_ends = lines.assign(mva=lines[MONTHS].max(axis=1)).melt("mva", NODES)
+    rated = at_ends.groupby("value")["mva"].sum().reindex(buses.index)
+    by_level = rated.groupby([buses["station"], buses["v_nom"]]).transform("sum")
+    return by_level[buses["busbar"]].groupby(buses["station"]).idxmax()
 
 
 def _mark_cables(buses: pd.DataFrame, cables: dict[str, dict[str, str]]) -> None:

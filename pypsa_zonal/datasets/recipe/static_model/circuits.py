@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.static_model.names import ENDS, STATIONS
 from pypsa_zonal.datasets.recipe.static_model.ratings import MONTHS, monthly_currents, mva
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.errors import listing
 
 NODES = ["bus0", "bus1"]
@@ -29,7 +30,7 @@ def level(kv: pd.Series) -> pd.Series:
 
 def ohm_a_km(lines: pd.DataFrame) -> pd.Series:
     """Return the usual reactance of each line's level."""
-    return lines["kv"].astype(str).map(read_toml("static_model")["grid"]["ohm_a_km"])
+    return lines["kv"].astype(str).map(RULES["grid"]["ohm_a_km"])
 
 
 def node(station: pd.Series, kv: pd.Series) -> pd.Series:
@@ -44,13 +45,12 @@ def station_of(nodes: pd.Series) -> pd.Series:
 
 def circuits(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Return a row for each circuit, with its nodes, its whole impedance and its MVA by month."""
-    rules = read_toml("static_model")
     is_tie = rows["tie"] | rows["comment"].str.contains("tie-?line", case=False)
     rows = rows.assign(kv=level(rows["kv"]), tie=is_tie)
     left_out = {
         "list no data": rows["country"].isna(),
         "are not at 220 or 380 kV": rows["kv"] == 0,
-        **{why: rows["name"].str.contains(p, case=False) for p, why in rules["left_out"].items()},
+        **{why: rows["name"].str.contains(p, case=False) for p, why in RULES["left_out"].items()},
     }
     for why, unfit in left_out.items():
         rows = without(rows, unfit, f"rows of lines that {why}", recipe)
@@ -58,7 +58,7 @@ def circuits(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     rows = without(rows, (rows[ENDS] == "").any(axis=1), "lines without an end", recipe)
     lines = names.with_stations(rows, recipe)
     lines[NODES] = np.column_stack([node(lines[end], lines["kv"]) for end in STATIONS])
-    voltage = lines["kv"].astype(str).map(rules["grid"]["rated_voltage"])
+    voltage = lines["kv"].astype(str).map(RULES["grid"]["rated_voltage"])
     lines = lines.join(mva(monthly_currents(lines), voltage))
     inside = lines["bus0"] == lines["bus1"]
     lines = without(lines, inside, "lines inside one substation", recipe)
@@ -145,7 +145,7 @@ def _whole_ties(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
 
 
 def _with_gaps_filled(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
-    rules = read_toml("static_model")["grid"]
+    rules = RULES["grid"]
     usual = ohm_a_km(lines)
     no_reactance, no_rating = ~(lines["x"] > 0), lines[MONTHS].isna().any(axis=1)
     x = lines["x"].mask(no_reactance, usual * lines["length"]).fillna(0.0)
@@ -165,7 +165,7 @@ def _with_gaps_filled(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
 
 def _corrected(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     lines = lines.copy()
-    for pattern, ohm in read_toml("static_model")["reactances"].items():
+    for pattern, ohm in RULES["reactances"].items():
         factor = ohm / lines.loc[lines["name"].str.contains(pattern, case=False), "x"]
         for row, by in factor[~factor.between(1 / _FAR_OFF, _FAR_OFF)].items():
             name, listed = lines.loc[row, ["name", "x"]]

@@ -3,11 +3,12 @@
 import pandas as pd
 import pypsa
 
-from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.geography import nearest
 from pypsa_zonal.datasets.recipe.plants import STORAGE, WIND_AND_SOLAR
 from pypsa_zonal.datasets.recipe.reinforce import servable_load
 from pypsa_zonal.datasets.recipe.static_model import names
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.datasets.recipe.topology import ENDS, line_capacity, substations
 from pypsa_zonal.errors import listing
 
@@ -39,7 +40,7 @@ def _hubs(n: pypsa.Network) -> pd.Index:
 def _landed(n: pypsa.Network, plants: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Feed offshore wind in where its cables land, which can be far from the coast."""
     top = substations(n)["high"]
-    for zone, landings in read_toml("static_model")["offshore"].items():
+    for zone, landings in RULES["offshore"].items():
         at_sea = plants[(plants["carrier"] == "offshore wind") & (plants["zone"] == zone)]
         stations = {f"{zone} {names.key(name)}": mw for name, mw in landings.items()}
         mw = pd.Series({top[s]: mw for s, mw in stations.items() if s in top.index}, dtype=float)
@@ -63,10 +64,7 @@ def _on_the_top_level(n: pypsa.Network, plants: pd.DataFrame, recipe: Recipe) ->
         return plants
     km, found = nearest(n.buses.loc[low["bus"]], top)
     bus = pd.Series(found[:, 0], low.index)
-    bus = bus[
-        (km[:, 0] <= read_toml("static_model")["places"]["slack"])
-        & (bus.map(top["zone"]) == low["zone"])
-    ]
+    bus = bus[(km[:, 0] <= RULES["places"]["slack"]) & (bus.map(top["zone"]) == low["zone"])]
     if len(bus):
         recipe.note("assumed", f"These feed 380 kV close by: {listing(bus.index, len(bus))}.")
     return plants.assign(bus=bus.reindex(plants.index).fillna(plants["bus"]))

@@ -1,17 +1,18 @@
 """Where trade with a zone outside the region enters the operators' grid, and how markets see it."""
 
-from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 import pypsa
 
-from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.geography import nearest
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.datasets.recipe.topology import line_capacity
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.market import store
+from pypsa_zonal.market.components import is_link, names_of
 from pypsa_zonal.market.ntc import add_ntc
 
 
@@ -48,7 +49,7 @@ def shift_keys(buses: pd.DataFrame, folder: Path, recipe: Recipe) -> pd.Series:
     plants = plants[running & ~plants["Fueltype"].isin(["Wind", "Solar"])]
     top = buses.sort_values("v_nom", ascending=False, kind="stable").drop_duplicates("station")
     keys = pd.Series(0.0, buses.index)
-    for zone, country in read_toml("static_model")["neighbours"].items():
+    for zone, country in RULES["neighbours"].items():
         own, among = plants[plants["Country"] == country], top[top["zone"] == zone]
         if len(own) and len(among):
             mw = own["Capacity"].groupby(nearest(own, among)[1][:, 0]).sum()
@@ -64,11 +65,18 @@ def hold_exchanges(n: pypsa.Network, exports: pd.DataFrame, recipe: Recipe) -> N
     `exports` has MW by snapshot, in columns ``(zone, neighbour)``. Zonal markets would otherwise
     send the region's own trade through its neighbours, past its NTCs.
     """
-    region = recipe.zones.index
-    borders = {frozenset(pair) for pair in ties(n).to_numpy()}
-    for one, other in combinations(
-        sorted(set(n.buses["zone"]), key=lambda z: (z not in region, z)), 2
-    ):
-        if other not in region and {one, other} in borders:
-            mw = exports.get((one, other), pd.Series(0.0, n.snapshots))
-            add_ntc(n, one, other, *(store.condensed(way.clip(lower=0)) for way in (mw, -mw)))
+    tied, region = ties(n), recipe.zones.index
+    sides = [sorted(pair, key=lambda zone: (zone not in region, zone)) for pair in tied.to_numpy()]
+    borders = pd.DataFrame(sides, tied.index, ["one", "other"])
+    for (one, other), across in borders.groupby(["one", "other"]):
+        if other in region:
+            continue
+        mw = exports.get((one, other), pd.Series(0.0, n.snapshots))
+        if is_link(across.index).all():
+            most = n.links.loc[names_of(across.index, "Link"), "p_nom"].sum()
+            if mw.abs().max() > most:
+                raise InputError(
+                    f"The exchange between {one} and {other} reaches {mw.abs().max():.0f} MW, but "
+                    f"their link carries {most:.0f}. Give the rest to the borders that it crosses."
+                )
+        add_ntc(n, one, other, *(store.condensed(way.clip(lower=0)) for way in (mw, -mw)))

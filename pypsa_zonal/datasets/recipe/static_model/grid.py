@@ -5,12 +5,13 @@ from pathlib import Path
 import pandas as pd
 import pypsa
 
-from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.geography import ZoneMap
 from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.static_model.buses import bus_table, numbered
 from pypsa_zonal.datasets.recipe.static_model.circuits import NODES, circuits, station_of, without
 from pypsa_zonal.datasets.recipe.static_model.ratings import MONTHS, set_ratings
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.datasets.recipe.static_model.transformers import SHIFTS, put_in_series, units
 from pypsa_zonal.datasets.recipe.static_model.workbook import read_release
 from pypsa_zonal.datasets.recipe.topology import islands
@@ -27,16 +28,14 @@ def add_static_grid(
     `connections.fit_to_grid` takes the place of `reinforce`, and `entries.hold_exchanges` gives the
     other zones their NTCs.
     """
-    operators = read_toml("static_model")["operators"]
-    if strangers := [country for country in recipe.countries.index if country not in operators]:
+    countries = set(recipe.countries.index)
+    if strangers := sorted(countries - set(RULES["operators"])):
         raise InputError(
             f"The Core Static Grid Model has no grid of {listing(strangers)}. Use it with the "
             f"recipe 'cee', or build {recipe.name!r} without it."
         )
     line_rows, transformer_rows = read_release(Path(workbook).expanduser())
-    if lacking := recipe.countries.index.difference(
-        line_rows["country"][~line_rows["tie"]].dropna()
-    ).to_list():
+    if lacking := sorted(countries - set(line_rows.loc[~line_rows["tie"], "country"])):
         raise InputError(
             f"{workbook}: There are no lines of {listing(lacking)}. Give the whole Core Static "
             "Grid Model: one workbook, or a zip or folder with those of all operators."
@@ -66,10 +65,7 @@ def _with_missing_transformers(
     lines: pd.DataFrame, transformers: pd.DataFrame, recipe: Recipe
 ) -> pd.DataFrame:
     """Join the two levels of a station where one of them would otherwise be cut off."""
-    typical, part = (
-        read_toml("static_model")["grid"]["typical_transformer"],
-        _parts(lines, transformers),
-    )
+    typical, part = RULES["grid"]["typical_transformer"], _parts(lines, transformers)
     stations = station_of(part.index.to_series())
     in_main = (part == part.mode()[0]).groupby(stations)
     apart = in_main.any().index[in_main.any() & ~in_main.all()]
@@ -110,16 +106,16 @@ def _add_branches(
     branches = branches.set_axis(numbered(branches["name"]).to_numpy())
     ends = branches[NODES].apply(lambda end: end.map(bus_names))
     n.add(component, branches.index, **ends, **branches[["r", "x", "eic", "operator", *columns]])
-    beyond = (n.buses["leads_to"] != "") & ~n.buses["substation"]
-    ours = n.buses.index[n.buses["country"].isin(recipe.countries.index)]
-    watched = ends.isin(list(ours)).any(axis=1) & ~ends.isin(list(beyond.index[beyond])).any(axis=1)
+    countries = ends.apply(lambda end: end.map(n.buses["country"]))
+    in_core = countries.isin(list(RULES["operators"])).all(axis=1)
+    watched = in_core & countries.isin(list(recipe.countries.index)).any(axis=1)
     set_ratings(n, component, branches[MONTHS], watched, recipe.region["usable_rating"])
 
 
 def _add_links(n: pypsa.Network) -> None:
     top = n.buses[n.buses["v_nom"] == 380].drop_duplicates("station")
     bus_of = dict(zip(top["station"].map(names.key_of), top.index, strict=True))
-    for name, link in read_toml("static_model")["links"].items():
+    for name, link in RULES["links"].items():
         ends = [[bus_of[k] for k in map(names.key, end) if k in bus_of] for end in link["ends"]]
         if all(ends):
             buses = {"bus0": ends[0][0], "bus1": ends[1][0]}
@@ -132,8 +128,8 @@ def _note_assumptions(n: pypsa.Network, recipe: Recipe) -> None:
     for text in (
         "The grid is that of the workbook in every year, with every circuit in service and every "
         f"busbar closed. Branches are usable to {recipe.region['usable_rating']:.0%} of their "
-        "rating, which follows the month; a dynamic rating is at its highest in "
-        "winter and its lowest in summer.",
+        "rating, which follows the month; a dynamic rating is at its highest in winter and its "
+        "lowest in summer.",
         f"{movable} phase shifters stand at 0° and may move over the taps that their operators "
         "offer as remedial actions. Any others are fixed.",
         f"{', '.join(others) or 'No other zones'} have wires but no plants or load of their own. "

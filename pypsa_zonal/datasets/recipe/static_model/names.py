@@ -8,7 +8,8 @@ from functools import cache
 
 import pandas as pd
 
-from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.errors import listing
 
 ENDS = ["end0", "end1"]
@@ -34,10 +35,11 @@ def words(name: str) -> list[str]:
 
 @cache
 def _spellings() -> dict[str, str]:
-    pairs = read_toml("static_model")["spellings"].items()
+    pairs = RULES["spellings"].items()
     return {"".join(words(other)): "".join(words(name)) for other, name in pairs}
 
 
+@cache
 def key(name: str) -> str:
     """Return what all spellings of a substation's name share."""
     letters = "".join(words(name))
@@ -72,7 +74,7 @@ def with_stations(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     one on another operator's; the end that the other operator gives the same tie; or a station
     that only ties reach. Names that are merely alike are not joined: Meiningen is not Meitingen.
     """
-    listed, twin = read_toml("static_model")["abroad"], twins(lines)
+    listed, twin = RULES["abroad"], twins(lines)
     abroad = {key(name): f"{area} {key(name)}" for area in listed for name in listed[area]}
     ends = pd.concat({end: lines.assign(key=lines[end].map(key)) for end in ENDS})
     ends["station"] = ends["country"] + " " + ends["key"]
@@ -118,7 +120,7 @@ def station_in(name: str, stations: Iterable[str]) -> str | None:
     ranked = sorted(runs, key=lambda run: (-len(run), run))
     if exact := [own for run in ranked if (own := _spellings().get(run, run)) in by_key]:
         return by_key[exact[0]]
-    cutoff = read_toml("static_model")["grid"]["close_spelling"]
+    cutoff = RULES["grid"]["close_spelling"]
     close = (found for run in ranked for found in get_close_matches(run, by_key, 1, cutoff))
     return by_key.get(next(close, ""))
 

@@ -10,10 +10,11 @@ from scipy.sparse.csgraph import dijkstra, laplacian
 from scipy.sparse.linalg import spsolve
 
 from pypsa_zonal.compat.extras import require
-from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.geography import distances
 from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.static_model.circuits import every
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.datasets.recipe.topology import named_substations
 from pypsa_zonal.errors import InputError
 
@@ -30,7 +31,7 @@ def locate(
     A station takes the place of a namesake if that is no farther from most stations around it
     than the lines to them are long. The others lie between their neighbours.
     """
-    rules = read_toml("static_model")["places"]
+    rules = RULES["places"]
     shortest = spans.groupby(names.STATIONS)["km"].min().reset_index()
     ends = tuple(stations.index.get_indexer(shortest[end]) for end in names.STATIONS)
     graph = sparse.csr_matrix((shortest["km"].clip(lower=0.1), ends), (len(stations),) * 2)

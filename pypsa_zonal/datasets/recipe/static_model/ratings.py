@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_zonal.datasets.recipe.assumptions import read_toml
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.datasets.recipe.static_model.workbook import PERIODS
 from pypsa_zonal.market.components import set_hourly
 
@@ -17,18 +17,17 @@ def monthly_currents(rows: pd.DataFrame) -> pd.DataFrame:
     Periods count first, then a range, then a fixed limit. Periods follow the operator's calendar.
     Without one, and for a range, the highest value holds in winter and the lowest in summer.
     """
-    rules = read_toml("static_model")
     stated = rows.reindex(columns=[*PERIODS, "least", "most", "fixed"])
-    stated = stated.where((stated > 0) & (stated <= rules["grid"]["most_current"]))
+    stated = stated.where((stated > 0) & (stated <= RULES["grid"]["most_current"]))
     periods, least, most = stated[PERIODS], stated["least"], stated["most"]
     # Half a range takes the usual spread, unless a fixed limit gives its lower end.
     spread = ratios.median() if len(ratios := (least / most).dropna()) else 1.0
     least = least.fillna(stated["fixed"].clip(upper=most)).fillna(most * spread)
     low = periods.min(axis=1).fillna(least)
     high = periods.max(axis=1).fillna(most).fillna(low)
-    swing = np.outer(high - low, rules["seasons"]["coolness"])
+    swing = np.outer(high - low, RULES["seasons"]["coolness"])
     months = pd.DataFrame(swing, rows.index, MONTHS).add(low, axis=0)
-    for country, calendar in rules["calendars"].items():
+    for country, calendar in RULES["calendars"].items():
         own = periods.loc[rows["country"] == country, [PERIODS[at - 1] for at in calendar]].dropna()
         months.loc[own.index] = own.to_numpy()
     return months

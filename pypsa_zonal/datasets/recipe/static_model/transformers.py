@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.datasets.recipe.assumptions import Recipe, read_toml
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.static_model.circuits import (
     NODES,
@@ -16,6 +16,7 @@ from pypsa_zonal.datasets.recipe.static_model.circuits import (
     without,
 )
 from pypsa_zonal.datasets.recipe.static_model.ratings import MONTHS, monthly_currents, mva
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 
 SHIFTS = ["phase_shift_min", "phase_shift_max", "phase_shift_step"]
 
@@ -47,7 +48,7 @@ def units(rows: pd.DataFrame, lines: pd.DataFrame, recipe: Recipe) -> pd.DataFra
 
 def _in_per_unit(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Read each operator's columns in the first way that gives real short-circuit voltages."""
-    least, most = read_toml("static_model")["grid"]["short_circuit_voltage"]
+    least, most = RULES["grid"]["short_circuit_voltage"]
     primary, lower = rows["kv0"], rows[["kv0", "kv1"]].min(axis=1)
     readings = {  # the voltages at which the current and the impedance are stated
         "": (primary, primary),
@@ -96,7 +97,7 @@ def put_in_series(
     transformers: pd.DataFrame, lines: pd.DataFrame, recipe: Recipe
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give shifters within one level a node of their own, and move their branches there."""
-    rules = read_toml("static_model")["shifters"]
+    rules = RULES["shifters"]
     towards = {names.key(s): set(map(names.key, far)) for s, far in rules["towards"].items()}
     branches = pd.concat({"line": lines, "transformer": transformers})[[*NODES, "eic", "twin_eic"]]
     shifters = transformers[transformers["bus0"] == transformers["bus1"]]

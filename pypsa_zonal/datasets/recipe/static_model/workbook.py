@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.datasets.recipe.assumptions import read_toml
+from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.errors import InputError, listing, suggestion
 from pypsa_zonal.io.tables.decoding import read_bytes, require_size
 from pypsa_zonal.io.tables.numbers import decimal_mark, number_fault, parse_column
@@ -150,7 +150,7 @@ def _numbers(cells: list[Any], is_fraction: bool, rows: Rows, where: str) -> np.
 
 
 def _countries(table: pd.DataFrame, rows: Rows, where: str) -> pd.Series:
-    operators = read_toml("static_model")["operators"]
+    operators = RULES["operators"]
     known = {plain(name): country for country, names in operators.items() for name in names}
     countries = table["operator"].map(plain).map(known)
     if (unknown := countries.isna() & table["x"].notna()).any():
