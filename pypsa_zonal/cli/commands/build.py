@@ -18,6 +18,9 @@ def command(
     source: Annotated[
         str | None, typer.Option(help="A folder or mirror with the source files.")
     ] = None,
+    grid: Annotated[
+        Path | None, typer.Option(help="For cee: JAO's Core Static Grid Model, as xlsx or zip.")
+    ] = None,
     load: Annotated[Path | None, typer.Option(help="CSV: hourly MW by country or zone.")] = None,
     availability: Annotated[
         Path | None, typer.Option(help="CSV: hourly shares of capacity, such as 'DE wind'.")
@@ -30,6 +33,24 @@ def command(
     ] = None,
     exchanges: Annotated[
         Path | None, typer.Option(help="CSV: hourly MW traded with outside zones, as 'DE->FR'.")
+    ] = None,
+    outages: Annotated[
+        Path | None, typer.Option(help="CSV: hourly MW out of service, such as 'DE lignite'.")
+    ] = None,
+    minimum_loads: Annotated[
+        str | None, typer.Option(help="'stated', or a CSV: shares that bid below zero, by type.")
+    ] = None,
+    support: Annotated[
+        str | None, typer.Option(help="'stated', or a CSV: support per MWh, by zone and type.")
+    ] = None,
+    inflow: Annotated[
+        Path | None, typer.Option(help="CSV: MW into the reservoirs, by zone and time.")
+    ] = None,
+    levels: Annotated[
+        Path | None, typer.Option(help="CSV: MWh in the reservoirs, by zone and date.")
+    ] = None,
+    hydro_output: Annotated[
+        Path | None, typer.Option(help="CSV: MW from reservoirs; with --levels, gives the inflow.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The netCDF file; by default NAME-YEAR.nc.")
@@ -44,13 +65,22 @@ def command(
     out = out or Path(f"{name}-{year}.nc")
     if out.suffix != ".nc":
         raise pz.InputError(f"The network is written as netCDF. Let {out} end in .nc.")
-    files = {"load": load, "availability": availability, "prices": prices, "exchanges": exchanges}
-    tables: dict[str, Any] = {
-        table: read_series(file) for table, file in files.items() if file is not None
+    by_time = {
+        "load": load,
+        "availability": availability,
+        "prices": prices,
+        "exchanges": exchanges,
+        "outages": outages,
+        "inflow": inflow,
+        "levels": levels,
+        "hydro_output": hydro_output,
     }
-    if capacity is not None:
-        tables["capacity"] = read_by_kind(capacity)
-    n = pz.build(name, year=year, source=source, **tables)
+    by_kind = {"capacity": capacity, "minimum_loads": minimum_loads, "support": support}
+    tables: dict[str, Any] = {key: read_series(file) for key, file in by_time.items() if file}
+    for key, file in by_kind.items():
+        if file is not None:
+            tables[key] = file if file == "stated" else read_by_kind(file)
+    n = pz.build(name, year=year, source=source, grid=grid, **tables)
     write_network(n, out)
     _print_report(build_quality(n))
     print_note(
