@@ -23,13 +23,13 @@ HOURS_A_YEAR = 8760
 RATING = 0.8  # the share of a rating that the recipe uses, in place of N-1
 PENALTY = 1000  # EUR/MWh for a limit that no redispatch holds after an outage
 BANDS = {"south": 50.5, "middle": 52.0, "north": 90.0}  # and the latitudes at which they end
-#: The border of the region over which each other Core zone's net position is taken to arrive.
+#: The borders of the region over which other Core zones' net positions are taken to arrive.
 BY_WAY_OF = {
-    "DE->FR": ["FR"],
-    "DE->BE": ["BE"],
-    "DE->NL": ["NL"],
-    "DE->AT": ["AT", "SI"],
-    "SK->HU": ["HU", "HR", "RO"],
+    "DE->FR": {"FR": 1, "BE": 0.5, "ALBE": 0.5},
+    "DE->NL": {"NL": 1, "BE": 0.5, "ALBE": 0.5},
+    "DE->BE": {"ALBE": -1},  # the hub of the HVDC link, which feeds Belgium
+    "DE->AT": {"AT": 1, "SI": 1},
+    "SK->HU": {"HU": 1, "HR": 1, "RO": 1},
 }
 
 
@@ -47,7 +47,7 @@ def year_tables(fbmc: Path, pricefm: Path) -> tuple[dict, pd.DataFrame]:
     file = fbmc / "cost_curves" / "data-july" / "net_positions.xlsx"
     core = in_utc(pd.read_excel(file, index_col=0)).rename(columns={"DE_LU": "DE"})
     core = core.reindex(tables["load"].index).dropna()
-    trade = pd.DataFrame({border: -core[zones].sum(axis=1) for border, zones in BY_WAY_OF.items()})
+    trade = pd.DataFrame({to: -core[[*by]] @ pd.Series(by) for to, by in BY_WAY_OF.items()})
     return tables | {"load": tables["load"].loc[core.index], "exchanges": trade}, core
 
 
@@ -86,18 +86,20 @@ def twh(mw: pd.DataFrame | pd.Series) -> pd.Series | float:
 
 
 def moved(rd: pz.Redispatch) -> pd.Series:
-    """Return the TWh by which German plants move, in all and by latitude."""
-    plants = rd.inputs.generators[rd.inputs.generators.bus.map(rd.zones) == "DE"]
-    band = pd.cut(plants.bus.map(rd.inputs.buses.y), [0, *BANDS.values()], labels=list(BANDS))
+    """Return the TWh by which German plants move: in all, by latitude and by operator."""
+    n = rd.inputs
+    bus = n.generators.bus[n.generators.bus.map(rd.zones) == "DE"]
+    band = pd.cut(bus.map(n.buses.y), [0, *BANDS.values()], labels=list(BANDS))
+    at_ends = n.lines.melt("operator", ["bus0", "bus1"]).groupby("value").operator
+    operator = bus.map(at_ends.agg(lambda names: names.mode()[0]))
     figures = {}
     for way, sign in {"down": -1, "up": 1}.items():
-        mw = (sign * rd.moves[plants.index]).clip(lower=0)
+        mw = (sign * rd.moves[bus.index]).clip(lower=0)
         figures[way] = twh(mw.sum(axis=1))
         figures[f"{way}, standard error"] = mw.sum(axis=1).sem() * HOURS_A_YEAR / 1e6
-        figures |= {
-            f"{way} in the {name}": twh(mw.loc[:, band == name].sum(axis=1))
-            for name in reversed(BANDS)
-        }
+        for where, group in {"in the": band, "at": operator}.items():
+            parts = twh(mw.T.groupby(group, observed=False).sum().T)
+            figures |= dict(parts.add_prefix(f"{way} {where} "))
     lost = {"wind and sun down": rd.curtailed["DE"], "load shed": rd.shed["DE"]}
     return pd.Series(figures | {name: twh(mw) for name, mw in lost.items()})
 

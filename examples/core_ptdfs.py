@@ -24,8 +24,6 @@ from pypsa_zonal.grid.physics import Grid
 from pypsa_zonal.grid.shift_keys import shift_keys
 from pypsa_zonal.market.names import tidy
 
-ZONES = ["AT", "BE", "CZ", "DE", "FR", "HR", "HU", "NL", "PL", "RO", "SI", "SK"]
-
 
 def published(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the means with their ``line_id`` and ``outage``, and the lines by id."""
@@ -62,7 +60,7 @@ def zonal_ptdfs(
     """Return the PTDFs of each row's line after its outage; NaN if that splits the grid."""
     n.calculate_dependent_values()
     grid = Grid(n)
-    shifts = pd.get_dummies(n.buses.zone)[ZONES].mul(keys, axis=0)
+    shifts = pd.get_dummies(n.buses.zone).mul(keys, axis=0)
     intact = pd.DataFrame(grid.flows(shifts.T.to_numpy()).T, grid.branches).loc["Line"]
     # A line is as good as open if its own flow is sent from one of its ends to the other.
     used = ours.line.unique()
@@ -76,12 +74,14 @@ def zonal_ptdfs(
         if line not in lost and abs(np.linalg.det(left)) > 1e-9:
             rerouted = transfer.loc[line, lost].to_numpy() @ np.linalg.solve(left, intact.loc[lost])
             rows[row.Index] = direction * (intact.loc[line].to_numpy() + rerouted)
-    return pd.DataFrame.from_dict(rows, "index", columns=ZONES)
+    return pd.DataFrame.from_dict(rows, "index", columns=shifts.columns)
 
 
 def by_row(model: pd.DataFrame, real: pd.DataFrame) -> pd.DataFrame:
     """Compare rows about their means, since the slack bus adds a constant to each."""
-    model, real = (t.sub(t.mean(axis=1), axis=0) for t in (model, real.loc[model.index, ZONES]))
+    model, real = (
+        t.sub(t.mean(axis=1), axis=0) for t in (model, real.loc[model.index, model.columns])
+    )
     correlation = model.corrwith(real, axis=1).fillna(0.0)
     error = model.mul(np.sign(correlation), axis=0) - real
     return pd.DataFrame({"correlation": correlation, "error": error.abs().mean(axis=1)})

@@ -24,9 +24,7 @@ def add_static_grid(
     """Add the grid of a release of the Core Static Grid Model to a network with only snapshots.
 
     Only the substations of the recipe's countries have ``substation`` set, and so get plants and
-    load. `folder` holds ``pinned_files(recipe, static_model=True)``. Afterwards
-    `connections.fit_to_grid` takes the place of `reinforce`, and `entries.hold_exchanges` gives the
-    other zones their NTCs.
+    load. A bus is in its operator's zone, so the polygons of `zones` play no part.
     """
     countries = set(recipe.countries.index)
     if strangers := sorted(countries - set(RULES["operators"])):
@@ -35,16 +33,13 @@ def add_static_grid(
             f"recipe 'cee', or build {recipe.name!r} without it."
         )
     line_rows, transformer_rows = read_release(Path(workbook).expanduser())
-    if lacking := sorted(countries - set(line_rows.loc[~line_rows["tie"], "country"])):
-        raise InputError(
-            f"{workbook}: There are no lines of {listing(lacking)}. Give the whole Core Static "
-            "Grid Model: one workbook, or a zip or folder with those of all operators."
-        )
+    _require(countries, line_rows.loc[~line_rows["tie"], "country"], f"{workbook}: There are no")
     lines = circuits(line_rows, recipe)
     transformers = units(transformer_rows, lines, recipe)
     transformers = _with_missing_transformers(lines, transformers, recipe)
     transformers, lines = put_in_series(transformers, lines, recipe)
     lines, transformers = _main_island(lines, transformers, recipe)
+    _require(countries, lines.loc[~lines["tie"], "country"], f"{workbook}: No tie reaches the")
 
     buses = bus_table(lines, transformers, folder, recipe)
     name = buses.pop("name")
@@ -54,6 +49,14 @@ def add_static_grid(
     _add_branches(n, "Transformer", transformers, SHIFTS, name, recipe)
     _add_links(n)
     _note_assumptions(n, recipe)
+
+
+def _require(countries: set[str], found: pd.Series, fault: str) -> None:
+    if lacking := sorted(countries - set(found)):
+        raise InputError(
+            f"{fault} lines of {listing(lacking)}. Give the whole Core Static Grid Model: one "
+            "workbook, or a zip or folder with those of all operators."
+        )
 
 
 def _parts(lines: pd.DataFrame, transformers: pd.DataFrame) -> pd.Series:

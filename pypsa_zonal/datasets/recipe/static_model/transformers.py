@@ -84,7 +84,7 @@ def _shifts(rows: pd.DataFrame) -> pd.DataFrame:
         taps = [int(tap) for tap in re.findall(r"[+-]?\d+", row.taps.replace("−", "-"))]
         if len(taps) != 2 or not any(taps) or not abs(row.theta) > 0:
             continue
-        farthest = max(taps, key=abs)
+        farthest = max(map(abs, taps))
         added = farthest * row.step / 100 * np.exp(1j * np.radians(row.theta))
         is_asymmetrical = row.symmetry.lower().startswith("a")
         angle = np.angle(1 + added) if is_asymmetrical else 2 * np.arctan(abs(added) / 2)
