@@ -8,6 +8,7 @@ from pypsa_zonal.datasets.recipe.costs import coal_power, marginal_costs
 from pypsa_zonal.datasets.recipe.kinds import Cells
 from pypsa_zonal.datasets.recipe.offers import bids, step_availability
 from pypsa_zonal.datasets.recipe.outages import out_of_service
+from pypsa_zonal.datasets.recipe.series import WEATHER
 from pypsa_zonal.market.components import set_hourly
 
 
@@ -26,8 +27,9 @@ def availability_of(
         own = given.get(carrier, {}).get(zone)
         if (zone, carrier) in out:
             # The usual share allows for outages already.
-            sound = recipe.common["outages"].get(carrier, usual)
-            own = ((sound if own is None else own) - out[zone, carrier]).clip(lower=0)
+            own = recipe.common["outages"].get(carrier, usual) if own is None else own
+            # A turbine that is out loses only what the weather would have given it.
+            own = (own - out[zone, carrier] * (own if carrier in WEATHER else 1)).clip(lower=0)
         elif own is None and carrier in carriers.index:
             constant[carrier] = usual
         shares[zone, carrier] = usual if own is None else own

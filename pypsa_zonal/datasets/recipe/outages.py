@@ -30,7 +30,7 @@ def out_of_service(
     plants: pd.DataFrame, outages: dict[Cells, pd.Series], recipe: Recipe
 ) -> dict[tuple[str, str], pd.Series]:
     """Return the share of capacity that is out, by zone and carrier. Plants of a type share it."""
-    shares = {}
+    shares: dict[tuple[str, str], pd.Series] = {}
     for cells, mw in outages.items():
         installed = plants.loc[in_cells(plants, cells), "p_nom"].sum()
         if (beyond := (mw > installed + 1e-6).sum()) > 0:

@@ -19,6 +19,7 @@ from pypsa_zonal.market.times import HOUR, as_times, seconds
 ORDINARY_HOUR = "ordinary hour"
 #: Dispa-SET's technology codes, in which public tables of availability often come.
 _CODES = {"WTON": "wind", "WTOF": "offshore wind", "PHOT": "solar", "HROR": "run of river"}
+WEATHER = tuple(_CODES.values())
 
 
 def checked(table: pd.DataFrame | None, what: str) -> pd.DataFrame | None:
@@ -257,7 +258,7 @@ def _share(values: pd.Series, carrier: str, recipe: Recipe) -> pd.Series:
 def _by_zone(columns: dict[str, pd.Series], carrier: str, recipe: Recipe) -> pd.DataFrame:
     """Take a zone's own column, its country's or the general one, in that order."""
     # Weather reaches across borders; a plant's outage does not.
-    is_weather = carrier in _CODES.values()
+    is_weather = carrier in WEATHER
     mean = pd.DataFrame(columns).mean(axis=1)
     by_zone, lacking = {}, []
     for zone, country in recipe.zones["country"].items():

@@ -48,6 +48,12 @@ def test_an_outage_is_shared_by_its_type_and_reaches_the_minimum_load_last():
     assert mw["lignite"].to_list() == pytest.approx([85] * 4)
 
 
+def test_a_wind_farm_that_is_out_loses_its_share_of_the_wind():
+    tables = {"availability": 0.2, "outages": [0, 25, 50, 100]}
+    n = germany(**{key: pd.DataFrame({"DE wind": own}, HOURS) for key, own in tables.items()})
+    assert n.generators_t.p_max_pu["wind"].to_list() == pytest.approx([0.2, 0.15, 0.1, 0])
+
+
 def test_a_tariff_lowers_the_bid_by_the_top_up_that_is_expected():
     coal = np.array([5.0, 30.0, 50.0, 90.0])
     n = germany(support="stated", prices=pd.DataFrame(FUELS | {"coal": coal}, HOURS))
