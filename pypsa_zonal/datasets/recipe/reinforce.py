@@ -92,11 +92,9 @@ def servable_load(
     change = pd.Series(-moved @ mw, n.buses.index)[load.index]
     relieved = change[change < -TOLERANCE].sort_values()
     if len(relieved):
-        recipe.note(
-            "mended",
-            f"{-relieved.sum():.0f} MW of the peak load move {mw @ km / mw.sum():.0f} km on average, "
-            f"since the grid cannot serve them at {listing(relieved.index, len(relieved))}.",
-        )
+        moved_by = f"{-relieved.sum():.0f} MW of the peak load move {mw @ km / mw.sum():.0f} km"
+        where = listing(relieved.index, len(relieved))
+        recipe.note("mended", f"{moved_by} on average: the grid cannot serve them at {where}.")
     if unserved > TOLERANCE:
         recipe.note("assumed", f"The grid cannot serve {unserved:.0f} MW of the peak load.")
     return (load + change).clip(lower=0.0)

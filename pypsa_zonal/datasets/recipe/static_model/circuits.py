@@ -139,8 +139,11 @@ def _whole_ties(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     recipe.note(
         "mended",
         f"{len(pairs)} ties that two operators list are one line each, with the lower rating and "
-        f"the impedance of both halves. {len(alone)} that one lists have twice its impedance.",
+        "the impedance of both halves.",
     )
+    if len(alone):
+        text = every(lines.loc[alone, "name"])
+        recipe.note("assumed", f"{len(alone)} ties listed once have twice the impedance: {text}.")
     return lines.drop(index=list({other for _, other in pairs}))
 
 
@@ -178,18 +181,12 @@ def _corrected(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
 def _with_own_tees(lines: pd.DataFrame) -> pd.DataFrame:
     """Give each forked circuit its own tee, where several share a name and each has three legs."""
     circuit = lines["name"].str.extract(_LEG)["circuit"].fillna("")
-    ends = pd.concat(
-        {
-            bus: pd.DataFrame({"node": lines[bus], "circuit": circuit})[
-                lines[end].map(names.is_tee)
-            ]
-            for bus, end in zip(NODES, ENDS, strict=True)
-        }
-    )
+    at_tee = lines[NODES].where(lines[ENDS].map(names.is_tee).to_numpy())
+    sides = {bus: pd.DataFrame({"node": at_tee[bus], "circuit": circuit}) for bus in NODES}
+    ends = pd.concat(sides).dropna()
     legs = ends.groupby(["node", "circuit"])["node"].transform("size")
-    apart = (legs.groupby(ends["node"]).transform("min") >= 3) & (
-        ends.groupby("node")["circuit"].transform("nunique") > 1
-    )
+    is_shared = ends.groupby("node")["circuit"].transform("nunique") > 1
+    apart = is_shared & (legs.groupby(ends["node"]).transform("min") >= 3)
     lines = lines.copy()
     for (bus, row), tee, own in ends[apart].itertuples():
         lines.loc[row, bus] = tee.replace("|", f"#{own}|")

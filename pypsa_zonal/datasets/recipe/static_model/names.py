@@ -100,14 +100,16 @@ def with_stations(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     guessed = {}
     for row, other in twin.items():
         ours, theirs = ({known.get(end) for end in named[each]} for each in (row, other))
-        unknown = [end for end in named[row] if end not in known]
-        if len(unknown) == 1 and len(left := theirs - ours) == 1 and None not in theirs:
-            guessed[unknown[0]] = left.pop()
+        open_ends = [end for end in named[row] if end not in known]
+        if len(open_ends) == 1 and len(left := theirs - ours) == 1 and None not in theirs:
+            guessed[open_ends[0]] = left.pop()
     usual = ends.value_counts(["key", "station"], sort=False).groupby("key").idxmax().str[1]
     if guessed:
         joined = sorted({f"{name} as {key_of(s)}" for (_, name), s in guessed.items()})
         recipe.note("mended", f"Ends of ties are read: {listing(joined, len(joined))}.")
     known |= guessed
+    if unknown := sorted({end[1] for pair in named.values() for end in pair if end not in known}):
+        recipe.note("assumed", f"Only ties reach {listing(unknown, len(unknown))}.")
     found = [[known.get(end, usual[end[1]]) for end in pair] for pair in named.values()]
     return lines.join(pd.DataFrame(found, lines.index, STATIONS))
 

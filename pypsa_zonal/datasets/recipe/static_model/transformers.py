@@ -50,26 +50,25 @@ def _in_per_unit(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Read each operator's columns in the first way that gives real short-circuit voltages."""
     least, most = RULES["grid"]["short_circuit_voltage"]
     primary, lower = rows["kv0"], rows[["kv0", "kv1"]].min(axis=1)
+    as_mva = pd.Series(1000 / np.sqrt(3), rows.index)  # the kV at which an ampere is an MVA
     readings = {  # the voltages at which the current and the impedance are stated
         "": (primary, primary),
         "currents as on the lower side": (lower, primary),
         "currents and impedances as on the lower side": (lower, lower),
-        "currents as MVA, and impedances as on the lower side": (
-            primary * 0 + 1000 / 3**0.5,
-            lower,
-        ),
+        "currents as MVA, and impedances as on the lower side": (as_mva, lower),
     }
     rating_at, impedance_at = primary.copy(), primary.copy()
     for operator, own in rows.groupby("operator"):
+        whose = f"The transformers of {operator}"
         for reading, (current, impedance) in readings.items():
             power = mva(own[MONTHS], current[own.index]).mean(axis=1)
             if least <= (own["x"] * power / impedance[own.index] ** 2).median() <= most:
                 rating_at.loc[own.index], impedance_at.loc[own.index] = current, impedance
                 if reading:
-                    recipe.note(
-                        "mended", f"The transformers of {operator} are read with {reading}."
-                    )
+                    recipe.note("mended", f"{whose} are read with {reading}.")
                 break
+        else:
+            recipe.note("assumed", f"{whose} have unlikely reactances, but are taken as listed.")
     ratings = mva(rows[MONTHS], rating_at)
     # Lines are in per unit of their level, so transformers must be too.
     per_unit = ratings.max(axis=1) / level(impedance_at) ** 2
