@@ -90,7 +90,8 @@ def moved(rd: pz.Redispatch) -> pd.Series:
     n = rd.inputs
     bus = n.generators.bus[n.generators.bus.map(rd.zones) == "DE"]
     band = pd.cut(bus.map(n.buses.y), [0, *BANDS.values()], labels=list(BANDS))
-    at_ends = n.lines.melt("operator", ["bus0", "bus1"]).groupby("value").operator
+    inner = n.lines[n.lines.bus0.map(rd.zones) == n.lines.bus1.map(rd.zones)]
+    at_ends = inner.melt("operator", ["bus0", "bus1"]).groupby("value").operator
     operator = bus.map(at_ends.agg(lambda names: names.mode()[0]))
     figures = {}
     for way, sign in {"down": -1, "up": 1}.items():
