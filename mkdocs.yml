@@ -41,6 +41,7 @@ nav:
       - orders.md
       - input-formats.md
       - networks.md
+      - operators-files.md
       - detailed-grids.md
   - Designs:
       - designs/unconstrained.md
@@ -57,6 +58,8 @@ nav:
       - redispatch.md
       - comparing.md
       - security.md
+      - remedial-actions.md
+      - redispatch-market.md
       - ac-check.md
       - losses.md
       - pictures.md

@@ -28,6 +28,7 @@ from pypsa_zonal.io.networks.operators.omissions import list_omissions
 from pypsa_zonal.io.networks.operators.source import Source, stacked
 from pypsa_zonal.io.networks.per_unit import add_branches, add_table
 from pypsa_zonal.market.left_out import record_left_out
+from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 
 SUFFIXES = (*formats.SUFFIXES, *unpacking.SUFFIXES)
 
@@ -45,16 +46,14 @@ def read_operator_file(path: Path) -> pypsa.Network:
     case = formats.find_case(unpacking.unpack(files, where), where)
     with powsybl(f"Reading {where}") as library:
         try:
-            source = Source(library.network.load_from_binary_buffer(case.archive()))
+            source = Source(library.network.load_from_binary_buffer(case.archive()), case.format)
         except library.PyPowsyblError as error:
-            raise InputError(
-                f"Cannot read {where} as {case.format}: {str(error).splitlines()[0].rstrip('.')}. "
-                f"{formats.REMEDIES[case.format]}"
-            ) from error
+            cause = case.fault(str(error))
+            raise InputError(f"Cannot read {where} as {case.format}: {cause}") from error
         list_omissions(source, case)
         n = _convert(source, library, where)
     n.name = path.name.partition(".")[0]
-    _hold_dispatch(n)
+    _hold_dispatch(n, source)
     record_left_out(n, source.left_out)
     if source.left_out:
         causes = (f"{cause}: {listing(names, 2)}." for cause, names in source.left_out.items())
@@ -72,8 +71,8 @@ def _convert(source: Source, library: ModuleType, where: str) -> pypsa.Network:
     units = stacked([*read_units(source, buses, points), converters])
     loads = stacked([*read_loads(source, buses, points), losses])
     shunts = read_shunts(source, buses)
-    _require_state(units["p_file"], loads["p_set"], links["p_case"], branches["tap_ratio"], where)
-    table = buses.zoned(branches).drop(columns="v_case")
+    _require_state([units["p_case"], loads["p_set"], links["p_case"], branches["tap_ratio"]], where)
+    table = buses.zoned(branches)
     _switch_off_dead(source, table.index, branches, links, units, loads)
     unrated = branches["active"] & np.isinf(branches["s_nom"])
     source.leave_out("It has no limit in the file", branches.index[unrated])
@@ -85,8 +84,12 @@ def _convert(source: Source, library: ModuleType, where: str) -> pypsa.Network:
     units["control"] = units["control"].where(units["active"], "PQ")
     voltages = units[units["control"] == "PV"].groupby("bus")["voltage"].first()
 
+    # Where nothing holds the voltage, the file's own is where a load flow starts.
+    start = table["v_case"].where(table["v_case"].between(0.5, 1.5), 1.0)
+    voltages = voltages.reindex(table.index).astype(float).fillna(start)
+
     n = pypsa.Network()
-    add_table(n, "Bus", table.assign(v_mag_pu_set=voltages.reindex(table.index, fill_value=1.0)))
+    add_table(n, "Bus", table.drop(columns="v_case").assign(v_mag_pu_set=voltages))
     add_branches(n, branches, BASE_MVA)
     add_table(n, "ShuntImpedance", stacked([shunts, rest]))
     add_table(n, "Link", links)
@@ -95,8 +98,7 @@ def _convert(source: Source, library: ModuleType, where: str) -> pypsa.Network:
     return n
 
 
-def _require_state(*columns: pd.Series | str) -> None:
-    *values, where = columns
+def _require_state(values: list[pd.Series], where: str) -> None:
     if missing := [name for own in values for name in own.index[own.isna()]]:
         raise InputError(
             f"{where} has no set-point or tap position for {listing(missing)}. Export it with its "
@@ -128,17 +130,22 @@ def _switch_off_dead(
         )
 
 
-def _hold_dispatch(n: pypsa.Network) -> None:
+def _hold_dispatch(n: pypsa.Network, source: Source) -> None:
     """Take out what the units generate for losses, and hold them there until they have costs."""
     units = n.c.generators.static
     if units.empty:
         return
-    units["p_case"] = units["p_file"]
     balanced = balance(n)
-    p = balanced.operation["Generator-p"].iloc[0].reindex(units.index).fillna(units["p_file"])
+    forced = balanced.forced.iloc[0]
+    source.leave_out(
+        "The units of its area cannot balance it, so supply or load is cut",
+        forced.index[forced.abs() > OVERLOAD_TOLERANCE],
+    )
+    p = balanced.operation["Generator-p"].iloc[0].reindex(units.index).fillna(units["p_case"])
+    units["p_losses"] = units["p_case"] - p
     units["p_case"] = units["p_set"] = p
     share = (p / units["p_nom"]).fillna(0.0)
     units["p_min_pu"] = np.minimum(units["p_min_pu"], share)
     units["p_max_pu"] = np.maximum(units["p_max_pu"], share)
-    if abs(change := (p - units["p_file"]).sum()) >= 0.05:
+    if abs(change := -units["p_losses"].sum()) >= 0.05:
         note(n, f"The file's generation is changed by {change:,.1f} MW to balance without losses.")
