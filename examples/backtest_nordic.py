@@ -6,7 +6,8 @@ output, and the first and the last level are given. FOLDER holds these files:
   from github.com/pommes-public/pommesdata, raw_data_input/hydro/inputs (ENTSO-E)
     entsoe_generation_ZONE_*.csv          NO1 to NO5, DK1 and DK2
     entsoe_hydro_reservoir_ZONE_*.csv     NO1 to NO5, SE1 to SE4
-  from Nord Pool
+  from Nord Pool, as kept by github.com/Bergaren/master_thesis (elspot), ashish-arnie/myfiles
+  (Norway's load) and ccharc/Bachelor (Sweden; partly in its history)
     elspot-prices_2016_hourly_eur.csv     elspot-prices_2017_hourly_eur.csv
     elspot-flow-se_2017_hourly.csv        elspot-capacities-se_2017_hourly.csv
     consumption-se-areas_2017_hourly.csv  consumption-no-areas_2017_hourly.csv
