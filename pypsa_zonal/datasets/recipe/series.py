@@ -19,6 +19,7 @@ from pypsa_zonal.market.times import HOUR, as_times, seconds
 ORDINARY_HOUR = "ordinary hour"
 #: Dispa-SET's technology codes, in which public tables of availability often come.
 _CODES = {"WTON": "wind", "WTOF": "offshore wind", "PHOT": "solar", "HROR": "run of river"}
+WEATHER = tuple(_CODES.values())
 
 
 def checked(table: pd.DataFrame | None, what: str) -> pd.DataFrame | None:
@@ -42,9 +43,9 @@ def checked(table: pd.DataFrame | None, what: str) -> pd.DataFrame | None:
     return table
 
 
-def hours_of(load: pd.DataFrame | None, availability: pd.DataFrame | None) -> pd.Index:
+def hours_of(*tables: pd.DataFrame | None) -> pd.Index:
     """Return the snapshots: the rows of the first table given, or else one ordinary hour."""
-    given = [table.index for table in (load, availability) if table is not None]
+    given = [table.index for table in tables if table is not None]
     hours = given[0] if given else pd.Index([ORDINARY_HOUR])
     return hours.sort_values() if isinstance(hours, pd.DatetimeIndex) else hours
 
@@ -70,9 +71,9 @@ def zone_load(table: pd.DataFrame | None, hours: pd.Index, recipe: Recipe) -> pd
     if table is None:
         recipe.note("assumed", "The load is that of an ordinary hour, the mean of a year.")
         return pd.DataFrame(recipe.zone_load("ordinary").to_dict(), hours)
-    table = _by_place(table, recipe)
+    table = _by_place(table, "load", recipe)
     used = table.columns.intersection([*recipe.zones.index, *recipe.countries.index])
-    values = _numbers(table[used], hours, "load")
+    values = numbers(table[used], hours, "load")
     if (values < 0).any(axis=None):
         raise InputError(f"The load of {listing(used[(values < 0).any()])} is negative. Give MW.")
     load = {zone: values[zone] for zone in used.intersection(recipe.zones.index)}
@@ -111,7 +112,7 @@ def zone_availability(
             f"name a column like '{recipe.zones.index[0]} wind'."
         )
     _note_unused(table.columns.difference(used), "availability", recipe)
-    values = _numbers(table[used], hours, "availability")
+    values = numbers(table[used], hours, "availability")
     given: dict[str, dict[str, pd.Series]] = {}
     for column in used:
         place, carrier = keys[column]
@@ -135,7 +136,7 @@ def hourly_prices(
         require_known(table.columns, known, "column", "The price table")
         if isinstance(table.index, pd.DatetimeIndex) and isinstance(hours, pd.DatetimeIndex):
             table = _held(table.sort_index(), hours, recipe)
-        table = _numbers(table, hours, "price")
+        table = numbers(table, hours, "price")
     own = {} if table is None else dict(table.items())
     if yearly := [f"{name} {prices[name].iloc[0]:.1f}" for name in prices if name not in own]:
         recipe.note(
@@ -150,7 +151,33 @@ def hourly_prices(
     return prices.assign(**own)
 
 
-def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+def require_mw(table: pd.DataFrame, what: str) -> None:
+    """Refuse columns whose headings give another unit."""
+    dated = isinstance(table.index, pd.DatetimeIndex) and len(table) > 1
+    energy = dated and np.diff(np.sort(seconds(table.index))).min() != HOUR
+    units = [MONEY, OTHER_UNIT, *([re.compile(r"MWh(?!/)")] if energy else [])]
+    if other := [column for column in table if any(unit.search(column) for unit in units)]:
+        raise InputError(f"The {what} table's {listing(other)} is not in MW. Convert it.")
+
+
+def of_places(
+    table: pd.DataFrame, what: str, recipe: Recipe, is_power: bool = True
+) -> pd.DataFrame:
+    """Return the columns for the recipe's zones and countries, under their codes."""
+    table = _by_place(table, what, recipe, is_power)
+    used = table.columns.intersection([*recipe.zones.index, *recipe.countries.index])
+    if used.empty:
+        raise InputError(
+            f"No column of the {what} table is for this grid. It has {listing(table)}; name a "
+            f"column like {recipe.zones.index[0]!r}."
+        )
+    _note_unused(table.columns.difference(used), what, recipe)
+    return table[used]
+
+
+def _by_place(
+    table: pd.DataFrame, what: str, recipe: Recipe, is_power: bool = True
+) -> pd.DataFrame:
     """Name the columns of an export by their zone or country."""
     theirs, places = publisher_of(table.columns), [*recipe.zones.index, *recipe.countries.index]
     areas = Areas(Names("place", places), theirs)
@@ -158,11 +185,7 @@ def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     for near in (False, True):
         taken = set(names.values())
         for column in table.columns.difference(list(names), sort=False):
-            if (
-                "load" in theirs.series
-                and not theirs.holds("load", column)
-                and column not in places
-            ):
+            if what in theirs.series and not theirs.holds(what, column) and column not in places:
                 continue
             texts = (
                 [column] if area_code(column) else theirs.named(column) or [without_unit(column)]
@@ -170,15 +193,12 @@ def _by_place(table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
             if len(found := areas.side(texts[0], near)) == 1 and found[0] not in taken:
                 names[column] = found[0]
                 if near:
-                    recipe.note("assumed", f"The load of {found[0]} is that of {column!r}.")
-    dated = isinstance(table.index, pd.DatetimeIndex) and len(table) > 1
-    energy = dated and np.diff(np.sort(seconds(table.index))).min() != HOUR
-    units = [MONEY, OTHER_UNIT, *([re.compile(r"MWh(?!/)")] if energy else [])]
-    if other := [column for column in names if any(unit.search(column) for unit in units)]:
-        raise InputError(f"The load table's {listing(other)} is not in MW. Convert it.")
+                    recipe.note("assumed", f"The {what} of {found[0]} is that of {column!r}.")
+    if is_power:
+        require_mw(table[list(names)], what)
     if twice := [column for column, name in names.items() if [*names.values()].count(name) > 1]:
         raise InputError(
-            f"The load table's {listing(twice)} are for the same place. Keep one, or choose by a "
+            f"The {what} table's {listing(twice)} are for the same place. Keep one, or choose by a "
             "part of the heading, as in load.csv#Actual."
         )
     return table.rename(columns=names)
@@ -193,7 +213,8 @@ def _held(table: pd.DataFrame, hours: pd.DatetimeIndex, recipe: Recipe) -> pd.Da
     return table.reindex(hours, method="ffill")
 
 
-def _numbers(table: pd.DataFrame, hours: pd.Index, what: str) -> pd.DataFrame:
+def numbers(table: pd.DataFrame, hours: pd.Index, what: str) -> pd.DataFrame:
+    """Return a table's mean in each of the hours, none of which may lack a number."""
     values = table.apply(pd.to_numeric, errors="coerce").astype(float)
     dated = all(isinstance(index, pd.DatetimeIndex) for index in (table.index, hours))
     is_plain = not dated or table.index.sort_values().equals(hours.sort_values())
@@ -237,21 +258,20 @@ def _share(values: pd.Series, carrier: str, recipe: Recipe) -> pd.Series:
 def _by_zone(columns: dict[str, pd.Series], carrier: str, recipe: Recipe) -> pd.DataFrame:
     """Take a zone's own column, its country's or the general one, in that order."""
     # Weather reaches across borders; a plant's outage does not.
-    is_weather = carrier in _CODES.values()
-    usual = recipe.carriers.loc[carrier, "available"]
+    is_weather = carrier in WEATHER
     mean = pd.DataFrame(columns).mean(axis=1)
     by_zone, lacking = {}, []
     for zone, country in recipe.zones["country"].items():
         place = next((each for each in (zone, country, "") if each in columns), None)
-        if place is None:
-            lacking.append(zone)
-            by_zone[zone] = mean if is_weather else pd.Series(usual, mean.index)
-        else:
+        if place is not None:
             by_zone[zone] = columns[place]
+        elif is_weather:
+            lacking.append(zone)
+            by_zone[zone] = mean
     if lacking:
-        stand_in = "the mean of the columns given" if is_weather else f"{usual:.0%}"
         recipe.note(
-            "assumed", f"The availability of {carrier} in {listing(lacking)} is {stand_in}."
+            "assumed",
+            f"The availability of {carrier} in {listing(lacking)} is the mean of those given.",
         )
     return pd.DataFrame(by_zone)
 
