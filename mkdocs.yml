@@ -70,6 +70,7 @@ nav:
       - sweeps.md
       - zone-search.md
       - studies.md
+      - back-tests.md
   - Economics:
       - economics/index.md
       - economics/prices.md

@@ -114,6 +114,7 @@ def _generators(n: Network, component: str) -> dict[str, pd.Series]:
         "lost load": (carrier == "load") | carrier.str.contains(_LOST_LOAD) | named | in_kw,
         "demand": buys,
         "sink": buys & (worthless | (carrier.str.contains(_SINK) & ~is_bid)),
+        "exchange": (carrier == "exchange") & extremes(n, component, "p_max_pu")[0].eq(lowest),
     }
 
 

@@ -44,7 +44,7 @@ def terminals(n: Network) -> pd.DataFrame:
 def supply_terminals(n: Network) -> pd.Series:
     """Tell which terminals are those of plants, storage or converters at an electric bus."""
     table = terminals(n)
-    passing = table["role"].isin([*CUSTOMERS, "distribution"])
+    passing = table["role"].isin([*CUSTOMERS, "distribution", "exchange"])
     return table["bus"].isin(consumer_buses(n)) & ~passing
 
 

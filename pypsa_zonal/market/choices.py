@@ -13,7 +13,7 @@ from pypsa_zonal.market.names import respelled
 NO_CURRENCY = "currency"
 ROLES = {
     "Bus": ("grid", "distribution", "other"),
-    "Generator": ("plant", "renewable", "fuel", "demand", "lost load", "sink"),
+    "Generator": ("plant", "renewable", "fuel", "demand", "lost load", "sink", "exchange"),
     "Load": ("demand", "other demand"),
     "Link": ("transmission", "distribution", "plant", "storage", "converter"),
     "Process": ("plant", "converter"),

@@ -10,6 +10,7 @@ from pypsa_zonal.grid.operation import sum_by
 from pypsa_zonal.inputs.orders import loosen_orders
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import LEVELS, RAMPS, has_memory
+from pypsa_zonal.market import store
 from pypsa_zonal.market.buses import feeders
 from pypsa_zonal.market.components import UNITS, active, capacity, hourly, inelastic_load
 from pypsa_zonal.market.ntc import drop_ramps
@@ -41,6 +42,9 @@ def coarse_network(inputs: Network, block: int, count: int) -> tuple[Network, np
 
     n = part_of(inputs, inputs.snapshots[[_middle(group) for group in groups]])
     n.snapshot_weightings.iloc[:] = members @ weights.to_numpy()
+    store.change_limits(
+        n, lambda limit: mean @ store.unpack_limit(limit, inputs.snapshots, "A limit")
+    )
     for component in inputs.components:
         for attribute, frame in component.dynamic.items():
             if not frame.empty:

@@ -102,7 +102,7 @@ def _select(extract: _Extract, recipe: Recipe, zones: ZoneMap) -> None:
     recipe.note(
         "dropped",
         f"{(ends_inside == 1).sum()} lines and every HVDC link to other countries: "
-        "the region does not trade with its neighbours.",
+        "the region trades with its neighbours only as the exchanges say.",
     )
     levels = [int(kv) for kv in recipe.common["grid"]["line_types"]]
     usable = buses["voltage"].isin(levels) & (buses["dc"] == "f")
