@@ -137,7 +137,7 @@ def test_forked_circuits_keep_their_own_tees_and_repeats_are_dropped(read, recip
 
     ends = {"Linz": "Graz - Wels", "Graz": "Linz - Wels", "Wels": "Graz - Linz"}
     rows = [leg(own, others, circuit) for circuit in "NS" for own, others in ends.items()]
-    rows += [line("APG", "Linz", "Graz", 100, 1)] * 2
+    rows += [line("APG", "Linz", "Graz", 100, 1, name=None)] * 2
     rows += [line("APG", None, "Wels", 100, name="Wels - Graz 7", x=0)]
     found = circuits(read(rows)[0], recipe)
     assert found["bus1"][:6].value_counts().to_list() == [3, 3] and len(found) == 8

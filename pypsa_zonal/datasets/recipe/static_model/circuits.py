@@ -46,7 +46,8 @@ def station_of(nodes: pd.Series) -> pd.Series:
 def circuits(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Return a row for each circuit, with its nodes, its whole impedance and its MVA by month."""
     is_tie = rows["tie"] | rows["comment"].str.contains("tie-?line", case=False)
-    rows = rows.assign(kv=level(rows["kv"]), tie=is_tie)
+    name = rows["name"].mask(rows["name"] == "", rows["end0"] + " - " + rows["end1"])
+    rows = rows.assign(name=name, kv=level(rows["kv"]), tie=is_tie)
     left_out = {
         "list no data": rows["country"].isna(),
         "are not at 220 or 380 kV": rows["kv"] == 0,

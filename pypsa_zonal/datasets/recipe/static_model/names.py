@@ -97,12 +97,12 @@ def with_stations(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
         row: [(operator, key(one)), (operator, key(other))]
         for row, operator, one, other in lines[["operator", *ENDS]].itertuples()
     }
-    guessed = {}
+    guessed: dict[tuple[str, str], str] = {}
     for row, other in twin.items():
         ours, theirs = ({known.get(end) for end in named[each]} for each in (row, other))
         open_ends = [end for end in named[row] if end not in known]
         if len(open_ends) == 1 and len(left := theirs - ours) == 1 and None not in theirs:
-            guessed[open_ends[0]] = left.pop()
+            guessed[open_ends[0]] = str(left.pop())
     usual = ends.value_counts(["key", "station"], sort=False).groupby("key").idxmax().str[1]
     if guessed:
         joined = sorted({f"{name} as {key_of(s)}" for (_, name), s in guessed.items()})

@@ -117,12 +117,12 @@ def put_in_series(
         if chosen:
             steered.setdefault((shifter.bus0, tuple(sorted(chosen))), []).append(row)
 
-    for number, ((busbar, chosen), rows) in enumerate(steered.items()):
-        behind, ends = f"{busbar}|{number}", branches.loc[list(chosen), NODES]
-        branches.loc[list(chosen), NODES] = ends.mask(ends == busbar, behind)
+    for number, ((busbar, moved), rows) in enumerate(steered.items()):
+        behind, ends = f"{busbar}|{number}", branches.loc[list(moved), NODES]
+        branches.loc[list(moved), NODES] = ends.mask(ends == busbar, behind)
         branches.loc[[("transformer", row) for row in rows], "bus1"] = behind
         station = names.key_of(shifters.loc[rows[0], "station"])
-        if chosen[0][0] == "line" and station in map(names.key, rules["in_series"]):
+        if moved[0][0] == "line" and station in map(names.key, rules["in_series"]):
             for first, second in zip(rows[::2], rows[1::2], strict=False):
                 between = f"{behind}.{first}"
                 branches.loc[("transformer", first), "bus1"] = between

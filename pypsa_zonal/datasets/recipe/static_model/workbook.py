@@ -143,9 +143,8 @@ def _numbers(cells: list[Any], is_fraction: bool, rows: Rows, where: str) -> np.
     values, faulty = parse_column(cells, mark)
     if (faulty := faulty | np.isinf(values)).any():
         at = int(faulty.argmax())
-        raise InputError(
-            f"{where}, row {rows.numbers[at]}: {number_fault(cells[at], mark)} Correct the cell."
-        )
+        fault = number_fault(cells[at], mark).partition(" Set the option")[0]  # there is none here
+        raise InputError(f"{where}, row {rows.numbers[at]}: {fault} Type it as a number.")
     return values
 
 
