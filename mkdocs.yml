@@ -43,6 +43,7 @@ nav:
       - networks.md
       - operators-files.md
       - detailed-grids.md
+      - core-grid.md
   - Designs:
       - designs/unconstrained.md
       - designs/nodal.md
