@@ -54,8 +54,10 @@ class WarmHighs:
             self.highs.setOptionValue("simplex_iteration_limit", _ENDLESS)
             self._forget_basis()
             status = self._run()
-        if status in _LOST and not program.integer.any():
-            status = self._run_afresh("ipm", "on")
+        # After presolve, both methods can lose their way in proving a program infeasible.
+        for method, reducing in (("ipm", "on"), ("simplex", "off")):
+            if status in _LOST and not program.integer.any():
+                status = self._run_afresh(method, reducing)
         if status == Status.kUnboundedOrInfeasible:
             self.solve(replace(program, cost=np.zeros_like(program.cost)))
             status = Status.kUnbounded
