@@ -1,0 +1,1 @@
+"""A few weighted hours that stand for many."""
