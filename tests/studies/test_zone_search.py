@@ -1,4 +1,5 @@
 import json
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -9,8 +10,12 @@ from typer.testing import CliRunner
 
 import pypsa_zonal as pz
 from pypsa_zonal.cli.app import build_app
+from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.designs.optimal_zonal.hours import read_hours
+from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.io.tables.readers import read_zones
 from pypsa_zonal.studies.zone_search import clustering
+from pypsa_zonal.studies.zone_search.scoring import Scorer
 from support import random_network
 
 
@@ -69,6 +74,23 @@ def test_clustering_is_wards():
     assert list(pd.factorize(ours)[0]) == list(pd.factorize(theirs)[0])
 
 
+def test_outliers_get_no_zone_of_their_own_under_a_least_size():
+    points = np.r_[np.arange(6), 20 + np.arange(6), 500][:, None]
+    rows = clustering._moments(points, np.ones(13))
+    free, sized = (clustering.agglomerate(rows, clustering._variance, 2, least=m) for m in (1, 4))
+    assert free.tolist() == [0] * 12 + [1] and sized.tolist() == [0] * 6 + [1] * 7
+
+
+def test_the_best_zones_of_a_least_size_are_those_of_brute_force():
+    n = pz.load("five-node")
+    best = pz.find_zones(n, 2, rule="rationing", min_buses=2)
+    scorer = Scorer(list(read_hours(prepare(n), Settings())), "rationing")
+    pairs = (np.isin(range(5), pair).astype(int) for pair in combinations(range(5), 2))
+    least = min(scorer.cheaper(zones, None, np.inf).cost for zones in pairs)
+    assert best.exact and sorted(best.zones.value_counts()) == [2, 3]
+    assert best.table.loc["best", "loss"] == pytest.approx(least - scorer.floors.sum(), abs=1e-3)
+
+
 def test_no_feasible_partition_names_the_line():
     with pytest.raises(pz.InfeasibleError, match=r"No partition .* exists.*'1-2' by 18.5"):
         pz.find_zones(pz.load("five-node"), 1)
@@ -82,6 +104,8 @@ def test_no_feasible_partition_names_the_line():
         ({"k": 2, "split": "A"}, "zone 'A' has 1 electric bus"),
         ({"k": 2, "split": ["b"]}, "Did you mean 'B'"),
         ({"k": 2, "split": []}, "empty"),
+        ({"k": 2, "min_buses": 0}, "whole number of buses"),
+        ({"k": 2, "min_buses": 3}, "too few for 2 zones of 3 or more"),
         ({"k": 2, "time_limit": -1}, "time limit"),
     ],
 )

@@ -26,6 +26,7 @@ def command(
     contiguous: Annotated[
         bool, typer.Option("--contiguous", help="Keep each new zone connected.")
     ] = False,
+    min_buses: Annotated[int, typer.Option(help="The fewest buses in a new zone.")] = 1,
     rule: Annotated[str, typer.Option(help="equilibrium or rationing.")] = "equilibrium",
     storage: Annotated[
         str, typer.Option(help="refuse, or nodal: hold storage to its nodal schedule.")
@@ -51,6 +52,7 @@ def command(
         split=split or None,
         time_limit=search_time,
         storage=cast(Any, storage),
+        min_buses=min_buses,
     )
     _show(found)
     if out is not None:
@@ -59,7 +61,10 @@ def command(
 
 def _show(found: "ZoneSearch") -> None:
     from pypsa_zonal.errors import listing
+    from pypsa_zonal.inputs.notes import notes
 
+    if assumed := notes(found.result.inputs):
+        print_note("\n- ".join(["Assumed", *assumed]) + "\n")
     members = found.zones.index.to_series().groupby(found.zones)
     zones = members.size().to_frame("buses")
     zones["price"] = found.result.mean_prices

@@ -18,7 +18,7 @@ _PRICES_TRIED = 24
 
 
 def clusterings(nodal: Result, scorer: Scorer, partitions: Partitions) -> dict[str, np.ndarray]:
-    """Return the partition from each kind of clustering."""
+    """Return the partition from each kind of clustering, unless one of its zones is too small."""
     sizes, hours = 1.0 + scorer.traded(), np.sqrt(nodal.weights.to_numpy())
     prices = nodal.prices[partitions.buses].to_numpy().T * hours
     kinds: dict[str, tuple[np.ndarray, Spread]] = {
@@ -33,8 +33,9 @@ def clusterings(nodal: Result, scorer: Scorer, partitions: Partitions) -> dict[s
         for region in range(len(partitions.regions)):
             own = np.flatnonzero(partitions.region == region)
             near = None if adjacent is None else adjacent[np.ix_(own, own)]
-            zones[own] = region * partitions.k + agglomerate(rows[own], spread, partitions.k, near)
-    return found
+            clusters = agglomerate(rows[own], spread, partitions.k, near, partitions.least)
+            zones[own] = region * partitions.k + clusters
+    return {label: zones for label, zones in found.items() if partitions.are_large_enough(zones)}
 
 
 def _moments(points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -83,11 +84,13 @@ def _sensitivities(nodal: Result) -> np.ndarray:
 
 
 def agglomerate(
-    rows: np.ndarray, spread: Spread, k: int, adjacent: np.ndarray | None = None
+    rows: np.ndarray, spread: Spread, k: int, adjacent: np.ndarray | None = None, least: int = 1
 ) -> np.ndarray:
     """Merge the two clusters whose union adds the least spread until `k` are left.
 
-    With `adjacent`, clusters that do not touch merge only when no others are left.
+    With `adjacent`, clusters that do not touch merge only when no others are left. Clusters of at
+    `least` so many rows are large: until there are `k`, they wait for the small ones to grow, and
+    two of them merge only if there are more. So a few odd buses cannot keep a zone to themselves.
     """
     count, sums = len(rows), rows.astype(float)
     cluster, alive, own = np.arange(count), np.ones(count, bool), spread(sums)
@@ -102,12 +105,20 @@ def agglomerate(
         for one in np.flatnonzero(alive).tolist():
             value_merges(one, alive & (np.arange(count) > one))
 
+    def allowed_merges() -> np.ndarray:
+        large = np.bincount(cluster, minlength=count) >= least
+        if large.sum() > k:
+            return cost
+        barred = large[:, None] & large if large.sum() == k else large[:, None] | large
+        allowed = np.where(barred, np.inf, cost)
+        return allowed if np.isfinite(allowed).any() else cost
+
     value_all()
     for _ in range(count - k):
         if np.isinf(cost.min()):
             touching[:] = True
             value_all()
-        kept, gone = divmod(int(cost.argmin()), count)
+        kept, gone = divmod(int(allowed_merges().argmin()), count)
         sums[kept] += sums[gone]
         own[kept], cluster[cluster == gone], alive[gone] = spread(sums[[kept]])[0], kept, False
         touching[kept] = touching[:, kept] = touching[kept] | touching[gone]

@@ -20,7 +20,8 @@ class Partitions:
     """The ways to cut each *region* into `k` zones: the whole grid, or each zone to be split.
 
     Region ``r`` has the zones ``r·k`` to ``r·k + k − 1``; zones that stay are numbered after them.
-    A contiguous zone is connected by its own branches, as far as its region is.
+    A contiguous zone is connected by its own branches, as far as its region is. Each new zone
+    has at `least` so many buses.
 
     Attributes
     ----------
@@ -30,8 +31,10 @@ class Partitions:
         The partition in which the buses of the regions are `UNASSIGNED`.
     """
 
-    def __init__(self, n: Network, k: int, split: Sequence[str] | None, contiguous: bool) -> None:
-        self.buses, self.k, self.contiguous = electric_buses(n), k, contiguous
+    def __init__(
+        self, n: Network, k: int, split: Sequence[str] | None, contiguous: bool, least: int = 1
+    ) -> None:
+        self.buses, self.k, self.contiguous, self.least = electric_buses(n), k, contiguous, least
         if split is None:
             homes, self.regions = pd.Series("", self.buses), pd.Index([""])
         else:
@@ -45,9 +48,10 @@ class Partitions:
             self.region >= 0, UNASSIGNED, self.count + self.staying.get_indexer(homes)
         )
         for name, size in zip(self.regions, np.bincount(self.region + 1)[1:], strict=True):
-            if size < k:
+            if size < k * least:
                 what = f"The zone {name!r}" if name else "The grid"
-                raise InputError(f"{what} has {size} electric bus(es), too few for {k} zones.")
+                zones = f"{k} zones" + f" of {least} or more" * (least > 1)
+                raise InputError(f"{what} has {size} electric bus(es), too few for {zones}.")
         if taken := set(self._new_names()) & set(self.staying):
             raise InputError(f"The split would reuse the zone name {listing(taken)}. Rename it.")
 
@@ -69,12 +73,19 @@ class Partitions:
             graph.data = weights[graph.indices]
         return graph
 
-    def can_complete(self, zones: np.ndarray) -> bool:
-        """Tell whether unassigned buses might still fill, and if need be connect, every zone."""
+    def are_large_enough(self, zones: np.ndarray) -> bool:
+        """Tell whether unassigned buses might still fill every zone."""
         for region in range(len(self.regions)):
             own = zones[self.region == region]
-            if len(set(own) - {UNASSIGNED}) + (own == UNASSIGNED).sum() < self.k:
+            sizes = np.bincount(own[own != UNASSIGNED] - region * self.k, minlength=self.k)
+            if (self.least - sizes).clip(min=0).sum() > (own == UNASSIGNED).sum():
                 return False
+        return True
+
+    def can_complete(self, zones: np.ndarray) -> bool:
+        """Tell whether unassigned buses might still fill, and if need be connect, every zone."""
+        if not self.are_large_enough(zones):
+            return False
         for zone in range(self.count if self.contiguous else 0):
             members = zones == zone
             passable = members | (zones == UNASSIGNED)

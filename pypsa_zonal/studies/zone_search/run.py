@@ -12,11 +12,12 @@ from pypsa import Network
 
 from pypsa_zonal import compat
 from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.constraints.price_ladder import ladders_of
 from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.optimal_zonal.design import OptimalZonal
 from pypsa_zonal.designs.optimal_zonal.hours import Hour, read_hours, require_simple_bids
-from pypsa_zonal.designs.optimal_zonal.search import deadline_in
-from pypsa_zonal.designs.optimal_zonal.settlement import joined
+from pypsa_zonal.designs.optimal_zonal.search import PriceSearch, Stop, deadline_in
+from pypsa_zonal.designs.optimal_zonal.settlement import assemble, joined, settle
 from pypsa_zonal.errors import InfeasibleError, InputError
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.inputs.time_links import couplings
@@ -25,6 +26,7 @@ from pypsa_zonal.market.zones import bus_zones, has_zones, set_zones
 from pypsa_zonal.progress import counted, timing
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
+from pypsa_zonal.solve.session import Session
 from pypsa_zonal.studies.zone_search.clustering import clusterings
 from pypsa_zonal.studies.zone_search.exact import best_of_all
 from pypsa_zonal.studies.zone_search.findings import BEST, NODAL, PRESENT, ZoneSearch
@@ -45,6 +47,7 @@ def find_zones(
     split: str | Sequence[str] | None = None,
     time_limit: float | None = 60.0,
     storage: Literal["refuse", "nodal"] = "refuse",
+    min_buses: int = 1,
 ) -> ZoneSearch:
     """Find the `k` bidding zones in which `OptimalZonal` gives the highest welfare.
 
@@ -67,15 +70,18 @@ def find_zones(
         Zones of the network to cut up. The others stay as they are.
     time_limit : float or None
         Seconds for improving on the clusterings, which are always valued in full.
+    min_buses : int
+        The fewest buses in a new zone. Without it, the best zones of a large grid are often a few
+        buses behind one weak line.
 
     Raises
     ------
     InputError, InfeasibleError, SolverError
     """
     design = OptimalZonal(rule, GAP, storage=storage)
-    split = _checked(k, split, time_limit)
+    split = _checked(k, min_buses, split, time_limit)
     inputs = prepare(n, snapshots)
-    partitions = Partitions(inputs, int(k), split, contiguous)
+    partitions = Partitions(inputs, int(k), split, contiguous, int(min_buses))
     require_simple_bids(inputs, "find_zones", storage == "nodal")
     hours = list(counted(read_hours(inputs, Settings()), "Clearing", len(inputs.snapshots)))
     nodal, scorer = _nodal(inputs, hours), Scorer(hours, rule)
@@ -87,9 +93,15 @@ def find_zones(
         if split is None and present.nunique() == k and partitions.can_complete(numbers):
             starts[PRESENT] = numbers
 
-    best, exact = _search(list(starts.values()), scorer, partitions, time_limit)
+    if not starts:
+        raise InputError(
+            f"No clustering has {k} zones of {min_buses} buses or more. Lower min_buses."
+        )
+
+    best, exact, scores = _search(list(starts.values()), scorer, partitions, time_limit)
     candidates = {BEST: partitions.named(best.zones), **candidates}
-    results, errors = _clear_each(design, inputs, hours, candidates)
+    solved = {tuple(partitions.named(s.zones)): s.solutions for s in (*scores, best) if s.feasible}
+    results, errors = _clear_each(design, inputs, hours, candidates, solved)
     if BEST in errors:
         raise InfeasibleError(
             f"No partition with feasible prices {'exists' if exact else 'was found'} for k={k}. "
@@ -103,10 +115,11 @@ def find_zones(
 
 
 def _checked(
-    k: int, split: str | Sequence[str] | None, time_limit: float | None
+    k: int, min_buses: int, split: str | Sequence[str] | None, time_limit: float | None
 ) -> list[str] | None:
-    if isinstance(k, bool) or not isinstance(k, Integral) or k < 1:
-        raise InputError(f"k is {k!r}. Give a whole number of zones, 1 or more.")
+    for name, count, what in (("k", k, "zones"), ("min_buses", min_buses, "buses")):
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
+            raise InputError(f"{name} is {count!r}. Give a whole number of {what}, 1 or more.")
     if time_limit is not None and finite_number(time_limit, "The time limit") < 0:
         raise InputError(f"The time limit is {time_limit:g}. Give zero or more seconds.")
     if split is None:
@@ -118,14 +131,14 @@ def _checked(
 
 def _search(
     starts: list[np.ndarray], scorer: Scorer, partitions: Partitions, seconds: float | None
-) -> tuple[Scored, bool]:
-    """Return the best partition, which may be infeasible, and whether none is better."""
+) -> tuple[Scored, bool, list[Scored]]:
+    """Return the best partition, feasible or not; whether none is better; and the starts."""
     distinct = np.unique([partitions.canonical(zones) for zones in starts], axis=0)
     valued = counted(distinct, "Valuing clusterings", len(distinct))
     scores = sorted(filter(None, (scorer.better(zones, None, np.inf) for zones in valued)))
     best = min(scores, default=Scored(np.inf, np.inf, starts[0]))
     with timing("Improving the zones", seconds):
-        return _improved(best, scores, scorer, partitions, deadline_in(seconds))
+        return *_improved(best, scores, scorer, partitions, deadline_in(seconds)), scores
 
 
 def _improved(
@@ -153,7 +166,11 @@ def _nodal(inputs: Network, hours: list[Hour]) -> Result:
 
 
 def _clear_each(
-    design: OptimalZonal, inputs: Network, hours: list[Hour], candidates: dict[str, pd.Series]
+    design: OptimalZonal,
+    inputs: Network,
+    hours: list[Hour],
+    candidates: dict[str, pd.Series],
+    solved: dict[tuple, list[np.ndarray]],
 ) -> tuple[dict[str, Result], dict[str, InfeasibleError]]:
     results: dict[str, Result] = {}
     errors: dict[str, InfeasibleError] = {}
@@ -164,9 +181,25 @@ def _clear_each(
         zoned = compat.copy_network(inputs)
         set_zones(zoned, zones)
         try:
-            results[label] = design.clear_hours(zoned, hours, Solver())
+            if known := solved.get(tuple(zones)):
+                results[label] = _settled(design, zoned, hours, known)
+            else:
+                results[label] = design.clear_hours(zoned, hours, Solver())
         except InfeasibleError as error:
             errors[label] = error
             if label == BEST:
                 break
     return results, errors
+
+
+def _settled(
+    design: OptimalZonal, zoned: Network, hours: list[Hour], solutions: list[np.ndarray]
+) -> Result:
+    """Return the market of a partition whose best `solutions` the search has already proved."""
+    zones, session, settled = bus_zones(zoned), Session(Solver()), []
+    for hour, x in zip(hours, solutions, strict=True):
+        ladders = ladders_of(hour.bids(design.rule), pd.factorize(zones, sort=True)[0])
+        # A start that prices support ends the search at once.
+        search = PriceSearch(hour.program, list(ladders.values()), Stop(design.gap), x)
+        settled.append(settle(hour, zones, ladders, search, session))
+    return assemble(zoned, design, settled, {"finished": True})
