@@ -1,7 +1,7 @@
 """The data behind the report's interactive maps, which ``assets/maps.js`` draws."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field as default
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +17,7 @@ MOST_HOURS = 168
 _WIDTH = 1000  # drawing units
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Field:
     """One quantity on a map.
 
@@ -48,7 +48,10 @@ class Layer:
 
 @dataclass(frozen=True)
 class Atlas:
-    """Maps by layer, design, scenario and hour. `causes` says why a case lacks values."""
+    """Maps by layer, design, scenario and hour.
+
+    `causes` says why a case lacks values. `own_zones` has the designs that do not use `zones`.
+    """
 
     sketch: Sketch
     zones: pd.Series
@@ -57,34 +60,45 @@ class Atlas:
     hours: list[str]
     causes: list[str]
     layers: list[Layer]
+    own_zones: dict[str, pd.Series] = default(default_factory=dict)
 
     def data(self) -> dict[str, Any]:
         """Return all of it as plain JSON."""
-        sketch, names = self.sketch, sorted(set(self.zones))
+        sketch, buses = self.sketch, self.sketch.places.index
         left, right, bottom, top = (_WIDTH * side for side in sketch.bounds)
-        areas, buses = sketch.areas(self.zones), sketch.places.index
-        zones = [{"name": name} for name in names]
-        for name, x, y, shape in areas[["x", "y", "geometry"]].itertuples():
-            zones[names.index(name)] |= {"at": _drawn([x, y]), "outline": _outline(shape)}
         ends = np.column_stack([buses.get_indexer(sketch.ends[end]) for end in ("bus0", "bus1")])
+        fields = list(dict.fromkeys(field for layer in self.layers for field in layer.fields))
         return {
             "box": [left, -top, right - left, top - bottom],
             "radius": _WIDTH * sketch.radius,
             "bus": [
-                {"name": bus, "zone": self.zones[bus], "at": at}
+                {"name": bus, "at": at}
                 for bus, at in zip(buses, _drawn(sketch.places), strict=True)
             ],
             "branch": [
                 {"name": " ".join(name), "ends": pair}
                 for name, pair in zip(sketch.ends.index, ends.tolist(), strict=True)
             ],
-            "zone": zones,
+            "zoning": self._zoning(self.zones),
+            "ownZoning": {
+                self.designs.index(design): self._zoning(zones)
+                for design, zones in self.own_zones.items()
+            },
             **{key: getattr(self, key) for key in ("designs", "scenarios", "hours", "causes")},
+            "fields": list(map(_pack, fields)),
             "layers": [
-                {"name": layer.name, "whole": layer.whole, "fields": list(map(_pack, layer.fields))}
-                for layer in self.layers
+                {"name": own.name, "whole": own.whole, "fields": [*map(fields.index, own.fields)]}
+                for own in self.layers
             ],
         }
+
+    def _zoning(self, zones: pd.Series) -> dict[str, list]:
+        """Return the zones with their shapes, and the position of each bus's zone among them."""
+        of_bus, names = pd.factorize(zones[self.sketch.places.index], sort=True)
+        drawn = [{"name": name} for name in names]
+        for name, x, y, shape in self.sketch.areas(zones)[["x", "y", "geometry"]].itertuples():
+            drawn[names.get_loc(name)] |= {"at": _drawn([x, y]), "outline": _outline(shape)}
+        return {"zones": drawn, "ofBus": of_bus.tolist()}
 
 
 def pick_hours(scores: Sequence[np.ndarray], values_per_hour: int) -> np.ndarray:

@@ -35,6 +35,12 @@ LOADING = (
     Band(99.0, "99 to 100 %", INK, 2.0),
     Band(100.001, "overloaded", RED, 3.6),
 )
+CONGESTED = (
+    Band(0.0, "never", PALE, 0.8),
+    Band(0.005, "under 5 % of the time", SKY, 1.4),
+    Band(5.0, "5 to 25 %", INK, 2.2),
+    Band(25.0, "25 % or more", RED, 3.6),
+)
 
 
 @dataclass(frozen=True)

@@ -4,29 +4,30 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.market.choices import NO_CURRENCY, currency
-from pypsa_zonal.market.zones import bus_zones
-from pypsa_zonal.report import measures, plots
-from pypsa_zonal.report.atlas import Atlas, Field, Layer, pick_hours
-from pypsa_zonal.report.colours import LOADING
+from pypsa_zonal.report import congestion, measures, months, plots
+from pypsa_zonal.report.comparison_maps import comparison_atlas
+from pypsa_zonal.report.congestion import Congestion
 from pypsa_zonal.report.findings import comparison_findings
 from pypsa_zonal.report.page import Page
-from pypsa_zonal.report.sketch import Sketch
+from pypsa_zonal.report.plots import choosing
+from pypsa_zonal.report.plots.long_runs import congestion_curves
 from pypsa_zonal.results import display
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.comparison import Comparison
+from pypsa_zonal.studies.typical.record import fit_table, is_typical
 
 _MOST_PER_DESIGN = 25
 
 
 def comparison_page(comparison: Comparison, checks: Mapping[str, ACCheck]) -> Page:
     """Return the page. Where no design has cleared, it holds the causes alone."""
-    findings = comparison_findings(comparison, checks)
+    congested = choosing.congestion(comparison) if comparison.results else {}
+    findings = comparison_findings(comparison, checks, congested)
     if not comparison.results:
         return Page("Market designs compared", [], findings, None, [], {}, {})
     first = next(iter(comparison.results.values()))
@@ -34,7 +35,7 @@ def comparison_page(comparison: Comparison, checks: Mapping[str, ACCheck]) -> Pa
     for rd in list(comparison.redispatches.values())[:1]:
         about.append(redispatch_terms(rd.info))
     about += first.info.get("assumptions", [])
-    atlas = _atlas(comparison, first)
+    atlas = comparison_atlas(comparison, first, congested)
     left_out = (
         f"{len(atlas.hours)} of {len(first.snapshots):,} snapshots can be chosen: those with the "
         "largest overloads, price spreads and lost load, and others spread evenly. Findings, "
@@ -48,9 +49,11 @@ def comparison_page(comparison: Comparison, checks: Mapping[str, ACCheck]) -> Pa
         [
             left_out * (len(atlas.hours) < len(first.snapshots)),
             "Cuts are not on the maps, but in a chart below." * bool(first.cut_flows.shape[1]),
+            "Loading is that of the intact grid; congestion counts outages, as in its table."
+            * any(own.security for own in congested.values()),
         ],
-        _charts(comparison, first, checks),
-        _tables(comparison, checks),
+        _charts(comparison, first, checks, congested),
+        _tables(comparison, first, checks, congested),
         partial(plots.ranking, comparison),
     )
 
@@ -77,68 +80,20 @@ def money_note(unit: str) -> str:
     return f"Money is in {named}, over all hours."
 
 
-def _atlas(comparison: Comparison, first: Result) -> Atlas:
-    markets, redispatches = comparison.results, comparison.redispatches
-    sketch = Sketch.of(first.inputs)
-    buses, branches = sketch.places.index, sketch.ends.index
-    per_hour = len(markets) * (len(buses) + len(branches))
-    per_hour += len(redispatches) * (2 * len(buses) + len(branches))
-    hours = pick_hours(_scores(comparison, buses), per_hour)
-
-    def field(label: str, unit: str, style: Any, source: Mapping, read: Callable) -> Field:
-        on_branches, cases = style is LOADING, dict.fromkeys(comparison.labels)
-        for design, schedule in source.items():
-            # Where a domain is the grid, its design has links that the others lack.
-            table = read(schedule).reindex(columns=branches if on_branches else buses)
-            whole = table.max() if on_branches else measures.mean(schedule, table, table.index)
-            cases[design] = np.vstack([whole, table.iloc[hours]])
-        return Field(label, unit, "branch" if on_branches else "bus", style, list(cases.values()))
-
-    prices = field(
-        "Price", f"{currency(first.inputs)}/MWh", "gradient", markets, lambda r: r.prices
-    )
-    loading = field("Loading", "%", LOADING, markets, measures.loading)
-    layers = [
-        Layer("Prices and loading as cleared", "mean prices, highest loading", [loading, prices]),
-        Layer("Loading as cleared", "highest loading", [loading]),
-    ]
-    if redispatches:
-        fields = [
-            field("Loading after redispatch", "%", LOADING, redispatches, measures.loading),
-            field("Redispatch", "MW", "moves", redispatches, measures.moves),
-            field("Load shed", "MW", "crosses", redispatches, measures.shed),
-        ]
-        layers.append(Layer("Redispatch", "mean net moves, highest loading", fields))
-    return Atlas(
-        sketch,
-        bus_zones(first.inputs),
-        comparison.labels,
-        [""],
-        [measures.moment(snapshot) for snapshot in first.snapshots[hours]],
-        [str(comparison.errors.get(label, "")) for label in comparison.labels],
-        layers,
-    )
-
-
-def _scores(comparison: Comparison, buses: pd.Index) -> list[np.ndarray]:
-    """Return what makes an hour worth a look, in the design in which it is largest."""
-    markets = comparison.results.values()
-    lost = [r.unserved for r in markets] + [rd.shed for rd in comparison.redispatches.values()]
-    measured = [
-        [measures.loading(r).max(axis=1).fillna(0.0) for r in markets],
-        [np.ptp(r.prices[buses].to_numpy(), axis=1) for r in markets],
-        [table.sum(axis=1) for table in lost],
-    ]
-    return [np.max(by_design, axis=0) for by_design in measured]
-
-
 def _charts(
-    comparison: Comparison, first: Result, checks: Mapping[str, ACCheck]
+    comparison: Comparison,
+    first: Result,
+    checks: Mapping[str, ACCheck],
+    congested: Mapping[str, Congestion],
 ) -> dict[str, Callable[[], Figure]]:
-    charts = {
+    several = len(first.snapshots) > 1
+    any_full = len(congestion.most_congested(congested, 1))
+    charts: dict[str, tuple[Callable[..., Figure], Any]] = {
         "Surplus by design": (plots.surplus, True),
+        "Means by month": (plots.months, months.has_months(first)),
         "Prices by volume": (plots.price_curve, (first.total(first.electricity) > 0).any()),
-        "Price duration": (plots.price_duration, len(first.snapshots) > 1),
+        "Price duration": (plots.price_duration, several),
+        "Loading duration": (lambda _: congestion_curves(congested), several and any_full),
         "Scheduled and physical border flows": (plots.border_flows, first.exchanges.shape[1]),
         "Line utilisation": (plots.line_utilisation, first.flows.shape[1]),
         "Cut utilisation": (plots.cut_utilisation, first.cut_flows.shape[1]),
@@ -149,16 +104,29 @@ def _charts(
     return chosen | ({"AC voltages": partial(plots.voltages, checks)} if checks else {})
 
 
-def _tables(comparison: Comparison, checks: Mapping[str, ACCheck]) -> dict[str, pd.DataFrame]:
+def _tables(
+    comparison: Comparison,
+    first: Result,
+    checks: Mapping[str, ACCheck],
+    congested: Mapping[str, Congestion],
+) -> dict[str, pd.DataFrame]:
     def stacked(source: Mapping[str, Any], read: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
         frames = {label: frame for label, item in source.items() if len(frame := read(item))}
         table = pd.concat(frames, names=["design"]) if frames else pd.DataFrame()
         return table.rename(columns=lambda name: name.replace("_", " "))
 
     markets, redispatches = comparison.results, comparison.redispatches
+    at_limit = f"The most congested branches as cleared. {congestion.criterion(congested)}"
+    by_month = "Totals by month, after any redispatch; energy in MWh. "
+    by_month += months.SPREAD * is_typical(first.inputs)
     return {
         "Totals": display.named_figures(comparison.table).T,
         "Who pays: final welfare by zone, after redispatch and rent": comparison.who_pays,
+        at_limit.strip(): _congested(congested),
+        by_month.strip(): stacked(
+            {**markets, **redispatches} if months.has_months(first) else {}, months.monthly
+        ),
+        "How well the typical hours stand for the whole period": fit_table(first.inputs),
         "Zonal prices per MWh, weighted by demand": pd.DataFrame(
             {label: r.mean_prices for label, r in markets.items()}
         ),
@@ -180,6 +148,14 @@ def _tables(comparison: Comparison, checks: Mapping[str, ACCheck]) -> dict[str, 
             {label: display.ac_extremes(check.summary()) for label, check in checks.items()}
         ),
     }
+
+
+def _congested(found: Mapping[str, Congestion]) -> pd.DataFrame:
+    table = congestion.most_congested(found, _MOST_PER_DESIGN)
+    # A market that keeps to the grid needs no columns for overloads.
+    table = table.loc[:, table.any() | (table.columns.get_level_values(1) == congestion.CONGESTED)]
+    table.columns = [f"{label}: {figure}" for label, figure in table.columns]
+    return pd.concat([congestion.branch_ends(found)[table.index].rename("between"), table], axis=1)
 
 
 def _borders(r: Result) -> pd.DataFrame:

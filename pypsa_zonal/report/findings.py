@@ -6,6 +6,8 @@ import pandas as pd
 
 from pypsa_zonal.ac.load_flow.outcome import ACCheck
 from pypsa_zonal.errors import InfeasibleError
+from pypsa_zonal.report import congestion
+from pypsa_zonal.report.congestion import Congestion
 from pypsa_zonal.report.measures import moment, net_flows
 from pypsa_zonal.report.page import Finding
 from pypsa_zonal.results.display import count, in_words, number, worst_overloads
@@ -18,12 +20,15 @@ LOST_LOAD = {
 }
 
 
-def comparison_findings(comparison: Comparison, checks: Mapping[str, ACCheck]) -> list[Finding]:
+def comparison_findings(
+    comparison: Comparison, checks: Mapping[str, ACCheck], congested: Mapping[str, Congestion]
+) -> list[Finding]:
     """Return the findings, the most decisive first."""
     table = comparison.table.loc[list(comparison.results)]
     findings = [*_ranking(comparison), *_failures(comparison)]
     if comparison.results:
-        findings += [*_lost_load(table), *_overloads(comparison), *_redispatch(comparison, table)]
+        findings += [*_lost_load(table), *_overloads(comparison), *_congestion(congested)]
+        findings += _redispatch(comparison, table)
         findings += [*_prices(comparison), *_unplanned(comparison), *_ac(checks)]
     return findings
 
@@ -93,6 +98,21 @@ def _overloads(comparison: Comparison) -> Iterator[Finding]:
         f"Overloaded branches and cuts: {counts}. The largest overload is "
         f"{number(row['overload'])} MW, on the {component.lower()} {name} under "
         f"{worst}{when}.{aside}",
+    )
+
+
+def _congestion(found: Mapping[str, Congestion]) -> Iterator[Finding]:
+    first = next(iter(found.values())).outcome
+    if len(first.snapshots) == 1 or (worst := congestion.most_congested(found, 1)).empty:
+        return
+    component, name = branch = worst.index[0]
+    hours = worst.iloc[0].xs(congestion.CONGESTED, level=1).dropna()
+    each = in_words(f"{number(own)} under {label}" for label, own in hours.items())
+    yield Finding(
+        f"The most congested branch is the {component.lower()} {name} "
+        f"({congestion.branch_ends(found)[branch]}).",
+        f"Of {number(first.weights.sum())} hours, it is at or over its limit as cleared in {each}. "
+        f"{congestion.criterion(found)}".strip(),
     )
 
 

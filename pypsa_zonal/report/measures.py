@@ -9,7 +9,7 @@ from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
 
 # What stands for the loading of a branch that carries power against a limit of zero.
-_BEYOND_ANY = 999.0
+BEYOND_ANY = 999.0
 
 
 def mean(schedule: Schedule, table: pd.DataFrame, snapshots: pd.Index) -> pd.Series:
@@ -22,7 +22,7 @@ def mean(schedule: Schedule, table: pd.DataFrame, snapshots: pd.Index) -> pd.Ser
 
 def loading(schedule: Schedule) -> pd.DataFrame:
     """Return per cent by branch: at least 100.1 for an overload, and at most 100 for no other."""
-    percent = (100 * schedule.loading).replace(np.inf, _BEYOND_ANY)
+    percent = (100 * schedule.loading).replace(np.inf, BEYOND_ANY)
     excess = schedule.flows.abs() * (1 - 1 / schedule.loading.clip(lower=1))
     return percent.clip(upper=100).mask(excess > OVERLOAD_TOLERANCE, percent.clip(lower=100.1))
 

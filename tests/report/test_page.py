@@ -82,10 +82,8 @@ def test_a_sweep_with_failures_or_a_selection_still_has_a_page(swept, radial):
     assert "Infeasible: 1 of 6 runs." in said(content) and "load 1.0. No way." in said(content)
     data = content.atlas.data()
     assert data["causes"][2] == "No way."
-    for layer in data["layers"]:
-        assert [rows is None for rows in layer["fields"][0]["cases"]] == [
-            at == 2 for at in range(6)
-        ]
+    for field in data["fields"]:
+        assert [rows is None for rows in field["cases"]] == [at == 2 for at in range(6)]
     one = sweep_page(swept.sel(design="Nodal", load=1.0), radial)
     assert "Only load 1.0." in one.about and "Findings" in one.html()
 

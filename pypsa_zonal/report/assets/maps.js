@@ -8,6 +8,7 @@
   const [LAND, PLAIN, INK] = ["#edebe4", "#b0b0b0", "#222222"];
   const [MOST_NAMED_BUSES, MOST_NAMED_ZONES, LARGEST_MARK] = [15, 40, 34];
   let view = [...atlas.box];
+  for (const layer of atlas.layers) layer.fields = layer.fields.map((at) => atlas.fields[at]);
 
   function add(parent, tag, attributes = {}, text = "") {
     const node = parent instanceof SVGElement || tag === "svg"
@@ -30,6 +31,7 @@
   const span = (field) => field.spans[hour() ? 1 : 0];
   const caseOf = (panel) =>
     panel.design.selectedIndex * atlas.scenarios.length + scenarioChoice.selectedIndex;
+  const zoning = (panel) => atlas.ownZoning[panel.design.selectedIndex] ?? atlas.zoning;
   const valuesOf = (field, panel) => field.cases[caseOf(panel)]?.[hour()];
 
   function paint(field, value) {
@@ -72,6 +74,7 @@
   function draw(panel) {
     const { svg } = panel;
     const { zone, branch, bus, marks } = looks(panel);
+    const { zones } = zoning(panel);
     const zoom = atlas.box[2] / view[2];
     const unit = Math.max(view[2] / (svg.clientWidth || 600), view[3] / (svg.clientHeight || 600));
     const radius = (0.85 * atlas.radius) / zoom ** 0.7;
@@ -80,7 +83,7 @@
       add(svg, "text", { x, y, "font-size": size * unit, "font-weight": weight }, text);
     svg.replaceChildren();
 
-    atlas.zone.forEach(({ outline }, at) => outline && add(svg, "path", {
+    zones.forEach(({ outline }, at) => outline && add(svg, "path", {
       d: outline, fill: zone[at]?.fill ?? LAND, "fill-rule": "evenodd",
       stroke: "#fff", "stroke-width": 2.5, ...tag("zone", at),
     }));
@@ -124,8 +127,8 @@
       });
     }
     const titled = (name, look) => (look ? `${name}: ${number(look.value)}` : name);
-    if (atlas.zone.length <= MOST_NAMED_ZONES * zoom) {
-      atlas.zone.forEach((own, at) => own.at && write(own.at, titled(own.name, zone[at]), 12, 600));
+    if (zones.length <= MOST_NAMED_ZONES * zoom) {
+      zones.forEach((own, at) => own.at && write(own.at, titled(own.name, zone[at]), 12, 600));
     }
     if (atlas.bus.length <= MOST_NAMED_BUSES * zoom ** 2 && !zone.length) {
       atlas.bus.forEach(({ name, at: [x, y] }, at) =>
@@ -179,7 +182,9 @@
     tip.hidden = !target;
     if (!target) return;
     const { on, at } = target.dataset;
-    const { name, zone, ends } = atlas[on][at];
+    const { zones, ofBus } = zoning(panel);
+    const { name, ends } = on === "zone" ? zones[at] : atlas[on][at];
+    const zone = on === "bus" ? zones[ofBus[at]].name : "";
     const where = ends ? ends.map((end) => atlas.bus[end].name).join(" to ") : zone;
     const figures = layer().fields
       .filter((field) => field.on === on && valuesOf(field, panel))

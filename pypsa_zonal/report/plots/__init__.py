@@ -10,6 +10,7 @@ from pypsa_zonal.report.plots.bids import bid_curves
 from pypsa_zonal.report.plots.bottom_line import ranking
 from pypsa_zonal.report.plots.domain import domain
 from pypsa_zonal.report.plots.flows import border_flows, cut_utilisation, line_utilisation
+from pypsa_zonal.report.plots.long_runs import loading_duration, months
 from pypsa_zonal.report.plots.maps import loading_map, price_map, redispatch_map, zone_map
 from pypsa_zonal.report.plots.prices import price_curve, price_duration
 from pypsa_zonal.report.plots.storage import storage
@@ -22,7 +23,9 @@ __all__ = [
     "cut_utilisation",
     "domain",
     "line_utilisation",
+    "loading_duration",
     "loading_map",
+    "months",
     "price_curve",
     "price_duration",
     "price_map",

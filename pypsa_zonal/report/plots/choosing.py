@@ -8,6 +8,7 @@ import pandas as pd
 from pypsa_zonal.errors import InputError, listing
 from pypsa_zonal.inputs.selection import select_snapshots
 from pypsa_zonal.market.choices import currency
+from pypsa_zonal.report.congestion import Congestion
 from pypsa_zonal.report.plots.style import plain
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
@@ -52,6 +53,17 @@ def redispatches(results: Results) -> dict[str, Redispatch]:
         lacking = listing(label for label in found if label not in chosen) or "the comparison"
         raise InputError(f"There is no redispatch for {lacking}. Give what redispatch returns.")
     return chosen
+
+
+def finals(results: Results) -> dict[str, Outcome]:
+    """Return markets and redispatches by label; of a comparison, each design's last stage."""
+    return outcomes(results) | (results.redispatches if isinstance(results, Comparison) else {})
+
+
+def congestion(results: Results) -> dict[str, Congestion]:
+    """Return the congestion by label. A comparison's markets meet their redispatch's criterion."""
+    last = finals(results)
+    return {k: Congestion(own, last[k].security) for k, own in outcomes(results).items()}
 
 
 def shared_snapshots(labelled: Mapping[str, Outcome], snapshots: Any) -> pd.Index:

@@ -16,6 +16,7 @@ from pypsa_zonal.report.colours import INK, MANY, PALE, Range, palette
 from pypsa_zonal.report.plots import choosing
 from pypsa_zonal.report.plots.choosing import Results
 from pypsa_zonal.report.plots.style import (
+    duration_curve,
     finish,
     label_axes,
     line_styles,
@@ -84,14 +85,10 @@ def price_duration(
     figure, axes = panels(chosen, (3.2, 2.4))
     key, drawn = {}, []
     for (label, style), r in zip(line_styles(markets).items(), markets.values(), strict=True):
-        del style["marker"]
         for ax, zone in zip(axes, chosen, strict=True):
             if zone in r.zonal_prices:
-                prices = r.zonal_prices.loc[hours, zone].sort_values(ascending=False)
-                edges = np.append(0.0, r.weights[prices.index].cumsum())
-                heights = np.append(prices, prices.iloc[-1])
-                (key[label],) = ax.step(edges, heights, where="post", **style)
-                drawn.append(prices)
+                drawn.append(r.zonal_prices.loc[hours, zone])
+                key[label] = duration_curve(ax, drawn[-1], r.weights, style)
     thousands(axes[0].xaxis)
     label_axes(axes, "Hours", f"{choosing.money(markets)}/MWh")
     left_out = f"The {len(chosen)} largest of {len(known)} zones."

@@ -6,6 +6,8 @@ from textwrap import fill
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -92,6 +94,16 @@ def finish(
         extra += 0.22 * rows
     figure.set_figheight(figure.get_figheight() + extra)
     return figure
+
+
+def duration_curve(
+    ax: Axes, values: pd.Series, weights: pd.Series, style: Mapping[str, Any]
+) -> Artist:
+    """Draw values from the highest to the lowest, each as wide as its snapshot's weight."""
+    falling = values.sort_values(ascending=False)
+    edges = np.append(0.0, weights[falling.index].cumsum())
+    heights = np.append(falling, falling.iloc[-1])
+    return ax.step(edges, heights, where="post", **{**style, "marker": ""})[0]
 
 
 def line_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
