@@ -1,50 +1,163 @@
-"""The best two- and three-way split of Germany into contiguous bidding zones.
+"""What splitting Germany's bidding zone would gain: one, two and five zones, and nodal prices.
 
-    python examples/split_germany.py scigrid-de.nc --out zones
+    pypsa-zonal build cee --grid WORKBOOK --year 2023 --load ... --availability ... --out core.nc
+    python examples/split_germany.py core.nc --out split
 
-The network is PyPSA's SciGRID-DE example. Without one, the script makes a quick search on the
-bundled "cee" grid instead. There it splits Poland, which is where that grid is congested.
+The zones are searched for on a few typical hours. Each configuration is then cleared by flow-based
+coupling and redispatched to N-1 on more of them, whose weights add up to the whole period. Without
+a network, the script runs on the one hour of the small bundled grid, where it splits Poland.
 """
 
 import argparse
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import pandas as pd
+from pypsa import Network
 
 import pypsa_zonal as pz
 
-parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-parser.add_argument("network", nargs="?", help="the SciGRID-DE network file")
-parser.add_argument("--hours", type=int, nargs="+", default=[6, 18], help="snapshots, by position")
-parser.add_argument("--zones", type=int, nargs="+", default=[2, 3], help="how many to make")
-parser.add_argument("--seconds", type=float, help="for each local search; 120 on SciGRID-DE")
-parser.add_argument("--out", type=Path, help="a folder for the zones as GeoJSON")
-arguments = parser.parse_args()
+REVIEW = "251 to 339"  # M EUR a year: ENTSO-E's bidding zone review of April 2025
+ONE, NODAL, HOURS_A_YEAR = "1 zone", "nodal", 8760
+RATING = 0.8  # the share of each rating that the recipe uses, in place of N-1
+# A limit after an outage is broken where keeping it would cost more than this per MWh.
+SECURITY = pz.Security(penalty=1000)
+# By scope of redispatch. At any price, countertrade would shed load to keep a net position.
+SHED_COST = {"system": 4000.0, "countertrade": None}
 
-if arguments.network:
-    n = pz.load(arguments.network)
-    pz.set_zones(n, dict.fromkeys(n.buses.index, "DE"))
-    # If load took any price, rationing would reach the nodal optimum in any zones.
-    pz.make_elastic(n, elasticity=-0.25, reference_price=40.0)
-    zone, snapshots, seconds = "DE", n.snapshots[arguments.hours], 120.0
-else:
-    n = pz.load("cee")
-    zone, snapshots, seconds = "PL", None, 0.0
 
-for k in arguments.zones:
-    best = pz.find_zones(
-        n,
+@dataclass(frozen=True, eq=False)
+class Known(pz.Design):
+    """A base case that is solved already. Nodal dispatch is the same in any zones."""
+
+    result: pz.Result
+
+    def clear(self, inputs: Network, settings: object) -> pz.Result:
+        return replace(self.result, inputs=inputs)
+
+
+@contextmanager
+def step(name: str) -> Iterator[None]:
+    """Say how long a step took."""
+    start = time.process_time()
+    yield
+    print(f"{name}: {time.process_time() - start:.0f} CPU seconds", flush=True)
+
+
+def split(hours: Network, zone: str, k: int, seconds: float) -> pz.ZoneSearch:
+    """Cut a zone into `k` connected parts, none under a third of their mean size."""
+    return pz.find_zones(
+        hours,
         k,
-        snapshots,
         split=zone,
         contiguous=True,
+        min_buses=max(1, int((hours.buses["zone"] == zone).sum()) // (3 * k)),
         # So few zones leave limits inside them, which no price alone can hold.
         rule="rationing",
-        storage="nodal",
-        time_limit=seconds if arguments.seconds is None else arguments.seconds,
+        time_limit=seconds,
     )
-    shapes = best.shapes().set_index("zone").filter(like=zone, axis=0)
-    centres = shapes.representative_point()
-    summary = shapes[["price"]].assign(longitude=centres.x, latitude=centres.y)
-    print(f"\n{zone} in {k} zones\n{best}\n\n{summary.round(2)}")
-    print(f"\nGains against one zone\n{best.gains_by_zone().loc['best'].round()}")
-    if arguments.out:
-        best.to_geojson(arguments.out / f"{zone}-in-{k}.geojson")
+
+
+def from_the_north(zones: pd.Series, n: Network, zone: str) -> pd.Series:
+    """Name the parts as in ``DE 1/5``, so that no two splits share a name."""
+    order = n.buses["y"].groupby(zones[n.buses["zone"] == zone]).mean().sort_values().index[::-1]
+    return zones.replace({part: f"{zone} {at}/{len(order)}" for at, part in enumerate(order, 1)})
+
+
+def redispatched(market: pz.Result, countries: pd.Series, scope: str) -> pz.Redispatch:
+    """Redispatch by country. Keeping each part's net position would count against any split."""
+    n = market.inputs.copy()
+    pz.set_zones(n, countries)
+    return pz.redispatch(replace(market, inputs=n), scope, SHED_COST[scope])
+
+
+def compared(sample: Network, zonings: dict[str, pd.Series], scope: str) -> pz.Comparison:
+    """Clear and redispatch each configuration, at the full ratings and under N-1."""
+    n, comparison = sample.copy(), pz.Comparison([*zonings, NODAL])
+    for branches in (n.components["Line"], n.components["Transformer"]):
+        branches.static["s_max_pu"] /= RATING
+        branches.dynamic["s_max_pu"] /= RATING
+    with step("Nodal prices"):
+        nodal = pz.clear(n, pz.Nodal(SECURITY))
+    # Trade gets at least 70 % of each critical element. Phase shifters stand as in the base case.
+    coupling = pz.FlowBased(security=SECURITY, min_ram=0.7, base_case=Known(nodal))
+    for label, zones in zonings.items():
+        pz.set_zones(n, zones)
+        with step(f"{label}, market"):
+            market = comparison.results[label] = pz.clear(n, coupling)
+        with step(f"{label}, redispatch"):
+            comparison.redispatches[label] = redispatched(market, zonings[ONE], scope)
+    comparison.results[NODAL] = nodal
+    return comparison
+
+
+def bottom_line(comparison: pz.Comparison, zone: str) -> pd.DataFrame:
+    """Return yearly figures: money as a gain over one zone, and energy as it is."""
+    rows = {}
+    for label, final in comparison.finals.items():
+        market, moved = comparison.results[label], comparison.redispatches.get(label)
+        in_market, in_all = (own.total(own.ledger.welfare) for own in (market, final))
+        down = 0.0 if moved is None else moved.totals["down"].filter(regex=f"^{zone}( |$)").sum()
+        # Several outages may overload one branch, of which the worst counts.
+        broken = final.breaches.groupby(["snapshot", "component", "name"])["overload"].max()
+        rows[label] = {
+            "Gain in the market, M": in_market,
+            "Gain in redispatch, M": in_all - in_market,
+            "Gain in all, M": in_all,
+            f"Redispatch down in {zone}, TWh": down,
+            "Unused wind and solar, TWh": final.total(final.ledger.unused_renewables),
+            "Lost load, TWh": final.total(final.ledger.lost_load),
+            "Overload left after outages, TWh": broken.mul(final.weights, level="snapshot").sum(),
+        }
+    table = pd.DataFrame(rows) * HOURS_A_YEAR / comparison.results[ONE].weights.sum() / 1e6
+    table.iloc[:3] = table.iloc[:3].sub(table[ONE].iloc[:3], axis=0)
+    return table
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("network", nargs="?", help="what pypsa-zonal build has written")
+    parser.add_argument("--zones", type=int, nargs="+", default=[2, 5], help="how many to make")
+    parser.add_argument("--hours", type=int, default=96, help="for the markets; 8760 is all")
+    parser.add_argument("--search-hours", type=int, default=8, help="for the search")
+    parser.add_argument("--seconds", type=float, default=0, help="for each local search")
+    parser.add_argument("--scope", choices=SHED_COST, default="system", help="of the redispatch")
+    parser.add_argument("--out", type=Path, default=Path("split"), help="a folder")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", pz.BreachWarning)  # the table has them
+
+    year, zone = pz.load(options.network or "cee"), "DE" if options.network else "PL"
+    pz.make_inelastic(year)  # the bundled grid has demand bids
+    with step("Typical hours"):
+        # The first call values the storage, which the other two then need not do.
+        year = pz.typical_hours(year, len(year.snapshots))
+        sample, few = (pz.typical_hours(year, k) for k in (options.hours, options.search_hours))
+        del year
+    # If load took any price, rationing would reach the nodal optimum in any zones.
+    pz.make_elastic(few, -0.1, {zone: pz.clear(few, pz.Unconstrained()).mean_price})
+    zonings = {ONE: sample.buses["zone"].copy()}
+    for k in options.zones:
+        with step(f"Search for {k} zones"):
+            found = split(few, zone, k, options.seconds)
+        zonings[f"{k} zones"] = from_the_north(found.zones, few, zone)
+
+    comparison = compared(sample, zonings, options.scope)
+    table = bottom_line(comparison, zone)
+    with step("Report"):
+        report = pz.write_report(comparison, options.out / "report.html")
+    table.to_csv(options.out / "bottom-line.csv")
+    pd.DataFrame(zonings).rename_axis("bus").to_csv(options.out / "zones.csv")
+    print(f"\nA year, from {len(sample.snapshots)} weighted hour(s)")
+    print(table.to_string(float_format="{:z,.2f}".format))
+    print(f"\nThe bidding zone review: splitting Germany gains {REVIEW} M EUR a year.")
+    print(f"The report is in {report}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.grid.outages import Outages, Security
+from pypsa_zonal.grid.criterion import Security
+from pypsa_zonal.grid.outages import Outages
 from pypsa_zonal.inputs.branches import branches, ratings
 from pypsa_zonal.report import measures
 from pypsa_zonal.results.display import in_words
@@ -26,20 +27,26 @@ class Congestion:
     security: Security | None
 
     @cached_property
-    def _outages(self) -> Outages | None:
-        return None if self.security is None else Outages(self.outcome.inputs, self.security)
+    def _grids(self) -> list[tuple[Outages, np.ndarray, pd.DataFrame]]:
+        """For each topology: its outages, the positions of its hours, and what is carried then."""
+        outcome, found = self.outcome, []
+        if self.security is not None:
+            for opened, hours in outcome.topologies.items():
+                outages = Outages(outcome.inputs, self.security, opened)
+                carried = outages.carried(outcome.flows, outcome.dispatch).iloc[hours]
+                found.append((outages, hours, carried))
+        return found
 
     @cached_property
     def totals(self) -> pd.DataFrame:
         """By branch, the `CONGESTED` and `OVERLOADED` hours, and the `OVERLOAD`."""
-        outcome, outages = self.outcome, self._outages
-        flows = outcome.flows.to_numpy()
+        outcome, flows = self.outcome, self.outcome.flows.to_numpy()
         lower, upper = (limit.to_numpy() for limit in ratings(outcome.inputs))
         excess = np.maximum(flows - upper, lower - flows)
         full = outcome.loading.to_numpy() >= FULL
-        if outages is not None:
+        for outages, hours, carried in self._grids:
             limits = outages.limits.to_numpy()
-            for hour, pairs in enumerate(outages.beyond(outcome.flows, loading=FULL)):
+            for hour, pairs in zip(hours, outages.beyond(carried, loading=FULL), strict=True):
                 at = pairs["branch"]
                 full[hour, at] = True
                 np.maximum.at(excess[hour], at, np.abs(pairs["flow"]) - limits[hour, at])
@@ -49,13 +56,14 @@ class Congestion:
 
     def loading(self, branch: tuple[str, str]) -> pd.Series:
         """Return a branch's per cent of its limit by snapshot."""
-        flows, outages = self.outcome.flows, self._outages
-        share = self.outcome.loading[branch]
-        if outages is not None and branch in outages.limits:
-            factors = outages.factors.rows(np.array([flows.columns.get_loc(branch)]))[0]
-            felt = np.flatnonzero(factors)
-            after = flows[[branch]].to_numpy() + flows.to_numpy()[:, felt] * factors[felt]
-            share = np.fmax(share, np.abs(after).max(axis=1, initial=0.0) / outages.limits[branch])
+        share = self.outcome.loading[branch].copy()
+        for outages, hours, carried in self._grids:
+            if branch in outages.limits:
+                factors = outages.factors.rows(np.array([outages.elements.get_loc(branch)]))[0]
+                felt = np.flatnonzero(factors)
+                after = carried[[branch]].to_numpy() + carried.to_numpy()[:, felt] * factors[felt]
+                worst = np.abs(after).max(axis=1, initial=0.0) / outages.limits[branch].iloc[hours]
+                share.iloc[hours] = np.fmax(share.iloc[hours], worst)
         return (100 * share).replace(np.inf, measures.BEYOND_ANY)
 
 

@@ -5,6 +5,7 @@ import pypsa
 import pytest
 
 import pypsa_zonal as pz
+from pypsa_zonal import compat
 from support import random_network
 
 matplotlib.use("Agg")
@@ -46,6 +47,20 @@ def radial(hostile):
 def shedding(radial, hostile):
     designs = {hostile: pz.Unconstrained(), "Nodal": pz.Nodal()}
     return pz.Comparison.run(radial, designs, scope="system")
+
+
+@pytest.fixture(scope="package")
+def seasons(radial):
+    """The same hours in two months, with one zone under one design and two under the other."""
+    n = compat.copy_network(radial)
+    n.set_snapshots(pd.to_datetime(["2030-01-01", "2030-01-20", "2030-02-01"]))
+    n.loads_t.p_set["town"] = [80.0, 150.0, 200.0]
+    n.snapshot_weightings.iloc[:] = [[400.0] * 3, [300.0] * 3, [100.0] * 3]
+    nodal = pz.clear(n, pz.Nodal())
+    pz.set_zones(n, {"all": n.buses.index})
+    market = pz.clear(n, pz.Unconstrained())
+    results = {"one zone": market, "nodal": nodal}
+    return pz.Comparison(list(results), results, {"one zone": pz.redispatch(market, "system")})
 
 
 @pytest.fixture(scope="package")

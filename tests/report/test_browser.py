@@ -89,6 +89,19 @@ def test_a_comparison_follows_the_choice_of_design_and_hour(shedding, hostile, t
     assert seen["zoom"] == pytest.approx(1.6)
 
 
+def test_each_design_has_its_own_zones_and_its_share_of_congested_time(seasons, tmp_path):
+    seen = browse(
+        pz.write_report(seasons, tmp_path / "report.html"),
+        """
+        choose("#layer", 3);
+        seen.branch = point("branch", 0);
+        seen.zones = [0, 1].map((at) => (choose(".design", at), point("bus", 0)));
+        """,
+    )
+    assert seen["branch"].endswith("At or over the limit: 50 % of the time")
+    assert seen["zones"] == ["hill (all)", "hill (H)"]
+
+
 def test_a_sweep_follows_the_choice_of_scenario(swept, radial, hostile, tmp_path):
     seen = browse(
         pz.write_report(swept, tmp_path / "report.html", network=radial),

@@ -107,12 +107,13 @@ def test_storage_that_bids_its_water_values_reproduces_their_market():
     n.storage_units[["inflow", "state_of_charge_initial"]] = 1.0, 0.0
     n.generators_t.marginal_cost = n.get_switchable_as_dense("Generator", "marginal_cost")
     n.generators_t.marginal_cost.iloc[:3] *= 0.3
-    pz.add_cut(n, "at the pump", 20, {"l3": 1.0}, {"b4": 0.5}, {"b4": 0.2})
+    pz.add_cut(n, "at the pump", 110, {"l3": 1.0}, {"b4": 0.5}, {"b4": 0.2})
     real = pz.clear(n, pz.Nodal())
     typical = pz.typical_hours(n, 8, schedule=real)
     assert not list(couplings(typical))
     bidding = pz.clear(typical, pz.Nodal())
     assert real.operation["StorageUnit-p_store"].max(axis=None) > 1
+    assert real.shadow_prices["Cut"].max(axis=None) > 1
     assert bidding.prices.to_numpy() == pytest.approx(real.prices.to_numpy(), abs=1e-3)
     plants = n.generators.index[n.generators["marginal_cost_quadratic"] > 0]
     assert bidding.dispatch[plants].to_numpy() == pytest.approx(real.dispatch[plants], abs=0.02)

@@ -78,7 +78,7 @@ def price_duration(
     volumes = [r.total(r.by_zone(r.electricity))[r.zonal_prices.columns] for r in markets.values()]
     known = pd.concat(volumes).groupby(level=0).max()
     if zones is None:
-        chosen = sorted(known.nlargest(_MOST_PANELS).index)
+        chosen = sorted(known[known.gt(0) | known.le(0).all()].nlargest(_MOST_PANELS).index)
     else:
         chosen = [zones] if isinstance(zones, str) else list(zones)
         require_known(chosen or [""], known.index, "zone", "price_duration")

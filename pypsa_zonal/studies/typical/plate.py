@@ -98,15 +98,23 @@ def _merge_plants(n: Network, names: pd.Index) -> None:
 def _merge_storage(n: Network) -> pd.Series:
     """Merge the units that differ in size only."""
     units, data = active(n, "StorageUnit"), n.c.storage_units
-    own = units.index.isin([name for table in data.dynamic.values() for name in table])
-    own |= units.filter(regex="^(p|state).*_set$").notna().any(axis=1) | ~np.isfinite(units["p_nom"])
+    series = {name: table for name, table in data.dynamic.items() if not table.empty}
+    own = units.index.isin([unit for k in series if k not in _PER_UNIT for unit in series[k]])
+    own |= units.filter(regex="^(p|state).*_set$").notna().any(axis=1) | ~np.isfinite(
+        units["p_nom"]
+    )
     own |= (units[["inflow", "marginal_cost_quadratic"]] != 0).any(axis=1) | (units["p_nom"] == 0)
     start = (units["state_of_charge_initial"] / units["p_nom"]).fillna(0.0).round(9)
-    into = _first_of(units[_PER_UNIT].assign(start=start, own=units.index.where(own, "")))
+    shapes = {f"hourly {k}": _as_bytes(table) for k, table in series.items()}
+    into = _first_of(units[_PER_UNIT].assign(start=start, own=units.index.where(own, ""), **shapes))
     sizes = units[["p_nom", "state_of_charge_initial"]].groupby(into).sum()
     data.static.loc[sizes.index, sizes.columns] = sizes
     n.remove("StorageUnit", units.index.difference(sizes.index))
     return into
+
+
+def _as_bytes(table: pd.DataFrame) -> pd.Series:
+    return pd.Series([own.to_numpy().tobytes() for _, own in table.items()], table.columns, object)
 
 
 def _first_of(keys: pd.DataFrame) -> pd.Series:

@@ -160,7 +160,7 @@ def _improved(
 def _nodal(inputs: Network, hours: list[Hour]) -> Result:
     if any(couplings(inputs)):
         # With storage held fast, an hour's duals need not be prices at which it would so operate.
-        return Nodal().clear(inputs, Settings())
+        return Nodal(remedies=False).clear(inputs, Settings())
     solution = joined(inputs, [hour.labelled(hour.nodal.x, hour.nodal.duals) for hour in hours])
     return Nodal().read(inputs, solution, Settings())
 
