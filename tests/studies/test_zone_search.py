@@ -9,8 +9,8 @@ from scipy.cluster import hierarchy
 from typer.testing import CliRunner
 
 import pypsa_zonal as pz
-from pypsa_zonal.cli.app import build_app
 from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.cli.app import build_app
 from pypsa_zonal.designs.optimal_zonal.hours import read_hours
 from pypsa_zonal.inputs.preparation import prepare
 from pypsa_zonal.io.tables.readers import read_zones
