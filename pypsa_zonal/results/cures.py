@@ -44,10 +44,8 @@ class Room:
                 levels[component] = outcome.flows[own].set_axis(names, axis=1)
             else:
                 parts = (values(n, outcome.operation, v)[names] * w for v, w in variables.items())
-                levels[component], bids[component] = (
-                    sum(parts),
-                    hourly(n, component, "marginal_cost", names),
-                )
+                levels[component] = sum(parts)
+                bids[component] = hourly(n, component, "marginal_cost", names)
         self.levels = by_component(levels).to_numpy(float)
         turning = np.arange(len(controls.index)) < len(controls.shifters.names)
         low, high = (end.to_numpy(float) - self.levels * ~turning for end in controls.bounds(n))
@@ -93,6 +91,9 @@ class Cures:
             sign = 1.0 - 2 * side
             spare = limits[branch] - sign * before[branch]
             moves = self._least(hour, (effects[:, branch] * sign).T, spare, able)
+        if not self.controls.taps:
+            # Without taps, a limit that is not reached has had no say.
+            sides &= np.array([flows, -flows]) > limits - 100 * _NOTHING
         side, branch = np.nonzero(sides)
         pairs = as_pairs(branch, outage, factors[branch])
         # The sign of a pair's flow is the direction of its limit.
