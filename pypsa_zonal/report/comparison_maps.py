@@ -66,7 +66,7 @@ def comparison_atlas(
         comparison.labels,
         [""],
         [
-            measures.moment(snapshot) + f", for {number(weight)} h" * typical
+            measures.moment(snapshot) + f", for {number(float(weight))} h" * typical
             for snapshot, weight in first.weights.iloc[hours].items()
         ],
         [str(comparison.errors.get(label, "")) for label in comparison.labels],

@@ -107,11 +107,11 @@ def _congestion(found: Mapping[str, Congestion]) -> Iterator[Finding]:
         return
     component, name = branch = worst.index[0]
     hours = worst.iloc[0].xs(congestion.CONGESTED, level=1).dropna()
-    each = in_words(f"{number(own)} under {label}" for label, own in hours.items())
+    each = in_words(f"{number(own)} under {label}" for label, own in hours.astype(float).items())
     yield Finding(
         f"The most congested branch is the {component.lower()} {name} "
         f"({congestion.branch_ends(found)[branch]}).",
-        f"Of {number(first.weights.sum())} hours, it is at or over its limit as cleared in {each}. "
+        f"Of {number(float(first.weights.sum()))} hours, it is at or over its limit as cleared in {each}. "
         f"{congestion.criterion(found)}".strip(),
     )
 

@@ -55,7 +55,7 @@ def seasons(radial):
     n = compat.copy_network(radial)
     n.set_snapshots(pd.to_datetime(["2030-01-01", "2030-01-20", "2030-02-01"]))
     n.loads_t.p_set["town"] = [80.0, 150.0, 200.0]
-    n.snapshot_weightings.iloc[:] = [[400.0] * 3, [300.0] * 3, [100.0] * 3]
+    n.snapshot_weightings = pd.Series([400.0, 300.0, 100.0], n.snapshots)
     nodal = pz.clear(n, pz.Nodal())
     pz.set_zones(n, {"all": n.buses.index})
     market = pz.clear(n, pz.Unconstrained())
