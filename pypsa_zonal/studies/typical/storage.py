@@ -43,15 +43,14 @@ def replace_storage(n: Network, schedule: Result | None) -> pd.Index:
         plate, like = merged_plate(n)
         source, schedule = "a copper plate", clear(plate, Unconstrained(), window="auto")
     _require_fitting(n, schedule, {"StorageUnit": pd.Index(like), "Store": stores})
-    made, roles = [], {}
+    made = []
     for way, bids in _unit_bids(schedule).items() if len(units) else ():
         shares = {name: table[like].set_axis(units, axis=1) for name, table in bids.items()}
         made.append((active(n, "StorageUnit").loc[units], way, shares))
     if len(stores):
         bids = {name: table[stores] for name, table in _store_bids(schedule).items()}
         made.append((active(n, "Store").loc[stores].assign(p_nom=_PLENTY), "store", bids))
-    for assets, way, _ in made:
-        roles |= _roles(n, assets["bus"], way)
+    roles = {k: role for own, way, _ in made for k, role in _roles(n, own["bus"], way).items()}
     for assets, way, bids in made:
         table = assets[["bus", "sign", "p_nom"]].add_suffix(f" {way}", axis=0)
         add_generators(n, table.assign(carrier=CARRIER, bid=table.index))
