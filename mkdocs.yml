@@ -68,6 +68,7 @@ nav:
       - saving.md
   - Studies:
       - storage.md
+      - typical-hours.md
       - sweeps.md
       - zone-search.md
       - studies.md

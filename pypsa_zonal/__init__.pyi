@@ -76,6 +76,7 @@ from .studies.security import (
 from .studies.study import Study as Study, open_study as open_study
 from .studies.sweeping.folder import open_sweep as open_sweep
 from .studies.sweeping.running import sweep as sweep
+from .studies.typical.run import typical_hours as typical_hours
 from .studies.zone_search.findings import ZoneSearch as ZoneSearch
 from .studies.zone_search.run import find_zones as find_zones
 

@@ -122,6 +122,9 @@ class NetworkOptions:
             "A snapshot, its position from 0, or positions FROM..TO. Repeat for more.", "WHICH"
         ),
     ] = None
+    typical_hours: Annotated[
+        int | None, _option("Reduce the snapshots to this many weighted ones.", "COUNT")
+    ] = None
     encoding: Annotated[str | None, _option("A code page, such as cp1250.", "NAME", _FORMAT)] = None
     decimal: Annotated[str | None, _option("The decimal mark: . or ,", "MARK", _FORMAT)] = None
     dates: Annotated[str | None, _option("day-first or month-first.", "ORDER", _FORMAT)] = None

@@ -33,6 +33,7 @@ from pypsa_zonal.studies.comparison import Comparison
 from pypsa_zonal.studies.design_text import choose_designs, parse_design
 from pypsa_zonal.studies.grid_ntcs import add_grid_ntcs, add_tie_ntcs
 from pypsa_zonal.studies.study_file import Settings, is_ntc_rule, read_settings
+from pypsa_zonal.studies.typical.run import typical_hours
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +146,9 @@ def _narrow(n: Network, settings: Settings, faults: Faults) -> Network:
         with faults.collecting():
             chosen = [found for text in settings["snapshots"] for found in _snapshots(n, text)]
             n = cut_to(n, chosen)
+    if "typical_hours" in settings:
+        with faults.collecting():
+            n = typical_hours(n, settings["typical_hours"])
     if is_ntc_rule(rule := settings.get("ntcs", "")):
         with faults.collecting(f"The NTCs {rule!r}"):
             if rule == "grid":

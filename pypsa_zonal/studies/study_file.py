@@ -32,6 +32,7 @@ _KEYS: dict[str, Any] = {
     "version": _WHOLE,
     **dict.fromkeys(_FILES, _TEXT),
     **dict.fromkeys(("designs", "snapshots", "relax", "orders"), _TEXTS),
+    "typical_hours": _WHOLE,
     "price_cap": _NUMBER,
     "currency": _TEXT,
     "capacities": _TEXT,

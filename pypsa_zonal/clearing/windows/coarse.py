@@ -28,7 +28,7 @@ def coarse_network(inputs: Network, block: int, count: int) -> tuple[Network, np
     """
     total, features = len(inputs.snapshots), _features(inputs)
     blocks = np.split(np.arange(total), np.arange(block, total, block))
-    grouped = [_groups(hours, features, count) for hours in blocks]
+    grouped = [halved_groups(hours, features, count) for hours in blocks]
     groups, ends = (
         [group for own in grouped for group in own],
         np.cumsum([len(own) for own in grouped]) - 1,
@@ -60,7 +60,7 @@ def coarse_network(inputs: Network, block: int, count: int) -> tuple[Network, np
                 n.components[component.name].dynamic[attribute] = pd.DataFrame(
                     coarse, n.snapshots, frame.columns
                 )
-    _forget_history(n)
+    forget_history(n)
     loosen_orders(n, 0)
     return n, ends
 
@@ -102,7 +102,7 @@ def _features(n: Network) -> np.ndarray:
     return np.c_[short, total, bids * (total.std() or 1.0) / bids.std() if varies else 0 * bids]
 
 
-def _groups(hours: np.ndarray, features: np.ndarray, count: int) -> list[np.ndarray]:
+def halved_groups(hours: np.ndarray, features: np.ndarray, count: int) -> list[np.ndarray]:
     """Halve the most mixed group along its main axis, until there are `count`."""
 
     def centred(group: np.ndarray) -> np.ndarray:
@@ -119,7 +119,8 @@ def _groups(hours: np.ndarray, features: np.ndarray, count: int) -> list[np.ndar
     return sorted(groups, key=lambda group: (features[group, -2:].sum(axis=1).mean(), group[0]))
 
 
-def _forget_history(n: Network) -> None:
+def forget_history(n: Network) -> None:
+    """Take ramps and commitment off a sealed copy."""
     for component in UNITS:
         data = n.components[component]
         committed = data.static.index[data.static["committable"].astype(bool)]

@@ -65,7 +65,7 @@ def command(
         raise pz.InputError(
             "--seed, --start and --reservoirs are for synthetic profiles. Add --synthetic HOURS."
         )
-    if synthetic is not None and source.snapshot:
+    if synthetic is not None and (source.snapshot or source.typical_hours):
         raise pz.InputError("--synthetic makes its own snapshots. Choose them with --start.")
     varied = axes.arguments()
     n = source.open() if synthetic is None else profiles.apply(source.open(), synthetic)

@@ -1,5 +1,6 @@
 """``pypsa-zonal synthesize``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +23,8 @@ def command(
 
     if out.suffix != ".nc":
         raise pz.InputError(f"--out is {out}. Give a file name that ends in .nc.")
-    n = profiles.apply(source.open(), hours)
+    n = profiles.apply(replace(source, typical_hours=None).open(), hours)
+    if source.typical_hours is not None:
+        n = pz.typical_hours(n, source.typical_hours)
     write_network(n, out)
     print_note(f"{out}: {n.name}, {n.snapshots[0]} to {n.snapshots[-1]}.")
