@@ -50,7 +50,8 @@ def split_flows(
     require_result(result, "split_flows", Schedule)
     require_known([convention], _CONVENTIONS, "convention", "split_flows")
     hours = select_snapshots(result.inputs, snapshots)
-    flows, wanted, found = result.flows.loc[hours], result.snapshots.get_indexer(hours), {}
+    flows, wanted = result.flows.loc[hours], result.snapshots.get_indexer(hours)
+    found: dict[int, np.ndarray] = {}
     for opened, own in result.topologies.items():
         if len(own := np.intersect1d(own, wanted)):
             splitter = _CONVENTIONS[convention](result, opened)

@@ -132,11 +132,11 @@ def _amounts(given: Any, owner: str, default: float) -> tuple[tuple[Branch, floa
     if isinstance(given, Mapping | pd.Series):
         pairs = dict(given.items())
     elif isinstance(given, str) or pd.api.types.is_list_like(given):
-        items = [given] if isinstance(given, str) else list(given)
-        sized = [isinstance(item, tuple) and not isinstance(item[-1], str) for item in items]
-        pairs = dict(
-            item if own else (item, default) for item, own in zip(items, sized, strict=True)
-        )
+        items: list[Any] = [given] if isinstance(given, str) else list(given)
+        sized = {
+            item for item in items if isinstance(item, tuple) and not isinstance(item[-1], str)
+        }
+        pairs = dict(item if item in sized else (item, default) for item in items)
     else:
         raise InputError(f"{owner} is {given!r}. Give names, or numbers by name.")
     for name, amount in pairs.items():

@@ -111,8 +111,8 @@ def _congestion(found: Mapping[str, Congestion]) -> Iterator[Finding]:
     yield Finding(
         f"The most congested branch is the {component.lower()} {name} "
         f"({congestion.branch_ends(found)[branch]}).",
-        f"Of {number(float(first.weights.sum()))} hours, it is at or over its limit as cleared in {each}. "
-        f"{congestion.criterion(found)}".strip(),
+        f"Of {number(float(first.weights.sum()))} hours, it is at or over its limit as cleared in "
+        f"{each}. {congestion.criterion(found)}".strip(),
     )
 
 

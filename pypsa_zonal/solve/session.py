@@ -95,7 +95,8 @@ class Session:
     def _by_priority(self, program: Program) -> tuple[Program, Point]:
         if program.priority is None:
             return self._optimum(program)
-        with suppress(NoSolution):
+        # This try is mostly right. Where it has no solution, the solver may fail to prove that.
+        with suppress(NoSolution, SolverError):
             unused = np.where(program.priority > 0, program.lower, program.upper)
             return self._optimum(replace(program, upper=unused))
         first, point = self._optimum(replace(program, cost=program.priority, quadratic=None))

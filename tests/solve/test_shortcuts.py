@@ -6,6 +6,7 @@ from pytest import approx
 
 import pypsa_zonal as pz
 from pypsa_zonal.solve import highs, hinges, sifting
+from pypsa_zonal.solve.session import Session
 from support import plain_optimum, random_network
 
 
@@ -52,3 +53,17 @@ def test_a_conflict_is_still_explained():
     n.storage_units_t.state_of_charge_set["pump"] = [0, 240, 0, 240]
     with pytest.raises(pz.InfeasibleError, match="StorageUnit 'pump'"):
         pz.clear(n, pz.Nodal())
+
+
+def test_a_failed_try_without_countertrade_ends_nothing(monkeypatch):
+    market = pz.clear(random_network(6, 1), pz.NTCZonal())
+    expected, optimum, tries = pz.redispatch(market, "countertrade"), Session._optimum, []
+
+    def failing_once(self, program):
+        tries.append(program)
+        if len(tries) == 1:
+            raise pz.SolverError("HiGHS stopped: not set.")
+        return optimum(self, program)
+
+    monkeypatch.setattr(Session, "_optimum", failing_once)
+    assert_allclose(pz.redispatch(market, "countertrade").dispatch, expected.dispatch, atol=1e-6)

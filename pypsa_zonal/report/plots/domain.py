@@ -49,7 +49,7 @@ def domain(
     market cleared it. `snapshot` is the first by default.
     """
     found = choosing.markets(results).items()
-    markets = {label: r for label, r in found if isinstance(r.design, FlowBased)}
+    markets = {label: r for label, r in found if isinstance(r.spot, FlowBased)}
     if not markets:
         raise InputError("There is no domain to draw. Give a result of FlowBased.")
     chosen = choosing.shared_snapshots(markets, snapshot)
@@ -113,7 +113,7 @@ def _other_limits(
 ) -> dict[str, list[float]]:
     """Return the slopes and the room of allocation constraints and of the links' ratings."""
     found = {}
-    for (zone, way), mw in r.design.position_limits(r.inputs).iloc[hour].items():
+    for (zone, way), mw in r.spot.position_limits(r.inputs).iloc[hour].items():
         sign = 1.0 if way == "export" else -1.0
         slopes = [sign * ((zone == one) - (zone == other)) for one, other in borders]
         found[f"{zone} {way}"] = [*slopes, mw - sign * r.net_positions[zone].iloc[hour]]
