@@ -91,6 +91,12 @@ def test_every_design_and_any_details(small, reopened):
         pz.Unconstrained(losses=pz.LossAdjustment({"0": 1.5})),
         pz.Nodal(pz.Security(["0-1", ("Line", "0-2")], 1.2), losses=losses),
         pz.NTCZonal(),
+        pz.RedispatchMarket(
+            pz.NTCZonal(),
+            ["coal"],
+            security=pz.Security(fast_units={("Generator", "a"): 5}, pickup=["b"]),
+            remedies=pz.Remedies(["pst"], switching=[("Line", "0-1")]),
+        ),
         pz.Hybrid(["P"], "net"),
         pz.OptimalZonal("rationing", gap=0.01),
         pz.AreaFlow(areas=small.zones, reactances={("P", "D"): 2.0}),
