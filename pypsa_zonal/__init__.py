@@ -16,6 +16,13 @@ def __getattr__(name: str) -> object:
     found = _load(name)
     if not isinstance(found, types.FunctionType):
         return found
+    # From lazy-loader 0.6 on, `_load` has just stored the bare function under this name.
+    globals()[name] = public = _guarded(name, found)
+    return public
+
+
+@functools.cache
+def _guarded(name: str, found: types.FunctionType) -> object:
     from pypsa_zonal.compat.threads import keeping_warning_filters
 
     @functools.wraps(found)
@@ -25,4 +32,4 @@ def __getattr__(name: str) -> object:
 
     # Pickle finds a function by these.
     public.__module__, public.__qualname__ = __name__, name
-    return globals().setdefault(name, public)
+    return public

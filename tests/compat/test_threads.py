@@ -62,3 +62,8 @@ def test_threads_clear_save_and_open_and_leave_the_process_as_it_was(tmp_path, r
 
 def test_public_functions_can_be_sent_to_other_processes():
     assert pickle.loads(pickle.dumps(pz.clear)) is pz.clear
+
+
+def test_public_functions_keep_their_guard_when_they_are_looked_up_again():
+    assert pz.clear is pz.clear
+    assert pz.clear.__wrapped__.__module__ == "pypsa_zonal.clearing.run"
