@@ -31,6 +31,7 @@ MONTHLY = pd.DataFrame(
     pd.date_range("2016-01-01", periods=12, freq="MS"),
 )
 FUEL_PRICES = MONTHLY / MONTHLY.mean() * yearly_prices(2016)[MONTHLY.columns]
+PRINTED = np.array([0, 1, 5, 25, 50, 75, 95, 99, 100])  # % of the hours
 
 
 def german_prices(n: Network) -> pd.Series:
@@ -52,9 +53,15 @@ def scores(model: pd.Series, real: pd.Series) -> pd.Series:
     return pd.Series(figures)
 
 
-def duration_curve(prices: pd.DataFrame, percent: np.ndarray) -> pd.DataFrame:
+def duration_curve(prices: pd.DataFrame, percent: np.ndarray = PRINTED) -> pd.DataFrame:
     """Return the price that is exceeded in each percentage of the hours."""
     return prices.quantile(1 - percent / 100).set_axis(pd.Index(percent, name="% of hours"))
+
+
+def plot_duration_curve(prices: pd.DataFrame, file: Path) -> None:
+    """Draw the whole curve into a file."""
+    axes = duration_curve(prices, np.linspace(0, 100, 1001)).plot(ylabel="EUR/MWh", grid=True)
+    axes.figure.savefig(file)
 
 
 def main() -> None:
@@ -80,11 +87,10 @@ def main() -> None:
     real = real["DE"].set_axis(pd.to_datetime(real.index, utc=True).tz_convert(None))
     prices = pd.DataFrame({"model": model, "real": real}).dropna()
     print(scores(prices["model"], prices["real"]).to_string(float_format="{:.3f}".format))
-    curve = duration_curve(prices, np.array([0, 1, 5, 25, 50, 75, 95, 99, 100]))
+    curve = duration_curve(prices)
     print(f"\nDuration curve, EUR/MWh\n{curve.to_string(float_format='{:.1f}'.format)}")
     if options.plot:
-        axes = duration_curve(prices, np.linspace(0, 100, 1001)).plot(ylabel="EUR/MWh", grid=True)
-        axes.figure.savefig(options.plot)
+        plot_duration_curve(prices, options.plot)
 
 
 if __name__ == "__main__":

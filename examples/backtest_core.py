@@ -12,9 +12,8 @@ ENTSO-E's and JAO's, as two public repositories keep them:
 import argparse
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from backtest_2016 import duration_curve, scores
+from backtest_2016 import duration_curve, plot_duration_curve, scores
 from pypsa import Network
 
 import pypsa_zonal as pz
@@ -181,11 +180,10 @@ def main() -> None:
     }
     print(pd.DataFrame(table).to_string(float_format="{:.2f}".format))
     german = pd.DataFrame({"real": real["DE"], "model": model["DE"], "gas plant": gas})
-    curve = duration_curve(german, np.array([0, 1, 5, 25, 50, 75, 95, 99, 100]))
+    curve = duration_curve(german)
     print(f"\nGermany's duration curve, EUR/MWh\n{curve.T.to_string(float_format='{:.0f}'.format)}")
     if options.plot:
-        axes = duration_curve(german, np.linspace(0, 100, 1001)).plot(ylabel="EUR/MWh", grid=True)
-        axes.figure.savefig(options.plot)
+        plot_duration_curve(german, options.plot)
 
 
 if __name__ == "__main__":
