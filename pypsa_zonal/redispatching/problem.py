@@ -39,7 +39,7 @@ from pypsa_zonal.market.components import UNITS, active, names_of
 from pypsa_zonal.market.cuts import Cut, cut_limits
 from pypsa_zonal.market.store import pack_limit, price_cap
 from pypsa_zonal.redispatching.markups import Markups
-from pypsa_zonal.redispatching.terms import Terms
+from pypsa_zonal.redispatching.terms import Scope, Terms
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 
@@ -94,6 +94,10 @@ class Problem:
     holds_blocks: bool = True
     priced: bool = False
     traded: pd.DataFrame | None = None
+
+    def in_scope(self, scope: Scope) -> "Problem":
+        """Return the same problem under another scope."""
+        return replace(self, terms=replace(self.terms, scope=scope))
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         define_load_shedding(n, snapshots, self.terms.shed_cost)

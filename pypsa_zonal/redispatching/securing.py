@@ -17,7 +17,6 @@ from pypsa_zonal.grid.outage_factors import distinct, joined, keys
 from pypsa_zonal.grid.outages import labels
 from pypsa_zonal.grid.remedies import as_remedies
 from pypsa_zonal.redispatching.problem import Problem
-from pypsa_zonal.redispatching.terms import Scope
 from pypsa_zonal.results.acting import turns
 from pypsa_zonal.results.after_outages import AfterOutages
 from pypsa_zonal.results.breaches import warn_of_breaches
@@ -56,7 +55,7 @@ def redispatch_securely(problem: Problem, settings: Settings, solve: Solve) -> R
     if security.penalty is not None and problem.terms.scope == "countertrade":
         # Net positions come before any cost, and so before a penalty. Lest a limit be broken only
         # to keep them, a redispatch of the whole system says which breaches are worth their price.
-        free, held = secured(_in_scope(problem, "system"), toolbox, held)
+        free, held = secured(problem.in_scope("system"), toolbox, held)
         toolbox = replace(toolbox, excess=_excess(AfterOutages(free, security), held))
     done = secured(problem, toolbox, held)[0]
     if not weighed:
@@ -89,20 +88,16 @@ def _remedied(
         best = solved(replace(problem, always=True), relaxed)
         # Less countertrade may cost more, and then is no bound.
         if _countertrade(best) < _countertrade(done) - OVERLOAD_TOLERANCE:
-            best = solved(replace(_in_scope(problem, "system"), always=True), relaxed)
+            best = solved(replace(problem.in_scope("system"), always=True), relaxed)
         spared = problem.terms.curtail_cost * (done.curtailed - best.curtailed).sum(axis=1)
         rates = best.ledger.welfare - done.ledger.welfare + breach_rates(done)["breach_penalty"]
         return done.total(rates + spared)
 
     # The closed grid may not keep net positions that an opening would.
-    loose = _in_scope(problem, "countertrade") if problem.terms.scope == "zone" else problem
+    loose = problem.in_scope("countertrade") if problem.terms.scope == "zone" else problem
     priced = partial(solved, replace(loose, priced=True))
     inputs = problem.market.inputs
     return solve_with_remedies(inputs, toolbox, held, partial(solved, problem), priced, gap)
-
-
-def _in_scope(problem: Problem, scope: Scope) -> Problem:
-    return replace(problem, terms=replace(problem.terms, scope=scope))
 
 
 def _countertrade(done: Redispatch) -> float:

@@ -55,7 +55,7 @@ def _priced(problem: Problem, settings: Settings) -> Redispatch:
     if problem.terms.scope != "countertrade" or not done.countertrade.any(axis=None):
         return done
     # The duals of the least countertrade are no such prices; those at its net positions are.
-    held = replace(problem, terms=replace(problem.terms, scope="zone"), traded=done.flows)
+    held = replace(problem.in_scope("zone"), traded=done.flows)
     return replace(_serving_load(held, settings), info=done.info)
 
 
