@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_zonal.datasets.recipe.generators import set_values
 from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.datasets.recipe.static_model.workbook import PERIODS
-from pypsa_zonal.market.components import set_hourly
 
 MONTHS = [f"month {number}" for number in range(1, 13)]
 
@@ -49,7 +49,4 @@ def set_ratings(
     shares = usable * ratings.div(highest, axis=0)
     static["s_nom"], static["s_max_pu"] = highest, shares.mean(axis=1).where(watched, np.inf)
     if isinstance(n.snapshots, pd.DatetimeIndex):
-        hourly = shares[watched].T.iloc[n.snapshots.month - 1].set_axis(n.snapshots)
-        static.loc[hourly.columns, "s_max_pu"] = hourly.mean()
-        if (varies := (hourly != hourly.iloc[0]).any()).any():
-            set_hourly(n, component, "s_max_pu", hourly.loc[:, varies])
+        set_values(n, component, "s_max_pu", shares[watched].T.iloc[n.snapshots.month - 1])
