@@ -56,9 +56,19 @@ def fleet(
     return _merged(with_capacity(plants, stated, n, load_shares, recipe), recipe)
 
 
-def _read(folder: Path, recipe: Recipe) -> pd.DataFrame:
+def plant_list(folder: Path) -> pd.DataFrame:
+    """Read the plants of all countries and years."""
     plants = pd.read_csv(folder / "plants" / "powerplants.csv")
-    plants = plants.rename(columns={"lon": "x", "lat": "y", "Capacity": "p_nom", "Name": "plant"})
+    return plants.rename(columns={"lon": "x", "lat": "y", "Capacity": "p_nom", "Name": "plant"})
+
+
+def is_running(plants: pd.DataFrame, year: int) -> pd.Series:
+    """Say which plants are in service at the end of a year. A missing date rules none out."""
+    return ~(plants["DateIn"] > year) & ~(plants["DateOut"] <= year)
+
+
+def _read(folder: Path, recipe: Recipe) -> pd.DataFrame:
+    plants = plant_list(folder)
     codes = {name: code for code, name in recipe.countries["name"].items()}
     plants = plants.assign(country=plants["Country"].map(codes)).dropna(subset="country")
     kinds = zip(plants["Fueltype"], plants["Technology"], strict=True)
@@ -78,7 +88,7 @@ def _reprieved(plants: pd.DataFrame, stated: dict[Cells, float], recipe: Recipe)
 
 
 def _in_service(plants: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
-    running = ~(plants["DateIn"] > recipe.year) & ~(plants["DateOut"] <= recipe.year)
+    running = is_running(plants, recipe.year)
     capacity = plants["p_nom"].where(running, 0.0)
     recipe.note("dropped", f"{(~running).sum()} plants not in service at the end of {recipe.year}.")
     if recipe.year > (known := recipe.common["plants"]["known_until"]):

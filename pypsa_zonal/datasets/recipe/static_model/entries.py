@@ -7,6 +7,7 @@ import pypsa
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.geography import nearest
+from pypsa_zonal.datasets.recipe.plants import is_running, plant_list
 from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.datasets.recipe.topology import line_capacity
 from pypsa_zonal.errors import InputError, listing
@@ -43,16 +44,14 @@ def shift_keys(buses: pd.DataFrame, folder: Path, recipe: Recipe) -> pd.Series:
 
     A plant counts at the top level of the nearest substation. Without plants, all count alike.
     """
-    plants = pd.read_csv(folder / "plants" / "powerplants.csv")
-    plants = plants.rename(columns={"lon": "x", "lat": "y"}).dropna(subset=["x", "y"])
-    running = ~(plants["DateIn"] > recipe.year) & ~(plants["DateOut"] <= recipe.year)
-    plants = plants[running & ~plants["Fueltype"].isin(["Wind", "Solar"])]
+    plants = plant_list(folder).dropna(subset=["x", "y"])
+    plants = plants[is_running(plants, recipe.year) & ~plants["Fueltype"].isin(["Wind", "Solar"])]
     top = buses.sort_values("v_nom", ascending=False, kind="stable").drop_duplicates("station")
     keys = pd.Series(0.0, buses.index)
     for zone, country in RULES["neighbours"].items():
         own, among = plants[plants["Country"] == country], top[top["zone"] == zone]
         if len(own) and len(among):
-            mw = own["Capacity"].groupby(nearest(own, among)[1][:, 0]).sum()
+            mw = own["p_nom"].groupby(nearest(own, among)[1][:, 0]).sum()
             keys[mw.index] = mw / mw.sum()
         elif len(among):
             keys[among.index] = 1 / len(among)
