@@ -38,8 +38,10 @@ def entry_shares(n: pypsa.Network, zone: str, neighbour: str) -> pd.Series:
     ties = crossings().loc[[(zone, neighbour)]]
     stations = substations(n).query("zone == @zone").set_index("high")
     hub, parts = line_capacity(n)[stations.index].idxmax(), []
-    for mw, near in zip(ties["mw"], nearest(ties, stations, MOST_STATIONS)[1], strict=True):
-        room = USABLE * _most_flow(n, near, hub)
+    candidates = nearest(ties, stations, MOST_STATIONS)[1]
+    usable = USABLE * _most_flow(n, np.unique(candidates), hub)
+    for mw, near in zip(ties["mw"], candidates, strict=True):
+        room = usable[near]
         taken = room[room.cumsum().shift(fill_value=0.0) < mw]
         parts.append(mw * taken / taken.sum())
     by_bus = pd.concat(parts).groupby(level=0).sum()
