@@ -16,10 +16,11 @@ from pypsa import Network
 from scipy.stats import ttest_rel
 
 import pypsa_zonal as pz
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 
 WIND = {"21 % wind": 0.21, "50 % wind": 0.50}
 DESIGNS = {"zonal": pz.NTCZonal(), "hybrid": pz.Hybrid(nodal=["PL"]), "nodal": pz.Nodal()}
-RATING = 0.8  # the usable share of a line's rating, in the paper and in our grids
+YEAR = 2011
 # The paper's Table A1.
 LOAD = {"CZ": 8636, "DE": 64421, "PL": 19499, "SK": 3692}
 REFERENCE_PRICE = {"CZ": 57.01, "DE": 62.01, "PL": 48.68, "SK": 57.01}
@@ -30,7 +31,7 @@ Case = tuple[str, str]  # wind and design
 def detailed_grid(source: str | None, workbook: str | None = None) -> Network:
     """Build the paper's hour with the plants and fuel prices of 2011."""
     load = pd.DataFrame(LOAD, ["high load"])
-    n = pz.build("cee", year=2011, source=source, grid=workbook, load=load)
+    n = pz.build("cee", year=YEAR, source=source, grid=workbook, load=load)
     n.remove("StorageUnit", n.storage_units.index)  # one hour has nothing to shift energy to
     pz.make_elastic(n, elasticity=-0.25, reference_price=REFERENCE_PRICE)
     return n
@@ -131,8 +132,8 @@ def main() -> None:
     n = detailed_grid(options.source, options.grid) if is_built else pz.load("cee")
     if not options.shifters:  # the paper's grid has none
         n.transformers[["phase_shift_min", "phase_shift_max"]] = 0.0
-    if options.rating is not None:
-        n.lines["s_max_pu"] *= options.rating / RATING
+    if options.rating is not None:  # the bundled grid has the recipe's share too
+        n.lines["s_max_pu"] *= options.rating / Recipe.read("cee", YEAR).region["usable_rating"]
     outside = set(n.buses.zone) - set(LOAD)  # zones with wires only
     for title, table in tables(n).items():
         table = table[~table.index.isin(outside)]
