@@ -5,10 +5,14 @@ made N-1 secure, and scaled to a year. Nothing is fitted to the list. WORKBOOK i
 Core Static Grid Model; FBMC and PRICEFM are as for backtest_core.py.
 
     python examples/backtest_redispatch.py WORKBOOK FBMC PRICEFM [--source DIR] [--hours 168]
+    python examples/backtest_redispatch.py WORKBOOK FBMC PRICEFM --out core.nc
+
+The second command runs no test. It writes the network of all hours, for studies of your own.
 """
 
 import argparse
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +21,10 @@ from backtest_core import YEAR, in_utc, inputs
 from pypsa import Network
 
 import pypsa_zonal as pz
+from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.grid.physics import Grid
 
 HOURS_A_YEAR = 8760
-RATING = 0.8  # the share of a rating that the recipe uses, in place of N-1
 PENALTY = 1000  # EUR/MWh for a limit that no redispatch holds after an outage
 BANDS = {"south": 50.5, "middle": 52.0, "north": 90.0}  # and the latitudes at which they end
 #: The borders of the region over which other Core zones' net positions are taken to arrive.
@@ -62,11 +66,11 @@ def market(n: Network, positions: pd.DataFrame) -> pz.Result:
 
 
 def at_full_ratings(n: Network) -> Network:
-    """Return a copy without the margin that stands in for N-1."""
-    n = n.copy()
+    """Return a copy without the margin that stands in for N-1 in the recipe."""
+    n, usable = n.copy(), Recipe.read("cee", YEAR).region["usable_rating"]
     for branches in (n.components["Line"], n.components["Transformer"]):
-        branches.static["s_max_pu"] /= RATING
-        branches.dynamic["s_max_pu"] /= RATING
+        branches.static["s_max_pu"] /= usable
+        branches.dynamic["s_max_pu"] /= usable
     return n
 
 
@@ -124,7 +128,7 @@ def volumes(n: Network, positions: pd.DataFrame) -> pd.DataFrame:
         secure = pz.redispatch(market(full, positions), "countertrade", security=german_outages(n))
     figures = {
         "N-1": moved(secure),
-        "80 % of the ratings": moved(pz.redispatch(plain, "countertrade")),
+        "with a margin instead": moved(pz.redispatch(plain, "countertrade")),
         "one cut": one_cut(plain),
     }
     return pd.DataFrame(figures).reindex(figures["N-1"].index)
@@ -137,15 +141,24 @@ def main() -> None:
     for name in ("workbook", "fbmc", "pricefm"):
         parser.add_argument(name, nargs="?", type=Path)
     parser.add_argument("--source", help="a folder with the source files, instead of a download")
-    parser.add_argument("--hours", type=int, default=168, help="the size of the sample")
+    task = parser.add_mutually_exclusive_group()
+    task.add_argument("--hours", type=int, default=168, help="the size of the sample")
+    task.add_argument("--out", type=Path, help="only write the network of all hours to this file")
     options = parser.parse_args()
     if options.pricefm is None:
         parser.print_help()  # neither the grid nor the hourly tables are ours to ship
         return
 
     tables, positions = year_tables(options.fbmc, options.pricefm)
+    build = partial(pz.build, "cee", year=YEAR, grid=options.workbook, source=options.source)
+    if options.out:
+        options.out.parent.mkdir(parents=True, exist_ok=True)
+        build(**tables).export_to_netcdf(options.out)
+        print(f"Wrote {len(positions)} hours to {options.out}. Do not redistribute it.")
+        return
+
     tables["load"] = tables["load"].loc[sample(tables["load"].index, options.hours)]
-    n = pz.build("cee", year=YEAR, grid=options.workbook, source=options.source, **tables)
+    n = build(**tables)
     print(f"TWh a year, from {len(n.snapshots)} hours")
     print(volumes(n, positions).to_string(float_format="{:.1f}".format, na_rep=""))
 

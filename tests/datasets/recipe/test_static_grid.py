@@ -135,6 +135,27 @@ def test_the_example_s_ptdfs_after_an_outage_are_those_of_the_grid_without_the_l
     assert (found - found.mean()).to_dict() == pytest.approx((wanted - wanted.mean()).to_dict())
 
 
+def test_full_ratings_undo_the_margin_of_the_recipe_and_of_the_bundled_grid(n, example):
+    at_full_ratings = example("backtest_redispatch").at_full_ratings
+    shares = at_full_ratings(n).get_switchable_as_dense("Line", "s_max_pu")
+    assert shares["POZNAN - WROCLAW"].to_list() == pytest.approx([1.0, 0.75])
+    assert shares["Leipzig - Nürnberg"].to_list() == pytest.approx([1.0, 1.0])
+    assert n.lines_t.s_max_pu["POZNAN - WROCLAW"].max() == pytest.approx(0.8)
+    assert at_full_ratings(pz.load("cee")).lines.s_max_pu.to_numpy() == pytest.approx(1.0)
+
+
+def test_the_back_test_writes_the_network_of_all_hours(n, example, sources, tmp_path, monkeypatch):
+    study, out = example("backtest_redispatch"), tmp_path / "new" / "core.nc"
+    monkeypatch.setattr(study, "year_tables", lambda *_: ({"load": LOAD, "exchanges": TRADE}, LOAD))
+    words = [write(tmp_path / "model.xlsx"), "FBMC", "PriceFM", "--source", sources, "--out", out]
+    monkeypatch.setattr("sys.argv", ["backtest_redispatch.py", *map(str, words)])
+    study.main()
+    written = pz.load(out)
+    assert written.snapshots.equals(n.snapshots)
+    prices = (pz.clear(own, pz.NTCZonal()).zonal_prices[LOAD.columns] for own in (written, n))
+    pd.testing.assert_frame_equal(*prices)
+
+
 def test_the_back_test_holds_net_positions_and_scales_to_a_year(n, example):
     study = example("backtest_redispatch")
     year = pd.date_range("2023-01-01", periods=8760, freq="h")
