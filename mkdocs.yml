@@ -45,10 +45,7 @@ nav:
       - detailed-grids.md
       - core-grid.md
   - Designs:
-      - designs/unconstrained.md
-      - designs/nodal.md
-      - designs/ntc.md
-      - designs/hybrid.md
+      - designs/basic.md
       - designs/optimal-zonal.md
       - designs/area-flow.md
       - designs/flow-based.md
