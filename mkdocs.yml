@@ -57,7 +57,6 @@ nav:
       - comparing.md
       - security.md
       - remedial-actions.md
-      - redispatch-market.md
       - ac-check.md
       - losses.md
       - pictures.md
@@ -77,7 +76,6 @@ nav:
       - economics/trades.md
       - economics/loop-flows.md
       - economics/harmful-lines.md
-      - economics/counter-purchases.md
       - economics/zonal-procedure.md
       - economics/zone-prices.md
       - economics/curve-fit.md
