@@ -72,15 +72,9 @@ nav:
   - Economics:
       - economics/index.md
       - economics/prices.md
-      - economics/rights.md
-      - economics/trades.md
-      - economics/loop-flows.md
-      - economics/harmful-lines.md
-      - economics/zonal-procedure.md
-      - economics/zone-prices.md
-      - economics/curve-fit.md
-      - economics/market-power.md
-      - economics/tariff.md
+      - economics/flows.md
+      - economics/zones.md
+      - economics/trading.md
   - Reference:
       - api.md
       - commands.md
