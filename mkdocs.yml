@@ -61,7 +61,6 @@ nav:
       - losses.md
       - pictures.md
       - solvers.md
-      - saving.md
   - Studies:
       - storage.md
       - typical-hours.md
