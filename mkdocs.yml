@@ -41,7 +41,7 @@ nav:
       - orders.md
       - input-formats.md
       - networks.md
-      - operators-files.md
+      - grid-files.md
       - detailed-grids.md
       - core-grid.md
   - Designs:
