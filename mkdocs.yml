@@ -36,48 +36,51 @@ nav:
       - tutorial.md
       - your-network.md
       - pypsa-eur.md
-  - Data:
-      - market-data.md
-      - orders.md
-      - input-formats.md
+  - Grids:
       - networks.md
       - grid-files.md
       - detailed-grids.md
       - core-grid.md
+  - Market data:
+      - market-data.md
+      - input-formats.md
+      - orders.md
   - Designs:
       - designs/basic.md
+      - designs/flow-based.md
       - designs/optimal-zonal.md
       - designs/area-flow.md
-      - designs/flow-based.md
       - designs/ac.md
-  - After the market:
-      - results.md
       - commitment.md
+      - losses.md
+  - After the market:
       - redispatch.md
-      - comparing.md
       - security.md
       - remedial-actions.md
       - ac-check.md
-      - losses.md
+  - Results:
+      - results.md
+      - comparing.md
       - pictures.md
-      - solvers.md
-  - Studies:
+  - Larger studies:
       - storage.md
       - typical-hours.md
       - sweeps.md
       - zone-search.md
-      - studies.md
-      - back-tests.md
+      - solvers.md
   - Economics:
       - economics/index.md
       - economics/prices.md
       - economics/flows.md
       - economics/zones.md
       - economics/trading.md
+  - Evidence:
+      - validation.md
+      - studies.md
+      - back-tests.md
+      - performance.md
   - Reference:
       - api.md
       - commands.md
-      - validation.md
-      - performance.md
       - limits.md
       - architecture.md
