@@ -12,11 +12,12 @@ from pypsa import Network
 from pypsa_zonal.compat.threads import keeping_warning_filters, shared
 
 
-def copy_network(n: Network, snapshots: pd.Index | None = None) -> Network:
+def copy_network(n: Network, snapshots: pd.Index | None = None, sharing: bool = False) -> Network:
     """Copy a network, or some of its snapshots, without its optimisation model.
 
     ``n.copy()`` raises after a solve, and with a selection it adds every component anew,
-    which takes thirty times as long.
+    which takes thirty times as long. With `sharing`, both have the same hourly tables, which may
+    then be replaced but not changed.
     """
     # deepcopy uses what its memo holds for an object in place of a copy of it.
     stand_ins: dict[int, object] = {}
@@ -33,6 +34,8 @@ def copy_network(n: Network, snapshots: pd.Index | None = None) -> Network:
         for component in n.components.values():
             for frame in component.dynamic.values():
                 stand_ins[id(frame)] = frame.reindex(index)
+    elif sharing:
+        stand_ins |= {id(own): own for c in n.components.values() for own in c.dynamic.values()}
     return copy.deepcopy(n, stand_ins)
 
 

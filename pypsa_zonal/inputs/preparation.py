@@ -55,7 +55,8 @@ def part_of(inputs: Network, snapshots: pd.Index | None = None) -> Network:
 
 def with_angles(inputs: Network, angles: pd.DataFrame) -> Network:
     """Return a copy of prepared inputs in which some transformers have other phase shifts."""
-    n = part_of(inputs)
+    hourly_roles(inputs)
+    n = seal(compat.copy_network(inputs, sharing=True), like=inputs)
     read_anew(n, angle_cuts)
     set_hourly(n, "Transformer", "phase_shift", angles)
     return n

@@ -17,6 +17,7 @@ from pypsa_zonal.results import display
 from pypsa_zonal.results.actions import action_table
 from pypsa_zonal.results.breaches import breaches_under
 from pypsa_zonal.results.fuel import with_fuel
+from pypsa_zonal.results.keeping import kept_table
 from pypsa_zonal.results.ledger import Ledger
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE, Schedule
@@ -73,7 +74,7 @@ class Redispatch(Schedule):
         down = -self.moves[weather_driven(self.inputs)].clip(upper=0)
         return self.by_zone(self.by_bus(down, "Generator"))
 
-    @cached_property
+    @kept_table
     def moves(self) -> pd.DataFrame:
         """The change in each generator's injection in MW; up is positive."""
         return (self.dispatch - self.market.dispatch) * self.inputs.c.generators.static["sign"]

@@ -35,6 +35,7 @@ from pypsa_zonal.results.acting import (
     openings,
 )
 from pypsa_zonal.results.costs import asset_costs
+from pypsa_zonal.results.keeping import kept_table
 
 OVERLOAD_TOLERANCE = 1e-4  # MW
 
@@ -75,7 +76,7 @@ class Schedule:
         """The zone in whose accounts each bus is."""
         return account_zones(self.inputs)
 
-    @cached_property
+    @kept_table
     def dispatch(self) -> pd.DataFrame:
         """MW by generator, with PyPSA's sign."""
         names = self.inputs.c.generators.static.index
@@ -83,7 +84,7 @@ class Schedule:
             columns=names, fill_value=0.0
         )
 
-    @cached_property
+    @kept_table
     def injections(self) -> pd.DataFrame:
         """Net MW that each bus feeds into the grid."""
         return bus_injections(self.inputs, self.operation)
@@ -93,12 +94,12 @@ class Schedule:
         """Net MW that each zone feeds into the grid."""
         return self.by_zone(self.injections)
 
-    @cached_property
+    @kept_table
     def consumption(self) -> pd.DataFrame:
         """MW by bus that loads and demand bids take; storage is not counted."""
         return at_buses(self.inputs, self._taken(CUSTOMERS))
 
-    @cached_property
+    @kept_table
     def electric_demand(self) -> pd.DataFrame:
         """MW of electricity asked for, served or not, by the grid's bus that supplies it."""
         n, table = self.inputs, terminals(self.inputs)
@@ -107,7 +108,7 @@ class Schedule:
         asked = at_buses(n, taken) + self.by_bus(values(n, self.operation, "Load-shed"), "Load")
         return sum_by(asked, feeders(n), electric_buses(n))
 
-    @cached_property
+    @kept_table
     def electricity(self) -> pd.DataFrame:
         """The part of `electric_demand` that is served."""
         n, lost = self.inputs, self.unserved[consumer_buses(self.inputs)]
@@ -121,7 +122,7 @@ class Schedule:
         taken = np.where(table["component"][chosen] == "Load", taken.clip(min=0), taken)
         return pd.DataFrame(taken + 0.0, self.snapshots, table.index[chosen])
 
-    @cached_property
+    @kept_table
     def unserved(self) -> pd.DataFrame:
         """MW of inelastic load that is curtailed, by bus; shedding generators' output is, too."""
         n, own = self.inputs, shedders(self.inputs)
@@ -130,7 +131,7 @@ class Schedule:
             self.dispatch[own] * active(n, "Generator")["sign"][own], "Generator"
         )
 
-    @cached_property
+    @kept_table
     def asset_costs(self) -> pd.DataFrame:
         """Money per hour by ``(component, name)``; a demand bid costs minus its value."""
         return asset_costs(self.inputs, self.operation)
@@ -178,7 +179,7 @@ class Schedule:
             for own, pattern in enumerate(patterns)
         }
 
-    @cached_property
+    @kept_table
     def loading(self) -> pd.DataFrame:
         """Each branch's flow as a share of its limit in that direction."""
         lower, upper = ratings(self.inputs)

@@ -10,6 +10,7 @@ from pypsa_zonal.inputs.lost_load import load_values
 from pypsa_zonal.inputs.roles import has_role
 from pypsa_zonal.market.components import by_component
 from pypsa_zonal.results import display
+from pypsa_zonal.results.keeping import kept_table
 from pypsa_zonal.results.ledger import Ledger, is_firm
 from pypsa_zonal.results.redispatch import Redispatch
 
@@ -28,7 +29,7 @@ class Purchases(Redispatch):
         """What the outcome is worth. Demand that sells back what it bought is not lost load."""
         return Ledger(self, self.market, self.gains)
 
-    @cached_property
+    @kept_table
     def payments(self) -> pd.DataFrame:
         """Money per hour from the operator by ``(component, name)``, on top of the market.
 
@@ -71,7 +72,7 @@ class PricedRedispatch(Purchases):
     price_leeway: pd.DataFrame
     shadow_prices: pd.DataFrame
 
-    @cached_property
+    @kept_table
     def gains(self) -> pd.DataFrame:
         """Money per hour that each ``(component, name)`` gets beyond the cost of its move.
 

@@ -25,6 +25,7 @@ from pypsa_zonal.market.components import (
 )
 from pypsa_zonal.market.store import price_cap
 from pypsa_zonal.results.fuel import with_fuel
+from pypsa_zonal.results.keeping import kept_table
 from pypsa_zonal.results.schedule import Schedule
 
 GROUPS = ["producers", "consumers", "storage", "grid"]
@@ -54,7 +55,7 @@ class Priced(Schedule):
         power = terminal_power(self.inputs, self.operation)
         return with_fuel(self.inputs, self._own_costs, power, self.prices)
 
-    @cached_property
+    @kept_table
     def agent_surplus(self) -> pd.DataFrame:
         """Each participant's surplus by ``(component, name)``; load is worth the price cap."""
         n, table = self.inputs, terminals(self.inputs)
