@@ -50,6 +50,9 @@ class Design:
     lossless: ClassVar[bool] = True
     """False if the market buys the losses of lines."""
 
+    has_redispatch_market: ClassVar[bool] = False
+    """True for a `RedispatchMarket`, whose parameters are then terms of the redispatch."""
+
     def __init_subclass__(cls) -> None:
         # The promise is about one `define`, so a subclass that writes its own makes it anew.
         if "define" in vars(cls) and "records_hourly_data" not in vars(cls):

@@ -52,16 +52,12 @@ class Terms:
         A design with a redispatch market has its own scope too, which its bidders count on.
         """
         design = result.design
-        terms: dict[str, Any] = {
-            name: getattr(design, name, None)
-            if getattr(self, name) is None
-            else getattr(self, name)
-            for name in ("security", "remedies", "settlement")
-        }
-        if terms["settlement"] == "marginal":
+        own = _own_terms(design) | {"security": getattr(design, "security", None)}
+        terms = {name: term for name, term in own.items() if getattr(self, name) is None}
+        if terms.get("settlement", self.settlement) == "marginal":
             # In a market wind bids like the rest, and a penalty would become its price.
             terms["curtail_cost"] = 0.0
-            if hasattr(design, "settlement"):
+            if design.has_redispatch_market:
                 terms |= {"scope": design.scope, "shed_cost": None}
         return replace(self, **terms)
 
@@ -94,12 +90,16 @@ def same_terms(designs: Mapping[str, Any], terms: Terms) -> dict[str, Terms]:
         common = replace(terms, security=(criteria - {None}).pop())
     found = {}
     for label, design in designs.items():
-        own = {name: getattr(design, name, None) for name in ("remedies", "settlement")}
-        kept = {name: term for name, term in own.items() if term is not None}
+        kept = {name: term for name, term in _own_terms(design).items() if term is not None}
         if not design.lossless:
             kept["settlement"] = None
         found[label] = replace(common if design.lossless else terms, **kept)
     return found
+
+
+def _own_terms(design: Any) -> dict[str, Any]:
+    settlement = "marginal" if design.has_redispatch_market else None
+    return {"remedies": getattr(design, "remedies", None), "settlement": settlement}
 
 
 def with_terms(designs: Mapping[str, Any], terms: Mapping[str, Terms]) -> dict[str, Any]:

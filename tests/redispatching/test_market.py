@@ -1,5 +1,6 @@
 """A redispatch at local prices, and the inc-dec game."""
 
+from dataclasses import dataclass
 from types import SimpleNamespace
 
 import pandas as pd
@@ -226,3 +227,14 @@ def test_a_nodal_market_is_not_secure_because_its_redispatch_is_to_be():
     market = pz.clear(n, pz.RedispatchMarket(pz.Nodal(), security=["l1"]))
     assert len(pz.check_security(market, ["l1"]))
     assert pz.check_security(pz.redispatch(market, "system", settlement="cost"), ["l1"]).empty
+
+
+def test_a_user_s_design_may_have_parameters_named_like_a_redispatch_market_s():
+    @dataclass(frozen=True)
+    class Own(pz.NTCZonal):
+        settlement: str = "pay-as-bid"
+        spot: float = 1.0
+
+    n = random_network(1)
+    table = pz.compare(n, {"own": Own(), "plain": pz.NTCZonal()})
+    assert table.at["own", "final_welfare"] == pytest.approx(table.at["plain", "final_welfare"])

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -61,7 +60,7 @@ class RedispatchMarket(Design):
     security: Secured | None = None
     remedies: Remedial | None = None
 
-    settlement: ClassVar[str] = "marginal"
+    has_redispatch_market = True
 
     def __post_init__(self) -> None:
         require_design(spot := self.spot)
