@@ -5,6 +5,7 @@ from pypsa import Network
 
 from pypsa_zonal.constraints.grid import flow_terms
 from pypsa_zonal.constraints.terms import (
+    Hourly,
     add_constraint,
     add_variables,
     avoid,
@@ -25,18 +26,29 @@ def define_moves(
     ``{variable}_down ≥ max(0, schedule − x)`` is the down-regulation in MW, so the up-regulation
     is ``x − schedule + down``. `effort` weighs these MW against those of other variables.
     """
-    assets, down = schedule.columns.rename("name"), f"{variable}_down"
-    if assets.empty:
+    if (assets := schedule.columns.rename("name")).empty:
         return
-    add_variables(n, snapshots, down, assets, lower=0)
     # A unit in kW moves a thousandth of a MW at a time.
     static = n.components[variable.partition("-")[0]].static
-    size = static.get("sign", pd.Series(1.0, static.index))[assets].abs()
-    terms = {variable: entries(assets, assets, size), down: entries(assets, assets, 1.0)}
-    lhs = weighted_sum(n, assets, terms)
-    add_constraint(n, f"{variable}-move", lhs, ">=", rows_of(schedule * size))
+    size = static.get("sign", pd.Series(1.0, static.index))[assets].abs().set_axis(assets)
+    define_least_move(n, snapshots, variable, size, rows_of(schedule * size), effort)
+
+
+def define_least_move(
+    n: Network,
+    snapshots: pd.Index,
+    variable: str,
+    size: pd.Series,
+    start: Hourly | float,
+    effort: pd.Series | float,
+) -> None:
+    """Hold ``down ≥ max(0, start − size·x)``, and prefer a small ``size·x + 2·down``."""
+    names, down = size.index, f"{variable}_down"
+    add_variables(n, snapshots, down, names, lower=0)
+    terms = {variable: entries(names, names, size), down: entries(names, names, 1.0)}
+    add_constraint(n, f"{variable}-move", weighted_sum(n, names, terms), ">=", start)
     prefer_small(n, variable, effort * size)
-    prefer_small(n, down, pd.Series(2 * effort, assets))
+    prefer_small(n, down, 2 * effort * pd.Series(1.0, names))
 
 
 def define_net_positions(

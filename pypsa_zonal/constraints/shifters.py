@@ -5,6 +5,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.constraints.grid import CUT_LIMIT, PYPSA_SHIFT, add_shifts
+from pypsa_zonal.constraints.moves import define_least_move
 from pypsa_zonal.constraints.terms import (
     Hourly,
     Terms,
@@ -52,26 +53,17 @@ def define_shifters(
         own = pd.DataFrame() if turned is None else turned
         return own.reindex(index=n.snapshots, columns=names, fill_value=0.0).astype(float)
 
-    table, at = (
-        shifters.table,
-        whole_grid(n).branches.get_indexer([("Transformer", x) for x in names]),
-    )
+    table = shifters.table
+    at = whole_grid(n).branches.get_indexer([("Transformer", name) for name in names])
     add_variables(n, snapshots, TURN, names)
     add_limit(n, f"{TURN}-lower", TURN, names, ">=", lambda n: table["low"] - angles(n))
     add_limit(n, f"{TURN}-upper", TURN, names, "<=", lambda n: table["high"] - angles(n))
     add_shifts(n, TURN, pd.Series(np.radians(1.0), names), at)
     _follow_turn(n, names)
 
-    # ``turn + 2·down`` is the size of the turn. Of shifters that are alike, the first by name acts.
-    down, effort = (
-        f"{TURN}_down",
-        pd.Series(_EFFORT * (1 + _SLIGHT * names.argsort().argsort()), names),
-    )
-    add_variables(n, snapshots, down, names, lower=0)
-    terms = {variable: entries(names, names, 1.0) for variable in (TURN, down)}
-    add_constraint(n, f"{TURN}-move", weighted_sum(n, names, terms), ">=", 0.0)
-    prefer_small(n, TURN, effort)
-    prefer_small(n, down, 2 * effort)
+    # Of shifters that are alike, the first by name acts.
+    effort = pd.Series(_EFFORT * (1 + _SLIGHT * names.argsort().argsort()), names)
+    define_least_move(n, snapshots, TURN, pd.Series(1.0, names), 0.0, effort)
 
     whole = names[names.isin(list(shifters.taps)) & taps]
     per_degree = shifters.cost_per_degree.mask(names.isin(whole), table["phase_shift_cost"])
