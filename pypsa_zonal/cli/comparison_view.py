@@ -57,8 +57,8 @@ def print_comparison(comparison: "Comparison", most_overloads: int = 3) -> None:
         result = next(iter(comparison.results.values()))
         hours = f"{len(result.snapshots)} snapshot(s), {result.weights.sum():g} h"
         name, money = result.inputs.name or "Unnamed network", currency(result.inputs)
-        unit = "" if money == NO_CURRENCY else f"{money} "
-        print_note(f"{name}: {len(result.zones)} buses, {hours}. Money is {unit}in total.\n")
+        unit = "" if money == NO_CURRENCY else f", in {money}"
+        print_note(f"{name}: {len(result.zones)} buses, {hours}. Money is for all hours{unit}.\n")
         if assumed := result.info.get("assumptions"):
             print_note("\n- ".join(["Assumed", *assumed]) + "\n")
         print_table("Bottom line", figures.loc[list(BOTTOM_LINE_NAMES)].rename(BOTTOM_LINE_NAMES))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pypsa_zonal.cli.format_options import FormatOptions, format_option
 from pypsa_zonal.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,12 +15,11 @@ if TYPE_CHECKING:
     from pypsa_zonal.io.tables.conventions import TableFormat
     from pypsa_zonal.io.tables.faults import Faults
 
-_DATA, _FORMAT = "Network and market data", "What files leave open"
-_FORMAT_KEYS = ("encoding", "decimal", "dates", "timezone", "network_timezone")
+_DATA = "Network and market data"
 
 
-def _option(text: str, metavar: str, panel: str = _DATA) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
+def _option(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=_DATA)
 
 
 def _study_defaults(context: typer.Context, network: str) -> str:
@@ -42,7 +42,7 @@ def _study_defaults(context: typer.Context, network: str) -> str:
 
 
 @dataclass
-class NetworkOptions:
+class NetworkOptions(FormatOptions):
     """A command's network argument and the market data to add to it. Options outrank a study."""
 
     network: Annotated[
@@ -125,20 +125,12 @@ class NetworkOptions:
     typical_hours: Annotated[
         int | None, _option("Reduce the snapshots to this many weighted ones.", "COUNT")
     ] = None
-    encoding: Annotated[str | None, _option("A code page, such as cp1250.", "NAME", _FORMAT)] = None
-    decimal: Annotated[str | None, _option("The decimal mark: . or ,", "MARK", _FORMAT)] = None
-    dates: Annotated[str | None, _option("day-first or month-first.", "ORDER", _FORMAT)] = None
-    timezone: Annotated[
-        str | None, _option("Of times that name none, such as Europe/Oslo.", "ZONE", _FORMAT)
-    ] = None
     network_timezone: Annotated[
-        str | None, _option("Of the snapshots; by default UTC.", "ZONE", _FORMAT)
+        str | None, format_option("Of the snapshots; by default UTC.", "ZONE")
     ] = None
     alias: Annotated[
         list[str] | None,
-        _option(
-            "The network's name for an area or heading. Repeat for more.", "THEIRS=OURS", _FORMAT
-        ),
+        format_option("The network's name for an area or heading. Repeat for more.", "THEIRS=OURS"),
     ] = None
 
     def open(self) -> "Network":
@@ -174,7 +166,9 @@ class NetworkOptions:
         for text in given.pop("role", ()):
             asset, _, role = text.rpartition("=")
             roles[asset or text] = role.strip()
-        format = {key: given.pop(key) for key in _FORMAT_KEYS if key in given}
+        format = {
+            key: given.pop(key) for key in [*self.stated(), "network_timezone"] if key in given
+        }
         for text in given.pop("alias", ()):
             theirs, _, ours = (part.strip() for part in text.rpartition("="))
             if theirs and ours:

@@ -48,7 +48,7 @@ def interfaces(n: Network, borders: Iterable[Border]) -> list[Interface]:
         names = sorted({"–".join(sorted(border)) for border in uncovered})
         warnings.warn(
             f"No NTC covers the border {listing(names)}; it gets the sum of its tie ratings. "
-            "Set a limit with add_ntc.",
+            "Set a limit with add_ntc, or give --ntcs on the command line.",
             MarketWarning,
             stacklevel=2,
         )

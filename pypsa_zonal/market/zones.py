@@ -63,7 +63,7 @@ def require_zones(n: Network, owner: str) -> None:
     """Raise an `InputError` if `owner` is asked for on a network without zones."""
     if not has_zones(n):
         raise InputError(
-            f"{owner} needs zones, but the bus {listing(electric_buses(n))} has none. "
+            f"{owner} needs zones, but no bus has one. "
             "Call set_zones, or give --zones on the command line."
         )
 

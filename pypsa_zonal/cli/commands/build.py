@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import pypsa_zonal as pz
+from pypsa_zonal.cli.format_options import FormatOptions
 from pypsa_zonal.cli.printing import print_note, print_table
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 def command(
     name: Annotated[str, typer.Argument(help="The region: nordic or cee.")],
+    reading: FormatOptions,
     year: Annotated[int, typer.Option(help="The year of the plants and fuel prices.")] = 2016,
     source: Annotated[
         str | None, typer.Option(help="A folder or mirror with the source files.")
@@ -76,10 +78,13 @@ def command(
         "hydro_output": hydro_output,
     }
     by_kind = {"capacity": capacity, "minimum_loads": minimum_loads, "support": support}
-    tables: dict[str, Any] = {key: read_series(file) for key, file in by_time.items() if file}
+    format = pz.TableFormat(**reading.stated())
+    tables: dict[str, Any] = {
+        key: read_series(file, format) for key, file in by_time.items() if file
+    }
     for key, file in by_kind.items():
         if file is not None:
-            tables[key] = file if file == "stated" else read_by_kind(file)
+            tables[key] = file if file == "stated" else read_by_kind(file, format)
     n = pz.build(name, year=year, source=source, grid=grid, **tables)
     write_network(n, out)
     _print_report(build_quality(n))

@@ -12,9 +12,9 @@ _TYPE = ("carrier", "productiontype", "technology", "fuel")
 _VALUE = ("mw", "capacity", "installedcapacity", "pnom", "share", "payment", "support")
 
 
-def read_by_kind(path: Source) -> pd.Series | pd.DataFrame:
+def read_by_kind(path: Source, format: TableFormat | None = None) -> pd.Series | pd.DataFrame:
     """Read a list with ``zone``, ``type`` and ``value``, or a matrix of places and types."""
-    reading = Reading(TableFormat())
+    reading = Reading(format or TableFormat())
     table = choose(
         read_sheets(path, reading, ()),
         lambda sheet: _find(sheet, reading),

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -94,7 +95,7 @@ def test_hourly_tables_add_up_by_country(evening):
 
 def test_the_command_reports_and_stores_its_sources(sources, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("load.csv").write_text("time,NO,SE,FI,DK\n2010-03-01 08:00,16000,17000,10000,4000\n")
+    Path("load.csv").write_text("time,NO,SE,FI,DK\n01/03/2010 09:00,16000,17000,10000,4000\n")
     arguments = [
         "build",
         "nordic",
@@ -105,12 +106,14 @@ def test_the_command_reports_and_stores_its_sources(sources, tmp_path, monkeypat
         "--load",
         "load.csv",
         *("--capacity", "capacity.csv", "--exchanges", "trade.csv", "--support", "stated"),
+        *("--dates", "day-first", "--timezone", "Europe/Oslo"),
     ]
     Path("capacity.csv").write_text("zone,type,mw\nFI,Fossil Peat,1500\n")
-    Path("trade.csv").write_text("time,RU->FI\n2010-03-01 08:00,900\n")
+    Path("trade.csv").write_text("time,RU->FI\n2010-03-01 08:00Z,900\n")
     run = CliRunner().invoke(build_app(), arguments)
     assert run.exit_code == 0, run.output
     n = pz.load("nordic-2010.nc")
+    assert list(n.snapshots) == [pd.Timestamp("2010-03-01 08:00")]
     report = build_quality(n)
     assert set(report.notes["kind"]) == {"dropped", "mended", "assumed"}
     for text in [*report.notes["text"], *report.sources["credit"], *report.sources["licence"]]:
