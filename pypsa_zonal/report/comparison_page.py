@@ -17,7 +17,10 @@ from pypsa_zonal.report.page import Page
 from pypsa_zonal.report.plots import choosing
 from pypsa_zonal.report.plots.long_runs import congestion_curves
 from pypsa_zonal.results import display
+from pypsa_zonal.results.acting import turns
+from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
+from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.studies.comparison import Comparison
 from pypsa_zonal.studies.typical.record import fit_table, is_typical
 
@@ -144,6 +147,13 @@ def _tables(
         f"Redispatch by zone. {display.REDISPATCH_COST}": stacked(
             redispatches, lambda rd: rd.totals.rename(columns=display.REDISPATCH_COLUMNS)
         ),
+        "Windfall by zone, against bids and payments at cost": stacked(
+            {k: rd for k, rd in redispatches.items() if isinstance(rd, PricedRedispatch)},
+            lambda rd: rd.ledger.windfall,
+        ),
+        f"Phase shifters: the {_MOST_PER_DESIGN} of each design that move most": stacked(
+            {**markets, **redispatches}, _shifting
+        ),
         "AC check": pd.DataFrame(
             {label: display.ac_extremes(check.summary()) for label, check in checks.items()}
         ),
@@ -161,6 +171,17 @@ def _congested(found: Mapping[str, Congestion]) -> pd.DataFrame:
 def _borders(r: Result) -> pd.DataFrame:
     tables = {"scheduled": r.exchanges, "physical": r.physical_exchanges, "rent": r.border_rent}
     return pd.DataFrame({name: r.total(table) for name, table in tables.items()})
+
+
+def _shifting(final: Result | Redispatch) -> pd.DataFrame:
+    degrees = turns(final.inputs, final.operation).abs()
+    figures = {
+        "hours off the set-point": final.total((degrees > 0).astype(float)),
+        "mean degrees": measures.mean(final, degrees, final.snapshots),
+        "most degrees": degrees.max(),
+    }
+    table = pd.DataFrame(figures)[degrees.any()]
+    return table.sort_values("mean degrees", ascending=False).head(_MOST_PER_DESIGN)
 
 
 def _binding(r: Result) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from pypsa_zonal.report.congestion import Congestion
 from pypsa_zonal.report.measures import moment, net_flows
 from pypsa_zonal.report.page import Finding
 from pypsa_zonal.results.display import count, in_words, number, worst_overloads
+from pypsa_zonal.results.result import Result
 from pypsa_zonal.studies.comparison import Comparison
 
 NEGLIGIBLE = 1e-3  # MWh
@@ -149,7 +150,7 @@ def _prices(comparison: Comparison) -> Iterator[Finding]:
             f"{high} under {paid.idxmax()}."
         )
     label, prices = max(
-        ((label, r.mean_prices) for label, r in comparison.results.items()),
+        ((label, _paid_in_zones(r)) for label, r in comparison.results.items()),
         key=lambda pair: pair[1].max() - pair[1].min(),
     )
     spread = (
@@ -158,6 +159,12 @@ def _prices(comparison: Comparison) -> Iterator[Finding]:
     )
     spread *= bool(prices.max() - prices.min() >= 0.01)
     yield Finding(headline, f"That is before congestion rent and redispatch are passed on.{spread}")
+
+
+def _paid_in_zones(r: Result) -> pd.Series:
+    """Return the mean prices of the zones with demand, as nobody pays the others."""
+    asked = r.total(r.by_zone(r.electric_demand))[r.mean_prices.index] > 0
+    return r.mean_prices[asked | ~asked.any()]
 
 
 def _unplanned(comparison: Comparison) -> Iterator[Finding]:

@@ -85,3 +85,20 @@ def test_refusals(seasons):
         pz.plots.loading_duration(r, 0)
     with pytest.raises(pz.InputError, match="no dates"):
         pz.plots.months(pz.clear(pz.load("three-node"), pz.Unconstrained()))
+
+
+def test_the_page_lists_the_shifters_that_move_and_the_windfall():
+    n = random_network(1, hours=2, features=("shifter",))
+    n.transformers[["phase_shift_min", "phase_shift_max"]] = -3.0, 3.0
+    comparison = pz.Comparison.run(n, {"game": pz.RedispatchMarket(pz.NTCZonal())})
+    page, rd = comparison_page(comparison, {}), comparison.redispatches["game"]
+    moved = table(page, "Phase shifters").loc["game", "shifter"]
+    assert moved["most degrees"] == pytest.approx((rd.phase_shifts["shifter"] - 0.5).abs().max())
+    assert table(page, "Windfall").loc["game"].to_numpy() == pytest.approx(
+        rd.ledger.windfall.to_numpy()
+    )
+
+
+def test_the_findings_name_no_price_that_nobody_pays(radial, hostile):
+    page = comparison_page(pz.Comparison.run(radial, [pz.Nodal()], scope=None), {})
+    assert not any("Zones differ" in str(finding) for finding in page.findings)
