@@ -56,7 +56,7 @@ def pglib(data: Path, case: str, hours: int) -> Network:
 
 
 def nodal(n: Network, window: int | None = None) -> Outcome:
-    r = pz.clear(n, pz.Nodal(), window=window)
+    r = pz.clear(n, pz.Nodal(), window=window, workers=1)
     assert r.dispatch.size and r.flows.size
     return r.total(r.asset_costs).sum(), r.prices
 
@@ -88,8 +88,8 @@ def plain_rolling(n: Network) -> Outcome:
 
 
 def ntc_and_redispatch(n: Network, window: int | None = None) -> Outcome:
-    r = pz.clear(n, pz.NTCZonal(), window=window)
-    rd = pz.redispatch(r, "system", shed_cost=4000, curtail_cost=0)
+    r = pz.clear(n, pz.NTCZonal(), window=window, workers=1)
+    rd = pz.redispatch(r, "system", shed_cost=4000, curtail_cost=0, workers=1)
     return r.total(r.cost) + rd.total(rd.cost).sum(), r.zonal_prices
 
 

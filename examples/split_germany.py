@@ -1,11 +1,12 @@
 """What splitting Germany's bidding zone would gain: one, two and five zones, and nodal prices.
 
-    pypsa-zonal build cee --grid WORKBOOK --year 2023 --load ... --availability ... --out core.nc
+    python examples/backtest_redispatch.py WORKBOOK FBMC PRICEFM --out core.nc
     python examples/split_germany.py core.nc --out split
 
-The zones are searched for on a few typical hours. Each configuration is then cleared by flow-based
-coupling and redispatched to N-1 on more of them, whose weights add up to the whole period. Without
-a network, the script runs on the one hour of the small bundled grid, where it splits Poland.
+Any network from `pypsa-zonal build cee --grid` will do. The zones are searched for on a few typical
+hours. Each configuration is then cleared by flow-based coupling and redispatched to N-1 in every
+hour, or with `--hours 96` in as many typical ones. Without a network, the script runs on the one
+hour of the small bundled grid, and splits Poland.
 """
 
 import argparse
@@ -13,39 +14,29 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+from backtest_redispatch import HOURS_A_YEAR, at_full_ratings
 from pypsa import Network
 
 import pypsa_zonal as pz
 
 REVIEW = "251 to 339"  # M EUR a year: ENTSO-E's bidding zone review of April 2025
-ONE, NODAL, HOURS_A_YEAR = "1 zone", "nodal", 8760
-RATING = 0.8  # the share of each rating that the recipe uses, in place of N-1
+ONE, NODAL = "1 zone", "nodal"
 # A limit after an outage is broken where keeping it would cost more than this per MWh.
 SECURITY = pz.Security(penalty=1000)
 # By scope of redispatch. At any price, countertrade would shed load to keep a net position.
 SHED_COST = {"system": 4000.0, "countertrade": None}
 
 
-@dataclass(frozen=True, eq=False)
-class Known(pz.Design):
-    """A base case that is solved already. Nodal dispatch is the same in any zones."""
-
-    result: pz.Result
-
-    def clear(self, inputs: Network, settings: object) -> pz.Result:
-        return replace(self.result, inputs=inputs)
-
-
 @contextmanager
 def step(name: str) -> Iterator[None]:
     """Say how long a step took."""
-    start = time.process_time()
+    start = time.perf_counter()
     yield
-    print(f"{name}: {time.process_time() - start:.0f} CPU seconds", flush=True)
+    print(f"{name}: {time.perf_counter() - start:.0f} s", flush=True)
 
 
 def split(hours: Network, zone: str, k: int, seconds: float) -> pz.ZoneSearch:
@@ -75,20 +66,19 @@ def redispatched(market: pz.Result, countries: pd.Series, scope: str) -> pz.Redi
     return pz.redispatch(replace(market, inputs=n), scope, SHED_COST[scope])
 
 
-def compared(sample: Network, zonings: dict[str, pd.Series], scope: str) -> pz.Comparison:
-    """Clear and redispatch each configuration, at the full ratings and under N-1."""
-    n, comparison = sample.copy(), pz.Comparison([*zonings, NODAL])
-    for branches in (n.components["Line"], n.components["Transformer"]):
-        branches.static["s_max_pu"] /= RATING
-        branches.dynamic["s_max_pu"] /= RATING
+def compared(n: Network, zonings: dict[str, pd.Series], scope: str) -> pz.Comparison:
+    """Clear and redispatch each configuration under N-1."""
+    comparison = pz.Comparison([*zonings, NODAL])
     with step("Nodal prices"):
         nodal = pz.clear(n, pz.Nodal(SECURITY))
-    # Trade gets at least 70 % of each critical element. Phase shifters stand as in the base case.
-    coupling = pz.FlowBased(security=SECURITY, min_ram=0.7, base_case=Known(nodal))
+    # Trade gets at least 70 % of each critical element. Phase shifters stand as in the base case,
+    # which is a perfect forecast and so needs no margin.
+    coupling = pz.FlowBased(security=SECURITY, reliability_margin=0, min_ram=0.7, base_case=nodal)
     for label, zones in zonings.items():
         pz.set_zones(n, zones)
         with step(f"{label}, market"):
-            market = comparison.results[label] = pz.clear(n, coupling)
+            # A year's tables of the domain would take a gigabyte for each configuration.
+            market = comparison.results[label] = replace(pz.clear(n, coupling), details={})
         with step(f"{label}, redispatch"):
             comparison.redispatches[label] = redispatched(market, zonings[ONE], scope)
     comparison.results[NODAL] = nodal
@@ -122,9 +112,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("network", nargs="?", help="what pypsa-zonal build has written")
+    parser.add_argument("network", nargs="?", help="a detailed grid with its hours")
     parser.add_argument("--zones", type=int, nargs="+", default=[2, 5], help="how many to make")
-    parser.add_argument("--hours", type=int, default=96, help="for the markets; 8760 is all")
+    parser.add_argument("--hours", type=int, help="typical ones for the markets, in place of all")
     parser.add_argument("--search-hours", type=int, default=8, help="for the search")
     parser.add_argument("--seconds", type=float, default=0, help="for each local search")
     parser.add_argument("--scope", choices=SHED_COST, default="system", help="of the redispatch")
@@ -135,25 +125,26 @@ def main() -> None:
     year, zone = pz.load(options.network or "cee"), "DE" if options.network else "PL"
     pz.make_inelastic(year)  # the bundled grid has demand bids
     with step("Typical hours"):
-        # The first call values the storage, which the other two then need not do.
+        # Storage gets its water values here, and then every hour stands alone.
         year = pz.typical_hours(year, len(year.snapshots))
-        sample, few = (pz.typical_hours(year, k) for k in (options.hours, options.search_hours))
-        del year
+        few = pz.typical_hours(year, options.search_hours)
+        year = pz.typical_hours(year, options.hours) if options.hours else year
     # If load took any price, rationing would reach the nodal optimum in any zones.
     pz.make_elastic(few, -0.1, {zone: pz.clear(few, pz.Unconstrained()).mean_price})
-    zonings = {ONE: sample.buses["zone"].copy()}
+    zonings = {ONE: year.buses["zone"].copy()}
     for k in options.zones:
         with step(f"Search for {k} zones"):
             found = split(few, zone, k, options.seconds)
         zonings[f"{k} zones"] = from_the_north(found.zones, few, zone)
 
-    comparison = compared(sample, zonings, options.scope)
+    year = at_full_ratings(year)
+    comparison = compared(year, zonings, options.scope)
     table = bottom_line(comparison, zone)
     with step("Report"):
         report = pz.write_report(comparison, options.out / "report.html")
     table.to_csv(options.out / "bottom-line.csv")
     pd.DataFrame(zonings).rename_axis("bus").to_csv(options.out / "zones.csv")
-    print(f"\nA year, from {len(sample.snapshots)} weighted hour(s)")
+    print(f"\nA year, from {len(year.snapshots):,} hour(s)")
     print(table.to_string(float_format="{:z,.2f}".format))
     print(f"\nThe bidding zone review: splitting Germany gains {REVIEW} M EUR a year.")
     print(f"The report is in {report}.")

@@ -13,12 +13,11 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.settings import Builder, Settings
-from pypsa_zonal.clearing.solutions import joined
+from pypsa_zonal.clearing.solutions import spliced
 from pypsa_zonal.constraints.directions import bundles, define_directions
 from pypsa_zonal.errors import InfeasibleError, listing
 from pypsa_zonal.grid.border_flows import ENDS, lost_at
 from pypsa_zonal.inputs.border_terms import loss_shares
-from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.solve.model import Solution
 
 _NOTHING = 1e-5  # MW
@@ -39,7 +38,7 @@ def one_way_at_a_time(solve: Callable[..., Solution]) -> Callable[..., Solution]
         if (lossy := loss_shares(inputs).index).empty:
             return solution
         hours = inputs.snapshots if hours is None else hours
-        apart = settings.extra_functionality is None and not any(couplings(inputs))
+        apart = settings.takes_hours_apart(inputs)
         chosen = pd.DataFrame(False, hours, lossy)
         while (new := _both_ways(inputs, solution, chosen) & ~chosen).any(axis=None):
             again = hours[new.any(axis=1)]
@@ -55,7 +54,7 @@ def one_way_at_a_time(solve: Callable[..., Solution]) -> Callable[..., Solution]
                     "unless power is wasted by sending it both ways over "
                     f"{listing(name for _, name in lossy[new.any()])}. Let some supply give way."
                 ) from None
-            solution = joined([_without(solution, again), found], hours) if apart else found
+            solution = spliced(solution, found, again, hours) if apart else found
         return solution
 
     return solved
@@ -72,8 +71,3 @@ def _both_ways(n: Network, solution: Solution, like: pd.DataFrame) -> pd.DataFra
     groups, flipped = [like.columns.get_level_values(0), bundled["first"]], bundled["flipped"]
     ways = at0.mask(flipped, at1, axis=0), at1.mask(flipped, at0, axis=0)
     return np.minimum(*(way.groupby(groups).transform("sum") for way in ways)).T > _NOTHING
-
-
-def _without(solution: Solution, hours: pd.Index) -> Solution:
-    parts = vars(solution).values()
-    return Solution(*({name: frame.drop(hours) for name, frame in own.items()} for own in parts))

@@ -1,13 +1,15 @@
 """From a prepared network and builders to a solution, by the fastest path that is safe."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_zonal.clearing.batching import Advance, batches, in_batches
 from pypsa_zonal.clearing.diagnosis import explain
 from pypsa_zonal.clearing.modelling import modelled
 from pypsa_zonal.clearing.one_way import one_way_at_a_time
@@ -21,16 +23,14 @@ from pypsa_zonal.constraints.orders import define_orders
 from pypsa_zonal.constraints.shedding import define_load_shedding
 from pypsa_zonal.errors import MarketWarning, listing
 from pypsa_zonal.inputs.orders import free_cuts, order_couplings
-from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.progress import counting
 from pypsa_zonal.solve.model import Conflict, ModelArrays, Solution, solve
+from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.session import Session
-from pypsa_zonal.solve.template import Template
+from pypsa_zonal.solve.template import StepData, Template
 
-# Independent hours go through memory in batches of these sizes.
-_TEMPLATE_BATCH = 744
-_MODEL_BATCH = 168
+_MODEL_BATCH = 168  # independent hours
 _HUGE_MODEL = 2_000_000  # variables
 
 
@@ -51,7 +51,7 @@ def solve_network(
     hours, session = inputs.snapshots if hours is None else hours, settings.session()
     independent = settings.extra_functionality is None and not any(couplings(inputs, orders=False))
 
-    def at_once(n: Network, snapshots: pd.Index, advance: Callable[[float], None]) -> Solution:
+    def at_once(n: Network, snapshots: pd.Index, advance: Advance) -> Solution:
         n = modelled(n, snapshots, define, settings.extra_functionality)
         return solve(n.model, session, n.builder_record, advance)
 
@@ -63,7 +63,7 @@ def solve_network(
     try:
         with counting(what, len(hours)) as advance:
             if independent:
-                parts = _by_template(inputs, hours, define, session, advance) if recorded else None
+                parts = _by_template(inputs, hours, define, settings, advance) if recorded else None
                 apart = (
                     kept_part(at_once(inputs, own, advance), own) for own in _whole(inputs, hours)
                 )
@@ -78,7 +78,13 @@ def solve_network(
         raise explain(conflict) from None
 
 
-def solve_market(inputs: Network, define: Builder, settings: Settings, recorded: bool) -> Solution:
+def solve_market(
+    inputs: Network,
+    define: Builder,
+    settings: Settings,
+    recorded: bool,
+    hours: pd.Index | None = None,
+) -> Solution:
     """Solve a design's model, in which load is lost at its value."""
 
     def market(n: Network, snapshots: pd.Index) -> None:
@@ -89,19 +95,19 @@ def solve_market(inputs: Network, define: Builder, settings: Settings, recorded:
         if settings.bidding is not None:
             settings.bidding(n, snapshots)
 
-    return solve_network(inputs, market, settings, recorded and not any(order_couplings(inputs)))
+    recorded = recorded and not any(order_couplings(inputs))
+    return solve_network(inputs, market, settings, recorded, hours)
 
 
-def batches(snapshots: pd.Index, size: int | None = None) -> Iterator[pd.Index]:
-    """Cut independent hours into as many as one model should hold, or into `size`."""
-    size = size or _MODEL_BATCH
-    return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
+def in_models(snapshots: pd.Index) -> Iterator[pd.Index]:
+    """Cut independent hours into as many as one model should hold."""
+    return batches(snapshots, _MODEL_BATCH)
 
 
 def _whole(inputs: Network, hours: pd.Index) -> Iterator[pd.Index]:
     """Cut independent hours into batches that hold whole orders."""
     if not any(order_couplings(inputs)):
-        return batches(hours)
+        return in_models(hours)
     cuts = free_cuts(inputs)
     ends = np.unique(cuts[np.searchsorted(cuts, range(0, len(hours), _MODEL_BATCH))])
     return (hours[start:end] for start, end in pairwise([*ends[ends < len(hours)], len(hours)]))
@@ -111,8 +117,8 @@ def _by_template(
     inputs: Network,
     hours: pd.Index,
     define: Builder,
-    session: Session,
-    advance: Callable[[float], None],
+    settings: Settings,
+    advance: Advance,
 ) -> Iterator[Solution] | None:
     if len(inputs.snapshots) <= 2 or not follows_template(inputs):
         return None
@@ -120,10 +126,14 @@ def _by_template(
     arrays = ModelArrays(sample.model, sample.builder_record)
     if (template := Template.verified(arrays, step_data(sample, sample))) is None:
         return None
-    return (
-        template.solve(session, step_data(part_of(inputs, batch), sample), is_wanted, advance)
-        for batch in batches(hours, _TEMPLATE_BATCH)
-    )
+    job = partial(_solve_batch, template, settings.solver, settings.price_range)
+    return in_batches(inputs, hours, partial(step_data, modelled=sample), job, settings, advance)
+
+
+def _solve_batch(
+    template: Template, solver: Solver, price_range: bool, data: StepData, advance: Advance
+) -> Solution:
+    return template.solve(Session(solver, price_range), data, is_wanted, advance)
 
 
 def _warn_if_huge(n: Network) -> None:

@@ -56,7 +56,8 @@ def clear(
         Whether to add the lowest and highest valid price of each bus to the result's ``details``.
         ``info["price_choices"]`` always counts the snapshots in which some price has a range.
     workers, client : optional
-        Where ``window="auto"`` runs the stretches of a long period, as for `sweep`.
+        Where a long period's independent hours run, or its stretches under ``window="auto"``, as
+        for `sweep`. The result is the same anywhere.
 
     Raises
     ------

@@ -8,7 +8,8 @@ the optimum, and needs few rounds if the guess is good.
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -16,15 +17,16 @@ import xarray as xr
 from pypsa import Network
 from scipy import sparse
 
+from pypsa_zonal.clearing.batching import Advance, in_batches
 from pypsa_zonal.clearing.modelling import modelled
-from pypsa_zonal.clearing.settings import Builder
+from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.clearing.template_data import step_data
 from pypsa_zonal.errors import SolverError
-from pypsa_zonal.grid.outage_factors import PAIR, distinct, unknown, worst_of
+from pypsa_zonal.grid.outage_factors import PAIR, OutageFactors, distinct, joined, unknown, worst_of
 from pypsa_zonal.grid.outages import Outages
-from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.market.components import BRANCHES, names_of
 from pypsa_zonal.market.cuts import flow_variable
+from pypsa_zonal.progress import counting
 from pypsa_zonal.solve.bounds import BoundRows
 from pypsa_zonal.solve.extension import with_columns, with_rows
 from pypsa_zonal.solve.faces import NO_ROOM
@@ -33,29 +35,67 @@ from pypsa_zonal.solve.model import STEP, ModelArrays
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.program import NoSolution, Program
 from pypsa_zonal.solve.quadratic import solve_quadratic
-from pypsa_zonal.solve.template import Template
+from pypsa_zonal.solve.template import StepData, Template
 
 CLOSE = 0.9
 """The loading after an outage from which a limit is likely to be needed in the next solve."""
-_HOURS_AT_ONCE = 744
 _PRIORITY = 1e4  # currency for each unit of what is to be avoided at any cost
+_Hours = tuple[StepData, np.ndarray, np.ndarray]
+"""The data of a batch, with its limits after outages and its weights."""
 
 
-def likely_pairs(inputs: Network, define: Builder, outages: Outages, solver: Solver) -> np.ndarray:
+def likely_pairs(
+    inputs: Network, define: Builder, outages: Outages, settings: Settings
+) -> np.ndarray:
     """Return the pairs of branch and outage that the model of `define` is likely to need."""
-    if solver.name != "auto" or outages.lost.empty:
+    if settings.solver.name != "auto" or outages.lost.empty:
         return np.empty(0, PAIR)
     # The same two hours as in the solve itself, so that PyPSA builds its model once.
     sample = modelled(inputs, inputs.snapshots[[0, -1]].unique(), define)
-    template = _single_hour(ModelArrays(sample.model, sample.builder_record))
-    scout = _Scout(template, outages, solver)
-    hours = _programs(inputs, sample, template)
-    weights = inputs.snapshot_weightings["objective"]
+    record = sample.builder_record
+    template = _single_hour(ModelArrays(sample.model, record))
+    # What ties hours together has its data for the sample only.
+    record.rhs = {name: rhs for name, rhs in record.rhs.items() if name in template.rows}
+
+    def read(n: Network) -> _Hours:
+        limits, weights = outages.limits.loc[n.snapshots], n.snapshot_weightings["objective"]
+        return step_data(n, sample), limits.to_numpy(), weights.to_numpy()
+
+    job = partial(_scouted, template, _Watch.of(outages, template), settings.solver)
+    with counting("Looking for critical outages", len(inputs.snapshots)) as advance:
+        return distinct(joined(in_batches(inputs, inputs.snapshots, read, job, settings, advance)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Watch:
+    """The outages in the terms of a program: where each element's flow is, and with what sign."""
+
+    factors: OutageFactors
+    penalty: float | None
+    flows: np.ndarray
+    signs: np.ndarray
+
+    @classmethod
+    def of(cls, outages: Outages, template: Template) -> "_Watch":
+        places = []
+        for component in outages.elements.unique(0):
+            variable = flow_variable(component) if component in BRANCHES else f"{component}-p"
+            labels, at = template.columns[variable]
+            places.append(at[0, labels.get_indexer(names_of(outages.elements, component))])
+        signs = np.r_[np.ones(len(outages.branches)), outages.signs]
+        return cls(outages.factors, outages.security.penalty, np.concatenate(places), signs)
+
+
+def _scouted(
+    template: Template, watch: _Watch, solver: Solver, hours: _Hours, advance: Advance
+) -> np.ndarray:
+    scout, (data, limits, weights) = _Scout(watch, solver), hours
     # The solve itself explains an hour that has no solution, with the limits found up to then.
     with suppress(NoSolution, SolverError):
-        for program, limits, weight in zip(hours, outages.limits.to_numpy(), weights, strict=True):
-            scout.secure(program, limits, weight)
-    return distinct(np.concatenate([scout.held, scout.close]))
+        for hour in zip(_programs(template, data), limits, weights, strict=True):
+            scout.secure(*hour)
+            advance(1)
+    return joined([scout.held, scout.close])
 
 
 def _single_hour(arrays: ModelArrays) -> Template:
@@ -80,38 +120,28 @@ def _single_hour(arrays: ModelArrays) -> Template:
     return Template(alone, first(alone.rows), first(alone.columns), span=1)
 
 
-def _programs(inputs: Network, sample: Network, template: Template) -> Iterator[Program]:
-    bounds, record = BoundRows(template.program), sample.builder_record
-    # What ties hours together has its data for the sample only.
-    record.rhs = {name: rhs for name, rhs in record.rhs.items() if name in template.rows}
-    for start in range(0, len(inputs.snapshots), _HOURS_AT_ONCE):
-        part = part_of(inputs, inputs.snapshots[start : start + _HOURS_AT_ONCE])
-        for program in template.programs(step_data(part, sample)):
-            cost = program.cost + (0 if program.priority is None else _PRIORITY * program.priority)
-            plain = replace(program, cost=cost, priority=None, rule=None)
-            yield bounds.reduce(replace(plain, integer=np.zeros_like(program.integer)))
+def _programs(template: Template, data: StepData) -> Iterator[Program]:
+    bounds = BoundRows(template.program)
+    for program in template.programs(data):
+        cost = program.cost + (0 if program.priority is None else _PRIORITY * program.priority)
+        plain = replace(program, cost=cost, priority=None, rule=None)
+        yield bounds.reduce(replace(plain, integer=np.zeros_like(program.integer)))
 
 
 class _Scout:
     """Solves hour after hour. The limits in `held` stay; those in `close` were nearly needed."""
 
-    def __init__(self, template: Template, outages: Outages, solver: Solver) -> None:
-        self.outages, self.solver, self.highs = outages, solver, WarmHighs(solver)
+    def __init__(self, watch: _Watch, solver: Solver) -> None:
+        self.watch, self.solver, self.highs = watch, solver, WarmHighs(solver)
         self.highs.highs.setOptionValue(*DEVEX)
         self.held = self.close = np.empty(0, PAIR)
-        places = []
-        for component in outages.elements.unique(0):
-            variable = flow_variable(component) if component in BRANCHES else f"{component}-p"
-            labels, at = template.columns[variable]
-            places.append(at[0, labels.get_indexer(names_of(outages.elements, component))])
-        self.flows = np.concatenate(places)
-        self.signs = np.r_[np.ones(len(outages.branches)), outages.signs]
 
     def secure(self, program: Program, limits: np.ndarray, weight: float) -> None:
         """Add limits until the hour's optimum violates no other."""
         for attempt in count():
-            flows = self._solve(self._holding(program, limits, weight))[self.flows] * self.signs
-            (close,) = self.outages.factors.beyond(flows[None], CLOSE * limits[None])
+            x = self._solve(self._holding(program, limits, weight))
+            flows = x[self.watch.flows] * self.watch.signs
+            (close,) = self.watch.factors.beyond(flows[None], CLOSE * limits[None])
             excess = np.abs(close["flow"]) - limits[close["branch"]]
             if not len(new := unknown(close[excess > NO_ROOM], self.held)):
                 break
@@ -123,9 +153,9 @@ class _Scout:
     def _holding(self, program: Program, limits: np.ndarray, weight: float) -> Program:
         held, size = self.held, len(self.held)
         sign, rows = np.where(held["flow"] < 0, -1.0, 1.0), np.arange(size)
-        columns = [self.flows[held["branch"]], self.flows[held["outage"]]]
-        weights = [sign, sign * held["factor"] * self.signs[held["outage"]]]
-        if (penalty := self.outages.security.penalty) is not None:
+        columns = [self.watch.flows[held["branch"]], self.watch.flows[held["outage"]]]
+        weights = [sign, sign * held["factor"] * self.watch.signs[held["outage"]]]
+        if (penalty := self.watch.penalty) is not None:
             columns.append(len(program.cost) + rows)
             weights.append(-np.ones(size))
             breaches = (np.full(size, value) for value in (0.0, np.inf, penalty * weight))

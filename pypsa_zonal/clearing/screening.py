@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_zonal.clearing.securing import Outcome, solve_securely
+from pypsa_zonal.clearing.securing import Outcome, Solve, solve_securely
 from pypsa_zonal.constraints.remedies import Toolbox
 from pypsa_zonal.errors import InfeasibleError, MarketWarning, listing
 from pypsa_zonal.grid.outages import contingency_weights, labels
@@ -29,8 +29,8 @@ def solve_with_remedies(
     inputs: Network,
     toolbox: Toolbox,
     held: np.ndarray,
-    solve: Callable[[Toolbox], Outcome],
-    priced: Callable[[Toolbox], Any],
+    solve: Solve[Outcome],
+    priced: Solve[Any],
     gap: Callable[[Outcome, Toolbox], float],
 ) -> tuple[Outcome, np.ndarray]:
     """Return what `solve_securely` does, with the best openings.

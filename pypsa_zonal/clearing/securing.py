@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
+import pandas as pd
 from pypsa import Network
 
 from pypsa_zonal.clearing.scouting import CLOSE
@@ -27,9 +28,20 @@ Outcome = TypeVar("Outcome", Result, Redispatch)
 CONTINGENCIES = "contingencies"
 
 
+@dataclass(frozen=True, eq=False)
+class Earlier(Generic[Outcome]):
+    """An outcome of which, if its snapshots are independent, only those `redone` may change."""
+
+    outcome: Outcome
+    redone: pd.Series
+
+
+Solve = Callable[[Toolbox, Earlier[Outcome] | None], Outcome]
+
+
 @one_problem()
 def solve_securely(
-    inputs: Network, toolbox: Toolbox, solve: Callable[[Toolbox], Outcome], held: np.ndarray
+    inputs: Network, toolbox: Toolbox, solve: Solve[Outcome], held: np.ndarray
 ) -> tuple[Outcome, np.ndarray]:
     """Return the best outcome under all outages, and the pairs of branch and outage that it took.
 
@@ -37,18 +49,20 @@ def solve_securely(
     some of them, once it violates none of the others, is the optimum under all.
     """
     if (security := toolbox.security) is None:
-        return solve(toolbox), held
-    outages = Outages(inputs, security)
+        return solve(toolbox, None), held
+    outages, earlier = Outages(inputs, security), None
     for rounds in count(1):
         with naming_the_penalty(security if len(held) else None):
-            outcome = solve(replace(toolbox, contingencies=outages.table(held)))
+            outcome = solve(replace(toolbox, contingencies=outages.table(held)), earlier)
         # A limit that is just met moves no MW, but it widens the choice among valid prices.
         slack = (
             -NO_ROOM if isinstance(outcome, Result | PricedRedispatch) else OVERLOAD_TOLERANCE / 10
         )
         study = AfterOutages(outcome, security, toolbox.remedies)
-        if not len(new := study.missing(slack, held, 4**rounds)):
+        new, redone = study.missing(slack, held, 4**rounds)
+        if not len(new):
             break
+        earlier = Earlier(outcome, redone)
         held = distinct(np.concatenate([held, new, study.worst(CLOSE, 2)]))
     figures = {
         "outages": len(outages.lost),

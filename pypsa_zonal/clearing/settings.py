@@ -11,13 +11,16 @@ from pypsa import Network
 from pypsa_zonal.clearing.windows.foresight import Foresight
 from pypsa_zonal.clearing.windows.layout import Layout, layout_of
 from pypsa_zonal.errors import InputError
-from pypsa_zonal.parallel.workers import check_workers
+from pypsa_zonal.inputs.time_links import couplings
+from pypsa_zonal.parallel.workers import available_cores, check_workers
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.solve.session import Session
 
 Builder = Callable[[Network, pd.Index], None]
 Window = int | Literal["auto"] | Foresight | None
+
+_WORTH_A_PROCESS = 2_000_000  # variables
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,11 @@ class Settings:
     def window_label(self) -> Any:
         return "auto" if self.foresight else self.window
 
+    @property
+    def means(self) -> dict[str, Any]:
+        """What solves and where, as arguments of `redispatch`."""
+        return {"solver": self.solver, "workers": self.workers, "client": self.client}
+
     def windows(self, n: Network) -> Layout | None:
         """Return how snapshots that depend on each other are cut, or None for one model."""
         if self.follows is not None and (counts := self.follows.info.get("windows")):
@@ -66,8 +74,18 @@ class Settings:
         window: Any = self.foresight or self.window
         return None if window is None else layout_of(n, window, self.overlap)
 
+    def takes_hours_apart(self, n: Network) -> bool:
+        """Tell whether each snapshot has the same solution with the others as without them."""
+        return self.extra_functionality is None and not any(couplings(n))
+
     def session(self) -> Session:
         return Session(self.solver, self.price_range)
+
+    def processes(self, variables: float, parts: int) -> int | None:
+        """Return how many workers share the parts of some work, or None if this process does it."""
+        cores = available_cores() if variables > _WORTH_A_PROCESS else 1
+        count = min(self.workers or cores, parts)
+        return count if count > 1 or (parts > 1 and self.client is not None) else None
 
     def alone(self) -> "Settings":
         """Return the settings of a worker."""

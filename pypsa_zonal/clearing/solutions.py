@@ -41,3 +41,9 @@ def joined(parts: Iterable[Solution], snapshots: pd.Index) -> Solution:
         return {name: frame.reindex(snapshots).fillna(0.0) for name, frame in whole}
 
     return Solution(*map(stacked, tables))
+
+
+def spliced(whole: Solution, part: Solution, hours: pd.Index, snapshots: pd.Index) -> Solution:
+    """Return the solution of all snapshots, in which `part` takes the place of some `hours`."""
+    others = ({k: frame.drop(hours) for k, frame in own.items()} for own in vars(whole).values())
+    return joined([part, Solution(*others)], snapshots)

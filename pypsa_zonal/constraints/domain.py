@@ -5,7 +5,13 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_zonal.constraints.allocations import FLOW_BASED, define_long_term, share_of
-from pypsa_zonal.constraints.terms import add_constraint, add_variables, entries, weighted_sum
+from pypsa_zonal.constraints.terms import (
+    add_constraint,
+    add_variables,
+    entries,
+    record,
+    weighted_sum,
+)
 from pypsa_zonal.constraints.transport import BACKWARD, FORWARD
 from pypsa_zonal.grid.domain import Domain
 from pypsa_zonal.grid.exchanges import ac_routes, link_rates
@@ -42,6 +48,7 @@ def define_domain(n: Network, snapshots: pd.Index, pooling: Pooling, domain: Dom
     if domain.long_term is not None:
         lhs += share_of(n, elements, margins(n).loc[snapshots].to_numpy())
     add_constraint(n, DOMAIN_LIMIT, lhs, "<=", margins)
+    record(n).lazy.append(DOMAIN_LIMIT)
 
 
 def _define_positions(

@@ -12,8 +12,9 @@ from pypsa_zonal.clearing.outcome import with_shadow_prices
 from pypsa_zonal.clearing.pipeline import solve_market
 from pypsa_zonal.clearing.scouting import likely_pairs
 from pypsa_zonal.clearing.screening import solve_with_remedies
-from pypsa_zonal.clearing.securing import CONTINGENCIES
+from pypsa_zonal.clearing.securing import CONTINGENCIES, Earlier
 from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.clearing.solutions import spliced
 from pypsa_zonal.constraints import define_cuts, define_grid
 from pypsa_zonal.constraints.remedies import Toolbox, define_remedies
 from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT
@@ -26,6 +27,7 @@ from pypsa_zonal.results.breaches import warn_of_breaches
 from pypsa_zonal.results.ranking import breach_rates
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.solve.deadline import one_problem
+from pypsa_zonal.solve.model import Solution
 
 _FEW_PAIRS = 2_000
 
@@ -88,7 +90,7 @@ class Nodal(Design):
                 define_load_shedding(n, snapshots)
                 _define(self, self._toolbox, n, snapshots)
 
-            likely = likely_pairs(inputs, intact, Outages(inputs, security), settings.solver)
+            likely = likely_pairs(inputs, intact, Outages(inputs, security), settings)
         return clear_securely(self, inputs, settings, likely)
 
 
@@ -100,9 +102,22 @@ def _define(design: Nodal, toolbox: Toolbox, n: Network, snapshots: pd.Index) ->
 def clear_securely(design: Nodal, inputs: Network, settings: Settings, first: np.ndarray) -> Result:
     """Clear under all outages, beginning with the limits of the `first` pairs."""
 
-    def solve(toolbox: Toolbox) -> Result:
-        define = partial(_define, design, toolbox)
-        solution = solve_market(inputs, define, settings, design.records_hourly_data)
+    solution = Solution({}, {})
+
+    def solve(toolbox: Toolbox, earlier: Earlier[Result] | None = None) -> Result:
+        nonlocal solution
+        solved = partial(
+            solve_market,
+            inputs,
+            partial(_define, design, toolbox),
+            settings,
+            design.records_hourly_data,
+        )
+        if earlier is None or not settings.takes_hours_apart(inputs):
+            solution = solved()
+        else:
+            hours = inputs.snapshots[earlier.redone]
+            solution = spliced(solution, solved(hours), hours, inputs.snapshots)
         result = design.read(inputs, solution, settings)
         return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
 

@@ -51,7 +51,9 @@ class OutageFactors:
         possible = elements.balanced.copy()
         possible[:passive] = grid.meshed | ~self.whole[:passive]
         possible[list(grid.opened)] = False
-        self._large = joined([self._large_of(some) for some in _parts(chosen[possible[chosen]])])
+        large = joined([self._large_of(some) for some in _parts(chosen[possible[chosen]])])
+        self._large = large[np.argsort(_rank(large["branch"], large["factor"]))]
+        self._ranks = _rank(self._large["branch"], self._large["factor"])
         usable = self._scale[chosen] != 0
         self.lost, self.skipped = chosen[usable], chosen[~usable]
         # What is in no loop feels no outage, but that of its own circuits, of a link or of a unit.
@@ -122,10 +124,23 @@ class OutageFactors:
                 found["flow"] = after[over]
                 yield found
 
+    def _large_above(self, least: np.ndarray) -> np.ndarray:
+        """Return the large factors that may exceed the `least` of their branch."""
+        branch = np.arange(len(least))
+        start = np.searchsorted(self._ranks, branch)
+        count = (
+            np.searchsorted(self._ranks, _rank(branch, least.clip(min=_SMALL / 2)), "right") - start
+        )
+        return self._large[
+            np.repeat(start + count - count.cumsum(), count) + np.arange(count.sum())
+        ]
+
     def _suspects(self, room: np.ndarray, peak: np.ndarray) -> np.ndarray:
         """Return the pairs that could be overloaded if the extremes of some hours coincided."""
-        full = self._exposed & (room < _SMALL * peak[self.lost].max(initial=0))
-        large, left = self._large, np.where(full, np.inf, room)
+        most = peak[self.lost].max(initial=0)
+        full = self._exposed & (room < _SMALL * most)
+        left = np.where(full, np.inf, room)
+        large = self._large_above(left / max(most, _NEGLIGIBLE))
         found = [large[np.abs(large["factor"]) * peak[large["outage"]] > left[large["branch"]]]]
         for watched in _parts(np.flatnonzero(full)):
             factors = self.rows(watched)
@@ -172,6 +187,11 @@ def as_pairs(branch: np.ndarray, outage: np.ndarray | int, factor: np.ndarray) -
 def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
     """Return the pairs of several arrays, or of none."""
     return np.concatenate([np.empty(0, PAIR), *parts])
+
+
+def _rank(branch: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """Return numbers that order pairs by their branch, and then from the largest factor down."""
+    return branch + 1 / (1 + np.abs(factor))
 
 
 def _parts(positions: np.ndarray) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -34,18 +35,14 @@ class Outages:
         The `branches`, and then the generators that may be lost.
     ratings : ndarray
         By line or transformer: its limit just after an outage, as a multiple of the normal one.
-    normal, limits : DataFrame
-        MW in the intact grid and just after an outage, by snapshot and by line or transformer.
     lost, skipped : MultiIndex
         The elements whose loss is studied, and those whose loss has no load flow.
     """
 
     def __init__(self, n: Network, security: Security, opened: tuple[int, ...] = ()) -> None:
         self.branches, self.security = branches(n).index, security
-        self.grid = switched_grid(n, opened)
+        self._n, self.grid = n, switched_grid(n, opened)
         self.ratings = _temporary_ratings(n, security)
-        self.normal = ratings(n)[1][self.grid.branches]
-        self.limits = self.normal * self.ratings
         # The other terms leave the factors as they are.
         plain = replace(security, rating=1.0, penalty=None, curative=False, fast_units=())
         chosen, self.factors = losable(n, plain), _factors(n, plain, opened)
@@ -70,6 +67,20 @@ class Outages:
         )
         of_lost = sizes[self.factors.lost]
         self._sizes = sizes.clip(max=of_lost[np.isfinite(of_lost)].max(initial=1))
+
+    @cached_property
+    def normal(self) -> pd.DataFrame:
+        """MW in the intact grid, by snapshot and by line or transformer."""
+        return ratings(self._n)[1][self.grid.branches]
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The same just after an outage."""
+        return self.normal if (self.ratings == 1).all() else self.normal * self.ratings
+
+    def multiples(self, pairs: np.ndarray) -> np.ndarray:
+        """Return each pair's limit as a multiple of the normal one, which holds after a cure."""
+        return np.where(pairs["curative"], 1.0, self.ratings[pairs["branch"]])
 
     def heaviest(self, count: int | None = None, generators: bool = True) -> pd.DataFrame:
         """Return both directions of each branch after the `count` outages that can load it most."""
@@ -128,11 +139,10 @@ class Outages:
             f"{AFTER_ACTION * cured}, {'forward' if sign > 0 else 'backward'}"
             for (branch, lost, cured), sign in zip(states, direction, strict=True)
         ]
-        rating = np.where(pairs["curative"], 1.0, self.ratings[pairs["branch"]])
         terms: dict[str, object] = {
             "direction": direction,
             "factor": pairs["factor"],
-            "rating": rating,
+            "rating": self.multiples(pairs),
         }
         if self.security.penalty is not None:
             terms["penalty"] = self.security.penalty

@@ -134,6 +134,10 @@ class Grid:
         except RuntimeError as error:
             raise InputError("The reactances of some loop add up to zero. Check x.") from error
 
+    def __getstate__(self) -> dict[str, object]:
+        # SuperLU cannot be pickled, so a worker factorises again.
+        return {name: part for name, part in vars(self).items() if name != "_factor"}
+
     def flows(self, injections: np.ndarray, shift: np.ndarray | None = None) -> np.ndarray:
         """Return flows (cases by branches) for injections (cases by buses) and phase shifts.
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pypsa_zonal.clearing.scouting import likely_pairs
 from pypsa_zonal.clearing.screening import solve_with_remedies
+from pypsa_zonal.clearing.securing import Earlier
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.remedies import Toolbox
 from pypsa_zonal.errors import InputError, listing
@@ -24,7 +25,7 @@ from pypsa_zonal.results.ranking import breach_rates
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.schedule import OVERLOAD_TOLERANCE
 
-Solve = Callable[[Problem, Settings], Redispatch]
+Solve = Callable[[Problem, Settings, Earlier[Redispatch] | None], Redispatch]
 _FULL = 1 - 1e-6
 
 
@@ -46,7 +47,7 @@ def redispatch_securely(problem: Problem, settings: Settings, solve: Solve) -> R
         if problem.overloaded.any() and toolbox.excess is None:
             intact = replace(problem, toolbox=toolbox).define
             held = distinct(
-                joined([held, likely_pairs(market.inputs, intact, study.outages, settings.solver)])
+                joined([held, likely_pairs(market.inputs, intact, study.outages, settings)])
             )
         return _remedied(problem, toolbox, held, settings, solve)
 
@@ -81,8 +82,10 @@ def _toolbox(problem: Problem) -> Toolbox:
 def _remedied(
     problem: Problem, toolbox: Toolbox, held: np.ndarray, settings: Settings, solve: Solve
 ) -> tuple[Redispatch, np.ndarray]:
-    def solved(problem: Problem, toolbox: Toolbox) -> Redispatch:
-        return solve(replace(problem, toolbox=toolbox), settings)
+    def solved(
+        problem: Problem, toolbox: Toolbox, earlier: Earlier[Redispatch] | None = None
+    ) -> Redispatch:
+        return solve(replace(problem, toolbox=toolbox), settings, earlier)
 
     def gap(done: Redispatch, relaxed: Toolbox) -> float:
         best = solved(replace(problem, always=True), relaxed)

@@ -1,7 +1,6 @@
 """Solve a redispatch problem, again and again until its solution needs nothing more."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from pypsa_zonal.clearing.outcome import (
     with_shadow_prices,
 )
 from pypsa_zonal.clearing.pipeline import solve_network
+from pypsa_zonal.clearing.securing import Earlier
 from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.constraints.burning import burns_more
 from pypsa_zonal.constraints.security import CONTINGENCY_LIMIT
@@ -24,14 +24,12 @@ from pypsa_zonal.grid.remedies import as_remedies
 from pypsa_zonal.inputs.orders import block_generators, long_steps
 from pypsa_zonal.inputs.preparation import part_of
 from pypsa_zonal.inputs.roles import weather_driven
-from pypsa_zonal.inputs.time_links import couplings
 from pypsa_zonal.redispatching.markups import Markups
 from pypsa_zonal.redispatching.problem import Problem
 from pypsa_zonal.redispatching.securing import redispatch_securely
 from pypsa_zonal.redispatching.terms import Scope
 from pypsa_zonal.results.acting import turned, turns
 from pypsa_zonal.results.redispatch import Redispatch
-from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.solve.deadline import one_problem
 
@@ -49,19 +47,24 @@ def solve(problem: Problem, settings: Settings) -> Redispatch:
     return redispatch_securely(market, settings, _priced)
 
 
-def _priced(problem: Problem, settings: Settings) -> Redispatch:
+def _priced(
+    problem: Problem, settings: Settings, earlier: Earlier[Redispatch] | None
+) -> Redispatch:
     """Solve for prices at which every unit would make its move."""
-    done = _serving_load(problem, settings)
+    done = _serving_load(problem, settings, earlier)
     if problem.terms.scope != "countertrade" or not done.countertrade.any(axis=None):
         return done
     # The duals of the least countertrade are no such prices; those at its net positions are.
     held = replace(problem.in_scope("zone"), traded=done.flows)
-    return replace(_serving_load(held, settings), info=done.info)
+    return replace(_serving_load(held, settings, None), info=done.info)
 
 
-def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
+def _serving_load(
+    problem: Problem, settings: Settings, earlier: Earlier[Redispatch] | None
+) -> Redispatch:
     """Solve; by default, lose no load to spare wind or a block, or to keep a net position."""
     market, terms = problem.market, problem.terms
+    coupled = not settings.takes_hours_apart(market.inputs)
     if _is_needless(problem, settings):
         return Redispatch(
             market.inputs, market.operation, market.flows, market, terms.info(market.inputs)
@@ -71,15 +74,19 @@ def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
             f"The {market.design.name} market has bought its losses, which a lossless "
             "redispatch would seem to save. State the further limits as cuts, and clear again."
         )
-    done = _without_burning(problem, settings)
+    done = _without_burning(problem, settings, earlier)
     lost = least = done.ledger.lost_load
     if terms.shed_cost is not None or problem.markups or problem.priced or lost.max() <= _NOTHING:
         return done
 
+    short = Earlier(
+        done, (lost > _NOTHING) & (True if earlier is None or coupled else earlier.redone)
+    )
+
     def lost_under(scope: Scope) -> pd.Series:
         free = replace(terms, scope=scope, curtail_cost=0.0)
         plain = replace(problem, terms=free, holds_blocks=False)
-        return _once(plain, settings, done, lost > _NOTHING).ledger.lost_load
+        return _once(plain, settings, short).ledger.lost_load
 
     spares_wind = terms.curtail_cost and len(weather_driven(market.inputs))
     if spares_wind or len(block_generators(market.inputs)):
@@ -88,24 +95,24 @@ def _serving_load(problem: Problem, settings: Settings) -> Redispatch:
     before = market.ledger.lost_load
     if terms.scope == "countertrade" and (least > before + _NOTHING).any():
         freely = np.maximum(before, lost_under("system"))
-        least = freely if _is_coupled(market, settings) else np.minimum(least, freely)
+        least = freely if coupled else np.minimum(least, freely)
     spared = lost - least
-    if (done.total(spared) if _is_coupled(market, settings) else spared.max()) <= _NOTHING:
+    if (done.total(spared) if coupled else spared.max()) <= _NOTHING:
         return done
-    capped = replace(problem, most_lost=least, losses_penalised="losses_penalised" in done.info)
-    return _without_burning(capped, settings, done, spared > _NOTHING)
+    capped = replace(problem, most_lost=least)
+    return _without_burning(capped, settings, Earlier(done, spared > _NOTHING))
 
 
-def _without_burning(problem: Problem, settings: Settings, *earlier: Any) -> Redispatch:
-    market, done = problem.market, _once(problem, settings, *earlier)
+def _without_burning(
+    problem: Problem, settings: Settings, earlier: Earlier[Redispatch] | None
+) -> Redispatch:
+    if earlier is not None and "losses_penalised" in earlier.outcome.info:
+        problem = replace(problem, losses_penalised=True)
+    market, done = problem.market, _once(problem, settings, earlier)
     unchecked = problem.terms.curtail_cost and not problem.losses_penalised
     if unchecked and burns_more(market.inputs, done.operation, market.operation):
-        return _once(replace(problem, losses_penalised=True), settings, *earlier)
+        return _once(replace(problem, losses_penalised=True), settings, None)
     return done
-
-
-def _is_coupled(market: Result, settings: Settings) -> bool:
-    return settings.extra_functionality is not None or any(couplings(market.inputs))
 
 
 def _is_needless(problem: Problem, settings: Settings) -> bool:
@@ -127,15 +134,14 @@ def _is_needless(problem: Problem, settings: Settings) -> bool:
     return settled and plain and not asked and not problem.overloaded.any()
 
 
-def _once(
-    problem: Problem,
-    settings: Settings,
-    earlier: Redispatch | None = None,
-    redone: pd.Series | None = None,
-) -> Redispatch:
-    """Solve; of independent hours, only those of an `earlier` solution that are `redone`."""
+def _once(problem: Problem, settings: Settings, earlier: Earlier[Redispatch] | None) -> Redispatch:
+    """Solve; of independent hours, only those of an `earlier` solution that are to be redone."""
     market, inputs = problem.market, problem.market.inputs
-    hours = None if redone is None or _is_coupled(market, settings) else redone.index[redone]
+    if problem.priced or not settings.takes_hours_apart(inputs):
+        earlier = None
+    if earlier is not None and not earlier.redone.any():
+        return earlier.outcome
+    hours = None if earlier is None else inputs.snapshots[earlier.redone]
     try:
         solution = solve_network(
             inputs, problem.define, settings, not any(long_steps(inputs)), hours
@@ -152,11 +158,10 @@ def _once(
     if before.shape[1]:
         # The model counts from the market's angles, and an operation from the set-points.
         operation[TURN] = turns(part, operation).add(before.loc[part.snapshots], fill_value=0.0)
-    if earlier is not None and hours is not None:
-        operation = {
-            name: _spliced(old, operation[name]) for name, old in earlier.operation.items()
-        }
-        flows = _spliced(earlier.flows, flows)
+    if earlier is not None:
+        old = earlier.outcome
+        operation = {name: _spliced(own, operation[name]) for name, own in old.operation.items()}
+        flows = _spliced(old.flows, flows)
     final = turned(inputs, turns(inputs, operation).sub(before, fill_value=0.0))
     info = problem.terms.info(inputs) | (
         {"losses_penalised": True} if problem.losses_penalised else {}

@@ -1,8 +1,9 @@
 """A schedule after each single outage: on the grid as it is switched, and after curative action."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -39,18 +40,22 @@ class AfterOutages:
         found = (worst_of(pairs, count) for _, pairs in self._at_once(0.0, loading))
         return self._on_intact_grid(distinct(joined(found)))
 
-    def missing(self, slack: float, held: np.ndarray, most: int) -> np.ndarray:
-        """Return pairs that are not `held` and must be, up to `most` for each branch and hour."""
-        found = [worst_of(unknown(pairs, held), most) for _, pairs in self._at_once(slack)]
-        slack = max(slack, OVERLOAD_TOLERANCE / 10)
-        found += [pairs for _, pairs in self._uncured(slack, held, max(1, most // 4))]
-        return self._on_intact_grid(distinct(joined(found)))
+    def missing(self, slack: float, held: np.ndarray, most: int) -> tuple[np.ndarray, pd.Series]:
+        """Return pairs that are not `held` and must be, and whether each snapshot has any.
+
+        They are up to `most` for each branch and hour.
+        """
+        found = [(at, worst_of(unknown(pairs, held), most)) for at, pairs in self._at_once(slack)]
+        found += self._uncured(max(slack, OVERLOAD_TOLERANCE / 10), held, max(1, most // 4))
+        pairs = distinct(joined(pairs for _, pairs in found))
+        return self._on_intact_grid(pairs), self._having(found)
 
     def insecure(self, slack: float) -> pd.Series:
         """Tell by snapshot whether any outage leaves an overload above `slack` MW."""
-        found = [*self._at_once(slack), *self._uncured(slack, joined([]), 1)]
-        hours = [hour for hour, pairs in found if len(pairs)]
-        snapshots = self.outcome.snapshots
+        return self._having(chain(self._at_once(slack), self._uncured(slack, joined([]), 1)))
+
+    def _having(self, found: Iterable[tuple[int, np.ndarray]]) -> pd.Series:
+        hours, snapshots = [hour for hour, pairs in found if len(pairs)], self.outcome.snapshots
         return pd.Series(np.isin(np.arange(len(snapshots)), hours), snapshots)
 
     def broken(self, slack: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -62,8 +67,9 @@ class AfterOutages:
         found.sort(key=lambda own: own[0])
         hour = np.repeat([own[0] for own in found], [len(own[1]) for own in found]).astype(int)
         pairs = joined(own[1] for own in found)
-        rating = np.where(pairs["curative"], 1.0, self.outages.ratings[pairs["branch"]])
-        limit = self.outages.normal.to_numpy()[hour, pairs["branch"]] * rating
+        limit = self.outages.normal.to_numpy()[hour, pairs["branch"]] * self.outages.multiples(
+            pairs
+        )
         over = np.abs(pairs["flow"]) > limit + slack
         return hour[over], pairs[over], limit[over]
 

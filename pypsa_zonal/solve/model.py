@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import sparse
 
 from pypsa_zonal.errors import InfeasibleError, InputError, SolverError
+from pypsa_zonal.solve.lazy import LazyRows
 from pypsa_zonal.solve.preferences import Preferences, Rule, Weights
 from pypsa_zonal.solve.program import NoSolution, Point, Program
 from pypsa_zonal.solve.session import Session
@@ -73,6 +74,7 @@ class ModelArrays:
         self.rows = _positions(model.constraints, matrices.clabels)
         self.sense, size = matrices.sense, len(matrices.vlabels)
         self.has_stretches = bool(preferences.packages or preferences.merging)
+        self.lazy = preferences.lazy
         matrix = sparse.csr_array((0, size) if matrices.A is None else matrices.A)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
@@ -144,13 +146,15 @@ class ModelArrays:
             yield self.steps[own[own >= 0]], rows, columns, part
 
     def solve_block(
-        self, session: Session, program: Program, rows: np.ndarray, steps: Sequence = ()
+        self, session: Session | LazyRows, program: Program, rows: np.ndarray, steps: Sequence = ()
     ) -> Point:
         """Solve a program made of the given rows. Errors name the `steps` that it covers."""
         try:
             return session.solve(program)
         except NoSolution:
-            met, members = self._describe(found := rows[session.conflict(program)])
+            local = session.conflict(program)
+            plain = (program.row_lower[local] == 0) | (program.row_upper[local] == 0)
+            met, members = self._describe(found := rows[local], rows[local[plain]])
             raise Conflict(list(steps) if len(steps) == 1 else met, members, found) from None
         except (InfeasibleError, SolverError) as error:
             span = " to ".join(dict.fromkeys(map(str, [*steps[:1], *steps[-1:]])))
@@ -168,12 +172,16 @@ class ModelArrays:
         primal, dual = (partial(_labelled, at, steps) for at in (self.columns, self.rows))
         return Solution.of(primal, dual, x, duals, leeway)
 
-    def _describe(self, rows: np.ndarray) -> tuple[list, dict[str, list]]:
+    def _describe(self, rows: np.ndarray, plain: np.ndarray) -> tuple[list, dict[str, list]]:
+        """Return the steps and members of some rows; last the `plain` ones, whose bound is zero."""
         steps, members = set(), {}
         for name, positions in self.rows.items():
-            found = np.argwhere(np.isin(positions.to_numpy(), rows))
+            found = np.argwhere(np.isin(at := positions.to_numpy(), rows))
+            is_plain = np.isin(at[tuple(found.T)], plain).ravel() & np.ones(len(found), bool)
             for axis, dimension in enumerate(positions.dims if len(found) else ()):
-                labels = positions.get_index(dimension)[np.unique(found[:, axis])]
+                labels = positions.get_index(dimension)[
+                    pd.unique(found[np.lexsort((found[:, axis], is_plain)), axis])
+                ]
                 if dimension == STEP:
                     steps.update(labels)
                 else:

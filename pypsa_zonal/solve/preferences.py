@@ -16,7 +16,8 @@ class Preferences:
     """Weighted sums to minimise, `priority` before the cost and `tie_break` after it.
 
     The `rule` holds weights by the name of a field of `Rule`. `packages` are given by linopy's
-    labels. The steps that the constraints in `merging` join count as one.
+    labels. The steps that the constraints in `merging` join count as one. Few rows of the `lazy`
+    constraints are ever reached.
     """
 
     priority: Weights = field(default_factory=dict)
@@ -24,6 +25,7 @@ class Preferences:
     rule: dict[str, Weights] = field(default_factory=dict)
     packages: Packages | None = None
     merging: list[str] = field(default_factory=list)
+    lazy: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)

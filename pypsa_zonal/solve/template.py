@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import sparse
 
 from pypsa_zonal.solve.extension import curvature_of
+from pypsa_zonal.solve.lazy import FEW_ROWS, LazyRows
 from pypsa_zonal.solve.model import STEP, ModelArrays, Solution
 from pypsa_zonal.solve.program import Program, same_matrix
 from pypsa_zonal.solve.session import Session
@@ -91,9 +92,9 @@ class Template:
         """Solve every step of `data`, keeping the variables and constraints that `keep` accepts."""
         height, width = self.program.matrix.shape
         x, duals = np.zeros((len(data.steps), width + 1)), np.zeros((len(data.steps), height + 1))
-        leeway = np.zeros((2, *duals.shape))
+        leeway, engine = np.zeros((2, *duals.shape)), self._engine(session)
         for row, (step, program) in enumerate(zip(data.steps, self.programs(data), strict=True)):
-            point = self.arrays.solve_block(session, program, self.block_rows, [step])
+            point = self.arrays.solve_block(engine, program, self.block_rows, [step])
             x[row, :-1], duals[row, :-1] = point.x, point.duals
             if point.leeway is not None:
                 leeway[:, row, :-1] = point.leeway
@@ -109,6 +110,12 @@ class Template:
         return Solution.of(
             partial(frames, self.columns), partial(frames, self.rows), x, duals, leeway
         )
+
+    def _engine(self, session: Session) -> Session | LazyRows:
+        lazy = np.zeros(len(self.sense) + 1, bool)
+        for name in self.arrays.lazy:
+            lazy[self.rows[name][1]] = True
+        return LazyRows(session, self.program, lazy[:-1]) if lazy.sum() > FEW_ROWS else session
 
 
 class _Overlay:

@@ -149,7 +149,7 @@ class Comparison:
         terms = same_terms(labelled, given)
         labelled = with_terms(labelled, terms)
         settings = Settings(as_solver(solver), None, window, overlap, price_range, workers, client)
-        inputs, place = prepare(n, snapshots), {"workers": workers, "client": client}
+        inputs = prepare(n, snapshots)
         _check_designs(inputs, labelled, scope is not None and bool(security))
         if scope is not None:
             Toolbox(as_remedies(remedies), as_security(security)).check(inputs)
@@ -161,7 +161,7 @@ class Comparison:
                 if design == Unconstrained():
                     comparison.baseline = result
                 if scope is not None:
-                    rd = redispatch(result, **vars(terms[label]), solver=solver, **place)
+                    rd = redispatch(result, **vars(terms[label]), **settings.means)
                     comparison.redispatches[label] = rd
             except (InfeasibleError, SolverError) as error:
                 comparison.errors[label] = error
@@ -169,7 +169,7 @@ class Comparison:
             # Without a baseline the changes are NaN, and each design states its own cause.
             with suppress(InfeasibleError, SolverError):
                 comparison.baseline = clear_prepared(inputs, Unconstrained(), settings)
-        comparison.remarks += terms_remarks(comparison.finals, comparison.ranking, settings.solver)
+        comparison.remarks += terms_remarks(comparison.finals, comparison.ranking, settings)
         comparison.remarks += solving_remarks(comparison.results)
         for note in unlike_notes(comparison.finals, comparison.ranking):
             warnings.warn(note, MarketWarning, stacklevel=2)

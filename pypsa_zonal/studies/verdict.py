@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pypsa_zonal.clearing.settings import Settings
 from pypsa_zonal.errors import BreachWarning, InfeasibleError, SolverError
 from pypsa_zonal.inputs.borders import ties
 from pypsa_zonal.inputs.roles import weather_driven
@@ -18,7 +19,6 @@ from pypsa_zonal.results.ranking import breach_rates, noise, rank, stored_beyond
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
 from pypsa_zonal.results.welfare import EQUILIBRIUM
-from pypsa_zonal.solve.options import Solver
 
 Finals = Mapping[str, Result | Redispatch]
 _UNSETTLED = "hours_without_equilibrium"
@@ -70,7 +70,7 @@ def unlike_notes(finals: Finals, ranking: pd.DataFrame) -> list[str]:
     return [*_secured(finals), *_unlike_operators(finals), *_breached(ranking), *unranked]
 
 
-def terms_remarks(finals: Finals, ranking: pd.DataFrame, solver: Solver) -> Iterator[str]:
+def terms_remarks(finals: Finals, ranking: pd.DataFrame, settings: Settings) -> Iterator[str]:
     """Say where the terms of the comparison, rather than the designs, decide its result."""
     yield from _secured(finals)
     yield from _unlike_operators(finals)
@@ -92,7 +92,7 @@ def terms_remarks(finals: Finals, ranking: pd.DataFrame, solver: Solver) -> Iter
         )
     penalised = {k: rd for k, rd in moved.items() if rd.info["curtail_cost"] and k not in level}
     if only := [
-        k for k, rd in penalised.items() if _closes_gap(rd, finals[best], noise(ranked), solver)
+        k for k, rd in penalised.items() if _closes_gap(rd, finals[best], noise(ranked), settings)
     ]:
         yield (
             f"The penalty curtail_cost makes the whole gap of {in_words(only)}: redispatch spares "
@@ -121,7 +121,7 @@ def _unlike_operators(finals: Finals) -> Iterator[str]:
     moved = {
         k: rd for k, rd in finals.items() if isinstance(rd, Redispatch) and rd.volume.any(axis=None)
     }
-    markets = {k: rd for k, rd in moved.items() if hasattr(rd.market.design, "settlement")}
+    markets = {k: rd for k, rd in moved.items() if rd.market.design.has_redispatch_market}
     for label, market in list(markets.items())[:1]:
         scope = market.info["scope"]
         if others := [
@@ -178,7 +178,9 @@ def _breached(ranking: pd.DataFrame) -> Iterator[str]:
         yield f"Limits after outages are broken at no cost to the welfare: by {each}."
 
 
-def _closes_gap(rd: Redispatch, best: Result | Redispatch, within: float, solver: Solver) -> bool:
+def _closes_gap(
+    rd: Redispatch, best: Result | Redispatch, within: float, settings: Settings
+) -> bool:
     """Tell whether a redispatch would be as good as the best outcome but for its penalty."""
     # Net positions that are held elsewhere than the best's are another cause, and spare a solve.
     apart = (rd.net_positions - best.net_positions).abs().max(axis=None) > 1e-3
@@ -186,9 +188,8 @@ def _closes_gap(rd: Redispatch, best: Result | Redispatch, within: float, solver
         return False
     with suppress(InfeasibleError, SolverError), warnings.catch_warnings():
         warnings.simplefilter("ignore", BreachWarning)
-        plain = redispatch(
-            rd.market, **vars(replace(Terms.of(rd), curtail_cost=0.0)), solver=solver
-        )
+        terms = vars(replace(Terms.of(rd), curtail_cost=0.0))
+        plain = redispatch(rd.market, **terms, **settings.means)
         return rd.total(plain.ledger.welfare) >= rd.total(best.ledger.welfare) - within
     return False
 

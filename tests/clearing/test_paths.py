@@ -66,7 +66,7 @@ def modelled_hours(monkeypatch):
         return build(n, snapshots, *builders)
 
     monkeypatch.setattr(pipeline, "modelled", counted)
-    monkeypatch.setattr(pipeline, "_TEMPLATE_BATCH", 3)
+    monkeypatch.setattr("pypsa_zonal.clearing.batching._MOST_HOURS", 3)
     monkeypatch.setattr(pipeline, "_MODEL_BATCH", 3)
     return sizes
 

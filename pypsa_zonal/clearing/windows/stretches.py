@@ -27,11 +27,9 @@ from pypsa_zonal.inputs.time_links import has_memory
 from pypsa_zonal.market.components import UNITS
 from pypsa_zonal.market.ntc import stated_terms
 from pypsa_zonal.market.reading import seal
-from pypsa_zonal.parallel.workers import available_cores, pool
+from pypsa_zonal.parallel.workers import pool
 from pypsa_zonal.results.storage import PLANNED_LEVELS, PLANNED_VALUES
 from pypsa_zonal.solve.model import Solution
-
-_WORTH_A_PROCESS = 2_000_000  # variables
 
 
 def solve_in_windows(
@@ -114,10 +112,9 @@ def _stretches(
 ) -> Iterator[Solution]:
     n, total = rolling.inputs, len(rolling.inputs.snapshots)
     states = [_planned_state(rolling.guide, rolling.stocks, part.start) for part in parts]
-    large = variables_per_snapshot(n) * total > _WORTH_A_PROCESS
-    workers = min(settings.workers or (available_cores() if large else 1), len(parts))
-    elsewhere = len(parts) > 1 and (workers > 1 or settings.client is not None)
-    place = workers if elsewhere else 1, settings.client if elsewhere else None
+    workers = settings.processes(variables_per_snapshot(n) * total, len(parts))
+    elsewhere = workers is not None
+    place = (workers, settings.client) if elsewhere else (1, None)
     with pool(partial(_tried, rolling), rolling.builders, len(parts), *place) as submit:
         replies: list[Future] = [Future() for _ in parts]
         for part, state, reply in zip(parts, states, replies, strict=True) if elsewhere else ():

@@ -1,18 +1,14 @@
 """The steps to a calculated domain: elements, base case, shift keys and margins."""
 
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pypsa import Network
 
 from pypsa_zonal.clearing.settings import Settings
+from pypsa_zonal.designs.flow_based.base_case import base_case
 from pypsa_zonal.designs.flow_based.capacity_calculation import Linearisation, MarginRules
 from pypsa_zonal.designs.flow_based.critical_elements import candidate_elements
-from pypsa_zonal.designs.nodal import Nodal
-from pypsa_zonal.designs.ntc_zonal import NTCZonal
-from pypsa_zonal.designs.unconstrained import Unconstrained
-from pypsa_zonal.errors import BreachWarning, InfeasibleError
 from pypsa_zonal.grid.criterion import as_security
 from pypsa_zonal.grid.domain import Domain
 from pypsa_zonal.grid.outages import Outages
@@ -38,31 +34,16 @@ def calculated_domain(
     if security := as_security(design.security):
         # A zone's position does not tell what one generator produces.
         contingencies = Outages(inputs, security).heaviest(design.outages_per_branch, False)
-    base = base or _base(design, inputs, settings)
+    base = base or base_case(design, inputs, settings)
     require_closed(base, f"The domain of {design.name}")
     elements = candidate_elements(base.inputs, pooling.pools, buses, contingencies)
     keys = shift_keys(inputs, pooling.pools, design.shift_keys, base.operation)
     forecast = design.outside == "forecast"
     rules = MarginRules(design.reliability_margin, design.min_ram, design.min_trade, forecast)
-    domain = Linearisation(base, pooling, elements, keys).domain(design.threshold, rules, region)
+    domain = Linearisation(base, pooling, elements, keys, design.threshold).domain(rules, region)
     if (turn := turns(inputs, base.operation)).shape[1]:
         domain = replace(domain, details=domain.details | {BASE_TURN: turn})
     if (breaches := base.details.get("breaches")) is None:
         return domain
     warn_of_breaches(base, breaches, f"The base case of {design.name}", "base_breaches")
     return replace(domain, details=domain.details | {"base_breaches": breaches})
-
-
-def _base(design: "FlowBased", inputs: Network, settings: Settings) -> Result:
-    nodal = Nodal(design.security, remedies=design.shifters)
-    named = {"nodal": nodal, "ntc": NTCZonal(), "unconstrained": Unconstrained()}
-    case = named[design.base_case] if isinstance(design.base_case, str) else design.base_case
-    try:
-        with warnings.catch_warnings():
-            # `calculated_domain` reports them as those of the base case.
-            warnings.simplefilter("ignore", BreachWarning)
-            return case.clear(inputs, replace(settings, extra_functionality=None, bidding=None))
-    except InfeasibleError as error:
-        raise InfeasibleError(
-            f"FlowBased has no base case under {case.name}. {error} Or choose another base_case."
-        ) from None

@@ -48,14 +48,14 @@ class MarginRules:
 
 
 class Linearisation:
-    """The flows on some elements around a base case, as ``f0 + Σ ptdf·net position``.
+    """The flows on the critical elements around a base case, as ``f0 + Σ ptdf·net position``.
 
     A cut's terms in generation and load are exact at a bus that is a pool of its own, and are left
     to the market there. Elsewhere its generation follows the shift keys and its load stays.
     """
 
     def __init__(
-        self, base: Result, pooling: Pooling, elements: Elements, keys: np.ndarray
+        self, base: Result, pooling: Pooling, elements: Elements, keys: np.ndarray, threshold: float
     ) -> None:
         self.base, self.pooling, self.pools, self.elements = base, pooling, pooling.pools, elements
         self.grid, self.hubs = whole_grid(base.inputs), all_hubs(base.inputs, pooling)
@@ -63,23 +63,29 @@ class Linearisation:
         exact = (_at_buses(cut, alone) for cut in elements.cuts)
         self.exact_cuts = [cut for cut in exact if cut.generation or cut.load]
         self.shifted_cuts = [_at_buses(cut, set(self.pools.index) - alone) for cut in elements.cuts]
-        self.ptdf = self._zonal_ptdf(keys)
+        ptdf, table = self._zonal_ptdf(keys), elements.table
+        sensitivity = self._sensitivity(ptdf)
+        always = table["tie"].to_numpy(bool) | table.index.isin([c.name for c in self.exact_cuts])
+        critical = always | (sensitivity >= threshold)
+        # Over a year, the hourly figures of all candidates would fill gigabytes.
+        kept = critical.any(axis=0) | (table["component"] == "Cut").to_numpy()
+        self.elements, self.ptdf = elements.only(kept), ptdf[:, kept]
+        self.critical, self.sensitivity = critical[:, kept], sensitivity.max(axis=0)[kept]
         self.f0 = self._base_flows() - (self.ptdf @ self._base_positions()[:, :, None])[:, :, 0]
 
-    def domain(self, threshold: float, rules: MarginRules, region: Collection[str]) -> Domain:
+    def domain(self, rules: MarginRules, region: Collection[str]) -> Domain:
         """Return the critical elements with their margins."""
-        table, fmax, own = self.elements.table, self.elements.limits, self._hubs_in(region)
+        table, fmax = self.elements.table, self.elements.limits(self.base.inputs)
+        own = self._hubs_in(region)
         outside = outside_flow(self.base, self.pooling, self.hubs, self.ptdf, region)
-        ram, sensitivity = rules.ram(fmax, self.f0, outside), self._sensitivity()
-        always = table["tie"].to_numpy(bool) | table.index.isin([c.name for c in self.exact_cuts])
-        ram = np.where(always | (sensitivity >= threshold), ram, np.inf)
+        ram = np.where(self.critical, rules.ram(fmax, self.f0, outside), np.inf)
         kept = np.isfinite(ram).any(axis=0)
 
         def frame(values: np.ndarray) -> pd.DataFrame:
             return pd.DataFrame(values[:, kept], self.base.snapshots, table.index[kept])
 
         details = {
-            "elements": table.assign(sensitivity=sensitivity.max(axis=0))[kept],
+            "elements": table.assign(sensitivity=self.sensitivity)[kept],
             "fmax": frame(fmax),
             "f0": frame(self.f0 + outside * rules.forecast),
         } | ({} if own.all() else {OUTSIDE_FLOW: frame(outside)})
@@ -131,12 +137,12 @@ class Linearisation:
         exports = sum_by(pd.DataFrame(fed, base.snapshots, grid.buses), self.pools, hubs.index)
         return (exports + virtual - sum_by(virtual, hubs["pool"], hubs.index)).to_numpy()
 
-    def _sensitivity(self) -> np.ndarray:
+    def _sensitivity(self, ptdf: np.ndarray) -> np.ndarray:
         """Return the largest hub-to-hub PTDF within any synchronous area."""
         island = self.hubs["pool"].map(
             pd.Series(self.grid.island, self.pools).groupby(level=0).first()
         )
-        spreads = [np.ptp(self.ptdf[:, :, island == area], axis=2) for area in island.unique()]
+        spreads = [np.ptp(ptdf[:, :, island == area], axis=2) for area in island.unique()]
         return np.max(spreads, axis=0)
 
 

@@ -9,7 +9,7 @@ from pypsa import Network
 from scipy import sparse
 
 from pypsa_zonal.grid.outages import contingency_limits, contingency_weights, labels
-from pypsa_zonal.inputs.branches import branches
+from pypsa_zonal.inputs.branches import branches, ratings
 from pypsa_zonal.inputs.cuts import all_cuts
 from pypsa_zonal.market.components import is_link
 from pypsa_zonal.market.cuts import Cut, cut_buses, cut_limits, flow_weights
@@ -23,10 +23,19 @@ class Elements:
     """By name, what each limit watches, and whether that is a ``tie`` between pools."""
     weights: sparse.csr_array
     """Elements by all branches."""
-    limits: np.ndarray
-    """MW by snapshot and element."""
+    ratings: pd.DataFrame
+    """Of the branches, which come first: the ``rating`` of each ``component`` and ``name``."""
     cuts: list[Cut]
     """The cuts among them, without their flows."""
+
+    def limits(self, n: Network) -> np.ndarray:
+        """Return MW by snapshot and element."""
+        return np.hstack([contingency_limits(n, self.ratings), cut_limits(n, self.cuts)])
+
+    def only(self, kept: np.ndarray) -> "Elements":
+        """Return some of the elements, which must include the cuts."""
+        rated = self.ratings[kept[: len(self.ratings)]]
+        return replace(self, table=self.table[kept], weights=self.weights[kept], ratings=rated)
 
 
 def candidate_elements(
@@ -34,7 +43,7 @@ def candidate_elements(
 ) -> Elements:
     """Return the limits that lie wholly among `buses`."""
     ends = branches(n)
-    inside = ends.isin(list(buses)).all(axis=1)
+    inside = ends.isin(list(buses)).all(axis=1) & np.isfinite(ratings(n)[1]).any()
     tie = ends["bus0"].map(pools) != ends["bus1"].map(pools)
     watched = _intact(ends.index[inside & ~is_link(ends.index)])
     if contingencies is not None:
@@ -42,7 +51,10 @@ def candidate_elements(
         watched = pd.concat([watched, contingencies[own.isin(ends.index[inside])]])
     own = pd.MultiIndex.from_frame(watched[["component", "name"]])
     # An intact branch is written as its own outage with a factor of zero.
-    weights, limits = contingency_weights(watched, ends.index), contingency_limits(n, watched)
+    weights, rated = (
+        contingency_weights(watched, ends.index),
+        watched[["component", "name", "rating"]],
+    )
     watched.loc[watched["factor"] == 0, ["outage_component", "outage"]] = ""
 
     cuts = [cut for cut in all_cuts(n) if not cut.relaxed and cut_buses(n, cut) <= set(buses)]
@@ -58,7 +70,7 @@ def candidate_elements(
     return Elements(
         pd.concat([watched, of_cuts] if cuts else [watched]).rename_axis("element"),
         sparse.vstack([weights, sparse.csr_array(on_flows)], format="csr"),
-        np.hstack([limits, cut_limits(n, cuts)]),
+        rated,
         [replace(cut, flows={}) for cut in cuts],
     )
 

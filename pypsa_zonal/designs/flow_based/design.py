@@ -17,6 +17,7 @@ from pypsa_zonal.constraints.allocations import define_position_limits
 from pypsa_zonal.constraints.domain import DOMAIN_LIMIT, define_domain
 from pypsa_zonal.constraints.security import define_breaches
 from pypsa_zonal.constraints.transport import define_market_grid
+from pypsa_zonal.designs.flow_based.base_case import check_given
 from pypsa_zonal.designs.flow_based.breaches import after_outages
 from pypsa_zonal.designs.flow_based.calculated import BASE_TURN, calculated_domain
 from pypsa_zonal.designs.flow_based.income import with_physical_income
@@ -65,8 +66,9 @@ class FlowBased(TabularDesign):
         ``base_breaches`` of the base case and the ``domain_breaches`` of the market.
     outages_per_branch : int or None
         How many of them each branch is paired with, the heaviest first. None is all.
-    base_case : {"nodal", "ntc", "unconstrained"} or Design
-        The market whose flows stand for the operators' forecast.
+    base_case : {"nodal", "ntc", "unconstrained"}, Design or Result
+        The market whose flows stand for the operators' forecast. A result may be of other zones,
+        loads and weather.
     region : list of str, optional
         The flow-based zones; borders with any other have NTCs. The default is all, or those in
         `ptdf`.
@@ -98,7 +100,7 @@ class FlowBased(TabularDesign):
     min_ram: float | None = 0.2
     security: Secured = False
     outages_per_branch: int | None = 5
-    base_case: str | Design = "nodal"
+    base_case: str | Design | Result = "nodal"
     region: Sequence[str] | None = None
     ptdf: pd.DataFrame | None = field(default=None, repr=False)
     ram: Margins | None = field(default=None, repr=False)
@@ -162,6 +164,8 @@ class FlowBased(TabularDesign):
         if self.ptdf is not None:
             self.domain(inputs, Settings())
             return
+        if isinstance(self.base_case, Result):
+            check_given(inputs, self.base_case)
         if security := as_security(self.security):
             Outages(inputs, security)
         if self.lta is not None:

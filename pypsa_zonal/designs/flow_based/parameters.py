@@ -12,6 +12,7 @@ from pypsa_zonal.grid.criterion import require_truth
 from pypsa_zonal.grid.shift_keys import check_shift_keys
 from pypsa_zonal.market.published import ram_column
 from pypsa_zonal.market.store import finite_number
+from pypsa_zonal.results.result import Result
 
 if TYPE_CHECKING:
     from pypsa_zonal.designs.flow_based.design import FlowBased
@@ -30,7 +31,7 @@ def check_parameters(design: "FlowBased") -> None:
     count = design.outages_per_branch
     if count is not None and not (isinstance(count, Integral) and count > 0):
         raise InputError(f"outages_per_branch is {count!r}. Give a positive integer, or None.")
-    if not isinstance(design.base_case, Design):
+    if not isinstance(design.base_case, Design | Result):
         known = ["nodal", "ntc", "unconstrained"]
         require_known([str(design.base_case)], known, "base case", "FlowBased")
     require_known([str(design.outside)], ["market", "forecast"], "choice", "The option outside")

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from pypsa_zonal.clearing.diagnosis import explain
 from pypsa_zonal.clearing.modelling import modelled
-from pypsa_zonal.clearing.pipeline import batches
+from pypsa_zonal.clearing.pipeline import in_models
 from pypsa_zonal.clearing.settings import Builder, Settings
 from pypsa_zonal.constraints import define_cuts, define_grid, define_load_shedding
 from pypsa_zonal.constraints.one_result import define_market_rule
@@ -167,7 +167,7 @@ def read_hours(inputs: Network, settings: Settings) -> Iterator[Hour]:
     ]
     if any(couplings(n)):
         builders.append(_holding_storage(Nodal(remedies=False).clear(inputs, settings).operation))
-    for snapshots in batches(n.snapshots):
+    for snapshots in in_models(n.snapshots):
         batch = modelled(n, snapshots, *builders)
         arrays = ModelArrays(batch.model, batch.builder_record)
         for step, (rows, columns) in enumerate(_blocks(arrays)):

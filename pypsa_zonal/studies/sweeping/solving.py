@@ -91,7 +91,7 @@ def _stages(study: Study, label: str, n: Network) -> Iterator[figures.Rates]:
     yield figures.market_rates(market, study.hourly)
     final: Result | Redispatch = market
     if terms:
-        final = redispatch(market, **vars(terms[label]), solver=settings.solver, workers=1)
+        final = redispatch(market, **vars(terms[label]), **settings.means)
         yield figures.redispatch_rates(final)
         if "redispatch_payments" in study.variables:
             yield figures.payment_rates(final)
