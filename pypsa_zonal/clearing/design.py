@@ -50,9 +50,6 @@ class Design:
     lossless: ClassVar[bool] = True
     """False if the market buys the losses of lines."""
 
-    has_redispatch_market: ClassVar[bool] = False
-    """True for a `RedispatchMarket`, whose parameters are then terms of the redispatch."""
-
     def __init_subclass__(cls) -> None:
         # The promise is about one `define`, so a subclass that writes its own makes it anew.
         if "define" in vars(cls) and "records_hourly_data" not in vars(cls):
@@ -62,6 +59,16 @@ class Design:
     def name(self) -> str:
         """The design's label in tables."""
         return type(self).__name__
+
+    @property
+    def spot_market(self) -> "Design":
+        """The design itself; of a `RedispatchMarket`, the market before the redispatch."""
+        return self
+
+    @property
+    def has_redispatch_market(self) -> bool:
+        """Whether the design's parameters are also the terms of a market for redispatch."""
+        return self.spot_market is not self
 
     def define(self, n: Network, snapshots: pd.Index) -> None:
         """Add the design to ``n.model``. This also works as PyPSA's ``extra_functionality``."""

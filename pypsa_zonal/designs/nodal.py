@@ -102,22 +102,15 @@ def _define(design: Nodal, toolbox: Toolbox, n: Network, snapshots: pd.Index) ->
 def clear_securely(design: Nodal, inputs: Network, settings: Settings, first: np.ndarray) -> Result:
     """Clear under all outages, beginning with the limits of the `first` pairs."""
 
-    solution = Solution({}, {})
+    solution, recorded = Solution({}, {}), design.records_hourly_data
+    # A subclass's own `define` may tie the hours together.
+    apart = recorded and settings.takes_hours_apart(inputs)
 
     def solve(toolbox: Toolbox, earlier: Earlier[Result] | None = None) -> Result:
         nonlocal solution
-        solved = partial(
-            solve_market,
-            inputs,
-            partial(_define, design, toolbox),
-            settings,
-            design.records_hourly_data,
-        )
-        if earlier is None or not settings.takes_hours_apart(inputs):
-            solution = solved()
-        else:
-            hours = inputs.snapshots[earlier.redone]
-            solution = spliced(solution, solved(hours), hours, inputs.snapshots)
+        hours = inputs.snapshots[earlier.redone] if earlier and apart else None
+        found = solve_market(inputs, partial(_define, design, toolbox), settings, recorded, hours)
+        solution = found if hours is None else spliced(solution, found, hours, inputs.snapshots)
         result = design.read(inputs, solution, settings)
         return with_shadow_prices(result, solution, "Contingency", CONTINGENCY_LIMIT)
 

@@ -34,6 +34,7 @@ from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.solve.deadline import one_problem
 
 _NOTHING = 1e-5  # MW
+_PENALISED = "losses_penalised"
 
 
 @one_problem()
@@ -64,7 +65,6 @@ def _serving_load(
 ) -> Redispatch:
     """Solve; by default, lose no load to spare wind or a block, or to keep a net position."""
     market, terms = problem.market, problem.terms
-    coupled = not settings.takes_hours_apart(market.inputs)
     if _is_needless(problem, settings):
         return Redispatch(
             market.inputs, market.operation, market.flows, market, terms.info(market.inputs)
@@ -74,19 +74,24 @@ def _serving_load(
             f"The {market.design.name} market has bought its losses, which a lossless "
             "redispatch would seem to save. State the further limits as cuts, and clear again."
         )
+    coupled = not settings.takes_hours_apart(market.inputs)
+    # Prices are not spliced, and a penalty on losses is for all hours or none.
+    if coupled or problem.priced or (earlier and _PENALISED in earlier.outcome.info):
+        earlier = None
     done = _without_burning(problem, settings, earlier)
     lost = least = done.ledger.lost_load
     if terms.shed_cost is not None or problem.markups or problem.priced or lost.max() <= _NOTHING:
         return done
+    # The hours that were not solved again have lost their least already.
+    short = (lost > _NOTHING) & (earlier is None or _PENALISED in done.info or earlier.redone)
 
-    short = Earlier(
-        done, (lost > _NOTHING) & (True if earlier is None or coupled else earlier.redone)
-    )
+    def only(hours: pd.Series) -> Earlier[Redispatch] | None:
+        return None if coupled else Earlier(done, hours)
 
     def lost_under(scope: Scope) -> pd.Series:
         free = replace(terms, scope=scope, curtail_cost=0.0)
         plain = replace(problem, terms=free, holds_blocks=False)
-        return _once(plain, settings, short).ledger.lost_load
+        return _once(plain, settings, only(short)).ledger.lost_load
 
     spares_wind = terms.curtail_cost and len(weather_driven(market.inputs))
     if spares_wind or len(block_generators(market.inputs)):
@@ -99,15 +104,13 @@ def _serving_load(
     spared = lost - least
     if (done.total(spared) if coupled else spared.max()) <= _NOTHING:
         return done
-    capped = replace(problem, most_lost=least)
-    return _without_burning(capped, settings, Earlier(done, spared > _NOTHING))
+    capped = replace(problem, most_lost=least, losses_penalised=_PENALISED in done.info)
+    return _without_burning(capped, settings, only(spared > _NOTHING))
 
 
 def _without_burning(
     problem: Problem, settings: Settings, earlier: Earlier[Redispatch] | None
 ) -> Redispatch:
-    if earlier is not None and "losses_penalised" in earlier.outcome.info:
-        problem = replace(problem, losses_penalised=True)
     market, done = problem.market, _once(problem, settings, earlier)
     unchecked = problem.terms.curtail_cost and not problem.losses_penalised
     if unchecked and burns_more(market.inputs, done.operation, market.operation):
@@ -135,10 +138,8 @@ def _is_needless(problem: Problem, settings: Settings) -> bool:
 
 
 def _once(problem: Problem, settings: Settings, earlier: Earlier[Redispatch] | None) -> Redispatch:
-    """Solve; of independent hours, only those of an `earlier` solution that are to be redone."""
+    """Solve all hours, or only those of an `earlier` solution that are to be redone."""
     market, inputs = problem.market, problem.market.inputs
-    if problem.priced or not settings.takes_hours_apart(inputs):
-        earlier = None
     if earlier is not None and not earlier.redone.any():
         return earlier.outcome
     hours = None if earlier is None else inputs.snapshots[earlier.redone]
@@ -163,9 +164,7 @@ def _once(problem: Problem, settings: Settings, earlier: Earlier[Redispatch] | N
         operation = {name: _spliced(own, operation[name]) for name, own in old.operation.items()}
         flows = _spliced(old.flows, flows)
     final = turned(inputs, turns(inputs, operation).sub(before, fill_value=0.0))
-    info = problem.terms.info(inputs) | (
-        {"losses_penalised": True} if problem.losses_penalised else {}
-    )
+    info = problem.terms.info(inputs) | ({_PENALISED: True} if problem.losses_penalised else {})
     if not problem.priced:
         return Redispatch(final, operation, flows, market, info)
     down, up = read_price_leeway(inputs, solution)

@@ -53,7 +53,9 @@ class Terms:
         """
         design = result.design
         own = _own_terms(design) | {"security": getattr(design, "security", None)}
-        terms = {name: term for name, term in own.items() if getattr(self, name) is None}
+        terms: dict[str, Any] = {
+            name: term for name, term in own.items() if getattr(self, name) is None
+        }
         if terms.get("settlement", self.settlement) == "marginal":
             # In a market wind bids like the rest, and a penalty would become its price.
             terms["curtail_cost"] = 0.0

@@ -96,7 +96,7 @@ class Result(Priced):
     @property
     def spot(self) -> Any:
         """The design that cleared the market, without any redispatch market around it."""
-        return self.design.spot if self.design.has_redispatch_market else self.design
+        return self.design.spot_market
 
     @property
     def security(self) -> Security | None:

@@ -176,8 +176,8 @@ class ModelArrays:
         """Return the steps and members of some rows; last the `plain` ones, whose bound is zero."""
         steps, members = set(), {}
         for name, positions in self.rows.items():
-            found = np.argwhere(np.isin(at := positions.to_numpy(), rows))
-            is_plain = np.isin(at[tuple(found.T)], plain).ravel() & np.ones(len(found), bool)
+            among = np.isin(at := positions.to_numpy(), rows)
+            found, is_plain = np.argwhere(among), np.isin(at[among], plain)
             for axis, dimension in enumerate(positions.dims if len(found) else ()):
                 labels = positions.get_index(dimension)[
                     pd.unique(found[np.lexsort((found[:, axis], is_plain)), axis])

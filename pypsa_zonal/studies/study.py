@@ -27,7 +27,6 @@ from pypsa_zonal.market.choices import set_capacities, set_co2_price, set_curren
 from pypsa_zonal.market.cuts import cut_limits, relax_cuts, stated_cuts
 from pypsa_zonal.market.elastic import make_elastic
 from pypsa_zonal.market.store import set_price_cap
-from pypsa_zonal.redispatching.market.design import RedispatchMarket
 from pypsa_zonal.redispatching.terms import SCOPES, Terms, grouped_terms
 from pypsa_zonal.solve.options import Solver
 from pypsa_zonal.studies.comparison import Comparison
@@ -216,8 +215,7 @@ def _check_market(inputs: Network, designs: list[Design], faults: Faults) -> Non
     for design in designs:
         with faults.collecting(f"The design {design.name}"):
             design.check(inputs)
-            spot = design.spot if isinstance(design, RedispatchMarket) else design
-            trades |= isinstance(spot, NTCZonal | Hybrid)
+            trades |= isinstance(design.spot_market, NTCZonal | Hybrid)
     with faults.collecting():
         borders = set(ties(inputs).itertuples(index=False, name=None)) if trades else set()
         interface_limits(inputs, interfaces(inputs, borders))

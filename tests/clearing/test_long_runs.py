@@ -1,9 +1,11 @@
 """What keeps a year of independent hours quick, against the plain way to the same result."""
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pypsa
 import pytest
 from numpy.testing import assert_allclose
 
@@ -176,3 +178,37 @@ def test_trade_that_only_the_domain_limits_has_an_end(held_rows):
     r = pz.clear(n, pz.FlowBased(ptdf=table.rename(index=str)))
     assert held_rows[-1] == 1
     assert_allclose(r.net_positions["A"], 700)
+
+
+def test_a_subclass_s_budget_over_all_hours_outlasts_the_rounds(unscouted):
+    @dataclass(frozen=True)
+    class Rationed(pz.Nodal):
+        def define(self, n, snapshots):
+            super().define(n, snapshots)
+            wind = n.model["Generator-p"].sel(name=["wind b0", "wind b1"]).sum()
+            n.model.add_constraints(wind <= 500, name="budget")
+
+    r = pz.clear(random_network(1, hours=6), Rationed(True))
+    assert r.info["security_rounds"] > 1
+    assert r.dispatch[["wind b0", "wind b1"]].sum().sum() == pytest.approx(500)
+
+
+def test_load_stays_served_when_only_a_later_round_begins_to_burn_power(unscouted):
+    """In the first hour, all load is served only if wind gives way to gas."""
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030", periods=3, freq="h"))
+    n.add("Bus", list("wgLnmspe"), v_nom=380.0)
+    lines = {"wg": (1, 999), "wL": (10, 95), "gL": (9, 999), "ns1": (20, 60), "ns2": (20, 60)}
+    lines |= {"nm": (12, 999), "ms": (8, 999), "ps1": (10, 100), "ps2": (10, 100)}
+    for name, (x, s_nom) in lines.items():
+        n.add("Line", name, bus0=name[0], bus1=name[1], x=x, s_nom=s_nom)
+    n.add("Generator", ["w", "n"], bus=["w", "n"], p_nom=[200, 100], carrier="wind")
+    n.add("Generator", list("gmp"), bus=list("gmp"), p_nom=300, marginal_cost=[50, 50, 10])
+    load = pd.DataFrame({"L": [200.0, 50, 50], "s": [100.0, 300, 100]}, n.snapshots)
+    n.add("Load", load.columns, bus=load.columns, p_set=load)
+    n.add("Link", ["out", "back"], bus0=["n", "e"], bus1=["e", "n"], p_nom=900, efficiency=0.97)
+    pz.set_zones(n, {"X": list("wgL"), "Y": list("nmspe")})
+    rd = pz.redispatch(pz.clear(n, pz.NTCZonal()), "system", security=["ns1", "ps1"])
+    assert rd.info["security_rounds"] > 1
+    assert rd.info["losses_penalised"]
+    assert_allclose(rd.ledger.lost_load, 0, atol=1e-4)

@@ -56,3 +56,10 @@ def test_one_of_other_hours_or_another_grid_is_refused(solved):
     n.lines.loc["l0", "x"] *= 2
     with pytest.raises(pz.InputError, match="other lines"):
         pz.compare(n, [pz.FlowBased(base_case=nodal)])
+
+
+def test_one_with_other_set_points_is_refused(solved):
+    n = solved[0].copy()
+    n.transformers["phase_shift"] = -1.0
+    with pytest.raises(pz.InputError, match="'shifter' has another phase_shift"):
+        pz.clear(n, pz.FlowBased(base_case=solved[1]))

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pypsa_zonal as pz
+from pypsa_zonal.io.saving.classes import SavedDesign
 from pypsa_zonal.redispatching.market.equilibrium import nearest, verdict
 from pypsa_zonal.studies.design_text import parse_design
 from support import one_zone, random_network
@@ -238,3 +239,9 @@ def test_a_user_s_design_may_have_parameters_named_like_a_redispatch_market_s():
     n = random_network(1)
     table = pz.compare(n, {"own": Own(), "plain": pz.NTCZonal()})
     assert table.at["own", "final_welfare"] == pytest.approx(table.at["plain", "final_welfare"])
+
+
+def test_a_saved_market_without_its_class_keeps_its_spot_design():
+    saved = SavedDesign("mine", "gone.Mine", {"spot": pz.NTCZonal(), "foreseen": False})
+    assert saved.has_redispatch_market
+    assert saved.spot_market == pz.NTCZonal()

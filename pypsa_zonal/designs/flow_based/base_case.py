@@ -12,7 +12,8 @@ from pypsa_zonal.designs.nodal import Nodal
 from pypsa_zonal.designs.ntc_zonal import NTCZonal
 from pypsa_zonal.designs.unconstrained import Unconstrained
 from pypsa_zonal.errors import BreachWarning, InfeasibleError, InputError, listing
-from pypsa_zonal.market.components import CAPACITIES, active
+from pypsa_zonal.inputs.shifters import SAME_ANGLE
+from pypsa_zonal.market.components import CAPACITIES, active, hourly
 from pypsa_zonal.results.acting import turned, turns
 from pypsa_zonal.results.result import Result, require_lossless
 
@@ -53,8 +54,18 @@ def check_given(inputs: Network, base: Result) -> None:
             raise InputError(
                 f"The base case was cleared with other {inputs.components[component].list_name} "
                 "than the network has, or with those at other buses or impedances. Only zones, "
-                "sizes, costs and hourly data may differ."
+                "sizes, costs, loads and weather may differ."
             )
+    angles = hourly(base.inputs, "Transformer", "phase_shift")
+    set_points = angles.sub(turns(base.inputs, base.operation), fill_value=0.0).loc[
+        inputs.snapshots
+    ]
+    moved = ((hourly(inputs, "Transformer", "phase_shift") - set_points).abs() > SAME_ANGLE).any()
+    if moved.any():
+        raise InputError(
+            f"The transformer {listing(moved.index[moved])} has another phase_shift than the base "
+            "case was cleared with. Clear that again."
+        )
 
 
 def _given(inputs: Network, base: Result) -> Result:

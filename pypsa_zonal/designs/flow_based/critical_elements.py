@@ -51,10 +51,8 @@ def candidate_elements(
         watched = pd.concat([watched, contingencies[own.isin(ends.index[inside])]])
     own = pd.MultiIndex.from_frame(watched[["component", "name"]])
     # An intact branch is written as its own outage with a factor of zero.
-    weights, rated = (
-        contingency_weights(watched, ends.index),
-        watched[["component", "name", "rating"]],
-    )
+    weights = contingency_weights(watched, ends.index)
+    rated = watched[["component", "name", "rating"]]
     watched.loc[watched["factor"] == 0, ["outage_component", "outage"]] = ""
 
     cuts = [cut for cut in all_cuts(n) if not cut.relaxed and cut_buses(n, cut) <= set(buses)]

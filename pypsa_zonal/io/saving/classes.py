@@ -32,6 +32,10 @@ class SavedDesign(Design):
     def name(self) -> str:
         return self.label
 
+    @property
+    def spot_market(self) -> Design:
+        return self.parameters["spot"] if {"spot", "foreseen"} <= self.parameters.keys() else self
+
     def __getattr__(self, name: str) -> Any:
         if name in vars(self).get("parameters", ()):
             return self.parameters[name]

@@ -60,8 +60,6 @@ class RedispatchMarket(Design):
     security: Secured | None = None
     remedies: Remedial | None = None
 
-    has_redispatch_market = True
-
     def __post_init__(self) -> None:
         require_design(spot := self.spot)
         if isinstance(spot, RedispatchMarket) or not spot.lossless:
@@ -95,6 +93,10 @@ class RedispatchMarket(Design):
         who = "" if self.foreseen is True else f" by {'+'.join(self.foreseen or ())}"
         terms = [f"{self.spot.name} + redispatch market", f"foreseen{who}" * bool(self.foreseen)]
         return ", ".join(filter(None, [*terms, f"scope={self.scope}" * (self.scope != "system")]))
+
+    @property
+    def spot_market(self) -> Design:
+        return self.spot
 
     def under(self, security: Secured | None, remedies: Remedial | None) -> "RedispatchMarket":
         return replace(
