@@ -90,10 +90,22 @@ def test_other_files_are_refused(tmp_path):
         ["St.Peter", "Saint Peter", "St. Peter"],
         ["Großgartach C2", "Grossgartach  2"],
         ["Mikułowa", "MIKULOWA"],
+        ["Meeden", "Meeden 380", "Meeden 220", "Meeden380", "MEEDEN 400 kV"],
     ],
 )
 def test_spellings_of_one_name(spellings):
     assert len(set(map(names.key, spellings))) == 1
+
+
+def test_ties_reach_substations_that_inner_lines_name_with_their_voltage(read, recipe):
+    inner = [
+        line("TENNET NL", "Arnhem 380", "Breda 380", 100),
+        line("TENNET NL", "Arnhem 220", "Zwolle 220", 60, kv=220),
+    ]
+    ties = [line("TENNET NL", "Arnhem", "Endrup", 300)]
+    found = circuits(read(inner, ties)[0], recipe)
+    assert set(found["station0"]) == {"NL arnhem"} and found["station1"][2] == "DK1 endrup"
+    assert set(names.labels(found)) == {"Arnhem", "Breda", "Zwolle", "Endrup"}
 
 
 def test_a_namesake_in_another_country_and_a_similar_name_stay_apart(read, recipe):

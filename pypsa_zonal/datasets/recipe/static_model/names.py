@@ -19,8 +19,9 @@ EIC_LENGTH = 16
 
 _LETTERS = str.maketrans({"ł": "l", "đ": "d", "ø": "o"})
 _COMPASS = {"n": "nord", "s": "sud", "o": "ost", "w": "west"}
+_VOLTAGE = r"(?<!\d)(?:220|225|380|400)"
 #: Busbar numbers, voltages and owners tell apart parts of one substation.
-_PART = re.compile(r"(?:\s*(?:\d+ ?kv|\(neu\)|\b50h|\bamprion|\bc\d|(?<!\d)\d))+\s*$")
+_PART = re.compile(rf"(?:\s*(?:\d+ ?kv|{_VOLTAGE}|\(neu\)|\b50h|\bamprion|\bc\d|(?<!\d)\d))+\s*$")
 _TEE = re.compile(r"^(y ?[-–]|t \w{3}-|t\.sup|dreibein|aftakking|(re)?piquage)|abzweig", re.I)
 
 
@@ -129,8 +130,9 @@ def station_in(name: str, stations: Iterable[str]) -> str | None:
 
 
 def labels(lines: pd.DataFrame) -> pd.Series:
-    """Name each station as most of its lines spell it, but not in capitals."""
+    """Name each station as most of its lines spell it, but not in capitals or with a voltage."""
     spelled = pd.Series(lines[ENDS].to_numpy().ravel(), lines[STATIONS].to_numpy().ravel())
+    spelled = spelled.str.replace(rf"(?<=\S) ?{_VOLTAGE}$", "", regex=True)
     counts = spelled.groupby([spelled.index, spelled]).size()
     usual = counts.groupby(level=0).idxmax().str[1]
     return usual.map(lambda name: name.title() if name.isupper() and len(name) > 4 else name)
