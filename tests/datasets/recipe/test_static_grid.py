@@ -12,7 +12,7 @@ from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.entries import entry_shares
 from pypsa_zonal.datasets.recipe.geography import distances
 from pypsa_zonal.datasets.recipe.static_model.entries import hold_exchanges
-from support.static_model import sheets, write
+from support.static_model import line, sheets, write
 
 HOURS = pd.to_datetime(["2023-01-15 12:00", "2023-07-15 12:00"])
 LOAD = pd.DataFrame({"DE": 6000.0, "PL": 2000.0, "CZ": 1000.0, "SK": 500.0}, HOURS)
@@ -59,6 +59,18 @@ def test_places_are_towns_or_lie_between_their_neighbours(n):
     assert distances(found, towns).diagonal().max() < 60
     berlin, between, coast = n.buses.y[["Berlin 380", "Umspannwerk Eins 380", "Bentwisch 380"]]
     assert (between - berlin) / (coast - berlin) == pytest.approx(90 / 210)
+
+
+def test_a_line_without_reactance_and_length_spans_the_way_between_its_ends(sources, tmp_path):
+    rows = sheets()
+    rows["Lines"].append(line("PSE", "POZNAN", "KATOWICE", 1) | {"x": None, "km": None})
+    n = pz.build("cee", source=sources, grid=write(tmp_path / "model.xlsx", rows))
+    km = 1.2 * distances(n.buses.loc[["Poznan 380"]], n.buses.loc[["Katowice 380"]]).item()
+    assert km > 200
+    assert n.lines.loc["POZNAN - KATOWICE", ["length", "x"]].to_list() == pytest.approx(
+        [km, 0.28 * km]
+    )
+    assert "between their ends: 'POZNAN - KATOWICE'" in " ".join(pz.build_quality(n).notes.text)
 
 
 def test_the_report_names_what_was_dropped_or_guessed(n):

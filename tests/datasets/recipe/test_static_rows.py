@@ -131,6 +131,8 @@ def test_a_namesake_in_another_country_and_a_similar_name_stay_apart(read, recip
         ((14, 30), (28, 100), 28),  # a half, and the whole
         ((2, 7), (26, 93), 26),  # a short end, and nearly all
         ((2, 7), (14, 93), 28),  # a short end, and a half
+        ((14, 30), (None, 70), 28),  # a half, and a blank
+        ((None, 30), (None, 70), 28),  # only the lengths
         ((14, 30), None, 28),
     ],
 )
@@ -140,7 +142,7 @@ def test_a_tie_is_one_line_with_its_whole_reactance(read, recipe, ours, theirs, 
     if theirs:
         ties.append(line("CEPS", "Brno", "Lintz", theirs[1], 1, x=theirs[0], fixed=1000))
     [tie] = circuits(read(inner, ties)[0], recipe).query("tie").itertuples()
-    assert (tie.bus0, tie.bus1, tie.x) == ("AT linz|380", "CZ brno|380", whole)
+    assert (tie.bus0, tie.bus1, tie.x) == ("AT linz|380", "CZ brno|380", pytest.approx(whole))
 
 
 def test_forked_circuits_keep_their_own_tees_and_repeats_are_dropped(read, recipe):
@@ -157,6 +159,32 @@ def test_forked_circuits_keep_their_own_tees_and_repeats_are_dropped(read, recip
     assert found["x"].iloc[-1] == pytest.approx(28)
     assert "repeat a line, or a piece of it: 'Linz - Graz'" in notes(recipe)
     assert "typical reactance: 'Wels - Graz 7'" in notes(recipe)
+
+
+def test_a_missing_voltage_is_that_of_the_ends_or_of_the_fork(read, recipe):
+    rows = [line("APG", "Linz", "Graz", 100, kv=kv) for kv in (220, 380)]
+    rows += [
+        line("APG", "Graz", "Villach", 100, kv=220),
+        line("APG", "Villach", "Linz", 100, kv=None),
+        line("APG", "Graz", "Linz", 100, kv=None),
+        line("APG", "Linz", "Graz", 90, name="Y-Linz (-Graz - Wels) S"),
+        line("APG", "Graz", "Graz", 1, name="Y-Graz (-Linz - Wels) S"),
+        line("APG", "Wels", "Graz", 9, name="Y-Wels (-Linz -Graz) S", kv=None),
+    ]
+    found = circuits(read(rows)[0], recipe).set_index("name")
+    assert found.loc["Villach - Linz", "kv"] == 220
+    assert found["bus0"][-3:].to_list() == ["AT linz|380", "AT graz|380", "AT wels|380"]
+    assert found["bus1"][-3:].nunique() == 1
+    assert "their ends: 'Villach - Linz', 'Y-Wels (-Linz -Graz) S'" in notes(recipe)
+    assert "list no voltage: 'Graz - Linz'" in notes(recipe)
+
+
+def test_a_known_reactance_holds_where_a_whole_tie_is_taken_for_its_half(read, recipe):
+    ties = [
+        line("Amprion GmbH", "Ganderkesee", "St. Huelfe", 10, 1, x=0.4),
+        line("TENNETGMBH", "Ganderkesee", "St. Huelfe", 70, 1, x=13),
+    ]
+    assert circuits(read(ties=ties)[0], recipe)["x"].to_list() == pytest.approx([12])
 
 
 def test_limits_by_month(read):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
+from pypsa_zonal.datasets.recipe.geography import distances
 from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.static_model.names import ENDS, STATIONS
 from pypsa_zonal.datasets.recipe.static_model.ratings import MONTHS, monthly_currents, mva
@@ -15,6 +16,8 @@ from pypsa_zonal.errors import listing
 NODES = ["bus0", "bus1"]
 #: A leg of a forked line: its own substation, the others, and the name of the circuit.
 _LEG = re.compile(r"^Y-(?P<own>.+?) ?-?\((?P<others>.*)\) ?(?P<circuit>.*)$")
+#: A dash between two substations has a space on at least one side.
+_BETWEEN = re.compile(" -|- ")
 #: Two operators' reactances in this ratio are a tie's whole and its half.
 _DOUBLE = (1.7, 2.3)
 #: No overhead line has fewer ohm a km, so a row with fewer holds half a tie.
@@ -47,9 +50,12 @@ def circuits(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Return a row for each circuit, with its nodes, its whole impedance and its MVA by month."""
     is_tie = rows["tie"] | rows["comment"].str.contains("tie-?line", case=False)
     name = rows["name"].mask(rows["name"] == "", rows["end0"] + " - " + rows["end1"])
-    rows = rows.assign(name=name, kv=level(rows["kv"]), tie=is_tie)
+    rows = rows.assign(name=name, tie=is_tie)
+    kv = _voltages(rows, recipe)
+    rows = rows.assign(kv=level(kv))
     left_out = {
         "list no data": rows["country"].isna(),
+        "list no voltage": kv.isna(),
         "are not at 220 or 380 kV": rows["kv"] == 0,
         **{why: rows["name"].str.contains(p, case=False) for p, why in RULES["left_out"].items()},
     }
@@ -81,6 +87,30 @@ def every(named: pd.Series) -> str:
     return listing(named.unique(), len(named))
 
 
+def _voltages(rows: pd.DataFrame, recipe: Recipe) -> pd.Series:
+    """Fill in a missing voltage where the ends, and the other legs of a fork, have one level."""
+    kv, legs = rows["kv"].copy(), rows["name"].str.extract(_LEG).dropna()
+    forks = _forks(legs) + " " + legs["circuit"]
+    shared = pd.concat([*(rows[end].map(names.key) for end in ENDS), forks])
+    shared = shared[shared != ""]
+    stated = level(kv[shared.index]).where(kv[shared.index].notna())
+    for row in shared.index[stated.isna()].unique():
+        found = [set(stated[shared == own].dropna()) for own in shared[[row]]]
+        if len(levels := {220, 380}.intersection(*filter(None, found))) == 1:
+            kv[row] = levels.pop()
+    if (filled := kv.notna() & rows["kv"].isna() & rows["country"].notna()).any():
+        text = every(rows.loc[filled, "name"])
+        recipe.note("assumed", f"{filled.sum()} lines have the voltage of their ends: {text}.")
+    return kv
+
+
+def _forks(legs: pd.DataFrame) -> pd.Series:
+    """Name the fork of each leg by all its substations."""
+    members = legs["own"] + " - " + legs["others"]
+    keys = [sorted({*map(names.key, _BETWEEN.split(text))}) for text in members]
+    return pd.Series(map(" ".join, keys), legs.index, dtype=object)
+
+
 def _with_ends_mended(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     """Take the ends from the line's name where one is missing or both are the same."""
     before, rows = rows[ENDS], rows.copy()
@@ -93,9 +123,7 @@ def _with_ends_mended(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
         if len(found) == 2 and all(found) and found[0] != found[1]:
             rows.loc[row, ENDS] = [spelled[str(each)] for each in found]
     # Some forks bear the name of one of their substations.
-    members = legs["own"] + " - " + legs["others"]
-    fork = members.map(lambda text: " ".join(sorted({*map(names.key, text.split(" - "))})))
-    for _, own in legs.groupby([fork, rows["kv"]]):
+    for _, own in legs.groupby([_forks(legs), rows["kv"]]):
         if doubtful[own.index].any():
             rows.loc[own.index, "end0"] = own["own"]
             rows.loc[own.index, "end1"] = "Y-" + "-".join(sorted(set(own["own"])))
@@ -125,9 +153,9 @@ def _whole_ties(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     lines, impedance = lines.assign(twin_eic=""), ["r", "x", "b"]
     for one, other in sorted(pairs):
         both = lines.loc[[one, other]].sort_values("x", na_position="first")
-        smaller, larger = both["x"]
+        smaller, larger = both["x"].fillna(0.0)
         whole = both[[*impedance, "length"]].sum(min_count=1)
-        if larger >= _DOUBLE[0] * smaller:
+        if larger > 0 and larger >= _DOUBLE[0] * smaller:
             is_half = _DOUBLE[1] * smaller < larger < _LEAST_OHM_A_KM * whole["length"]
             whole[impedance] = both[impedance].iloc[1] * (2 if is_half else 1)
             if larger <= _DOUBLE[1] * smaller:
@@ -152,30 +180,51 @@ def _with_gaps_filled(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     rules = RULES["grid"]
     usual = ohm_a_km(lines)
     no_reactance, no_rating = ~(lines["x"] > 0), lines[MONTHS].isna().any(axis=1)
-    x = lines["x"].mask(no_reactance, usual * lines["length"]).fillna(0.0)
+    unmeasured = no_reactance & lines["length"].isna()
+    km = lines["length"].mask(unmeasured, RULES["places"]["longest_line"])
+    x = lines["x"].mask(no_reactance, usual * km)
     lines = lines.assign(
+        unmeasured=unmeasured,
         x=x.clip(lower=rules["least_reactance"]),
         length=lines["length"].where(lines["length"] > 0, x / usual),
         r=lines["r"].clip(lower=0).fillna(0.0),
         b=lines["b"].fillna(0.0),
     )
     lines[MONTHS] = lines[MONTHS].fillna(lines.groupby("kv")[MONTHS].transform("median"))
-    for what, lacking in (("reactance", no_reactance), ("rating", no_rating)):
+    for what, lacking in (("reactance", no_reactance & ~unmeasured), ("rating", no_rating)):
         if lacking.any():
             text = every(lines.loc[lacking, "name"])
             recipe.note("assumed", f"{lacking.sum()} lines have a typical {what}: {text}.")
     return lines
 
 
+def with_lengths_from_places(
+    lines: pd.DataFrame, buses: pd.DataFrame, recipe: Recipe
+) -> pd.DataFrame:
+    """Give lines that list neither reactance nor length those of the way between their ends."""
+    own = lines[lines["unmeasured"]]
+    if own.empty:
+        return lines
+    straight = distances(buses.loc[own["bus0"]], buses.loc[own["bus1"]]).diagonal()
+    km = pd.Series(RULES["places"]["detour"] * straight, own.index)
+    x = (km * ohm_a_km(own)).clip(lower=RULES["grid"]["least_reactance"])
+    recipe.note(
+        "assumed",
+        f"{len(own)} lines have a typical reactance for the distance between their ends: "
+        f"{every(own['name'])}.",
+    )
+    return lines.assign(length=km.combine_first(lines["length"]), x=x.combine_first(lines["x"]))
+
+
 def _corrected(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
     lines = lines.copy()
     for pattern, ohm in RULES["reactances"].items():
         factor = ohm / lines.loc[lines["name"].str.contains(pattern, case=False), "x"]
-        for row, by in factor[~factor.between(1 / _FAR_OFF, _FAR_OFF)].items():
+        for row, by in factor[~factor.between(1 / 2, 2)].items():
             name, listed = lines.loc[row, ["name", "x"]]
             recipe.note("mended", f"The line {name} has {ohm} ohm, not {listed:.1f}.")
             lines.loc[row, ["r", "x"]] *= by
-            lines.loc[row, "length"] = ohm / ohm_a_km(lines)[row]
+            lines.loc[row, ["length", "unmeasured"]] = [ohm / ohm_a_km(lines)[row], False]
     return lines
 
 

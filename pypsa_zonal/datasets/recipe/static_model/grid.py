@@ -9,7 +9,13 @@ from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.geography import ZoneMap
 from pypsa_zonal.datasets.recipe.static_model import names
 from pypsa_zonal.datasets.recipe.static_model.buses import bus_table, numbered
-from pypsa_zonal.datasets.recipe.static_model.circuits import NODES, circuits, station_of, without
+from pypsa_zonal.datasets.recipe.static_model.circuits import (
+    NODES,
+    circuits,
+    station_of,
+    with_lengths_from_places,
+    without,
+)
 from pypsa_zonal.datasets.recipe.static_model.ratings import MONTHS, set_ratings
 from pypsa_zonal.datasets.recipe.static_model.rules import RULES
 from pypsa_zonal.datasets.recipe.static_model.transformers import SHIFTS, put_in_series, units
@@ -42,6 +48,7 @@ def add_static_grid(
     _require(countries, lines.loc[~lines["tie"], "country"], f"{workbook}: No tie reaches the")
 
     buses = bus_table(lines, transformers, folder, recipe)
+    lines = with_lengths_from_places(lines, buses, recipe)
     name = buses.pop("name")
     n.add("Bus", name.to_numpy(), **buses.set_axis(name.to_numpy()))
     lines = lines.assign(b=lines["b"] * 1e-6, carrier="AC")
