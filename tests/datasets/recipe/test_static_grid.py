@@ -78,6 +78,7 @@ def test_the_report_names_what_was_dropped_or_guessed(n):
     notes = report.notes.groupby("kind").text.agg(" ".join)
     assert "'Atlantis - Vineta'" in notes["dropped"] and "'TR Berlin 110/400'" in notes["dropped"]
     assert "breslau as wroclaw" in notes["mended"]
+    assert "no lines of 'Amprion', 'TransnetBW', 'RTE'" in notes["assumed"]
     assert "'Umspannwerk Eins'" in notes["assumed"]
     assert "JAO" in report.sources.credit[0] and report.zones.loc["AT", "installed"] == 0
 

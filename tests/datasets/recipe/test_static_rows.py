@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from openpyxl import Workbook, load_workbook
 
 import pypsa_zonal as pz
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
@@ -53,6 +54,47 @@ def test_a_release_is_a_workbook_a_zip_or_one_workbook_for_each_operator(tmp_pat
             pd.testing.assert_frame_equal(*tables)
 
 
+def test_empty_workbooks_and_copies_are_passed_over_but_two_versions_refused(tmp_path):
+    rows = sheets()
+    wanted = read_release(write(tmp_path / "all.xlsx"))
+    own = {title: [r for r in each if r["tso"] == "50HERTZ"] for title, each in rows.items()}
+    write(tmp_path / "copy.xlsx", own)
+    write(tmp_path / "template.xlsx", dict.fromkeys(rows, ()))
+    (tmp_path / "empty.xlsx").touch()
+    blank = Workbook()
+    blank.active.title = "Lines"
+    blank.save(tmp_path / "blank.xlsx")
+    for found, table in zip(read_release(tmp_path), wanted, strict=True):
+        pd.testing.assert_frame_equal(found, table, check_dtype=False)
+
+    write(
+        tmp_path / "more.xlsx", {"Lines": [line("50Hertz Transmission GmbH", "Gera", "Jena", 40)]}
+    )
+    lines, _ = read_release(tmp_path)
+    assert lines.set_index("name").loc["Gera - Jena", "operator"] == "50HERTZ"
+
+    own["Transformers"][0]["x"] = 41
+    write(tmp_path / "copy.xlsx", own)
+    with pytest.raises(pz.InputError, match=r"copy.xlsx.*50Hertz are also in .*all.xlsx.*differ"):
+        read_release(tmp_path)
+
+
+def test_an_operator_s_own_workbook_has_more_columns(tmp_path):
+    book = load_workbook(write(tmp_path / "model.xlsx"))
+    wanted = read_release(tmp_path / "model.xlsx")
+    for sheet in (book["Lines"], book["Tielines"]):
+        for at in (6, 5):
+            sheet.insert_cols(at, 3)
+            for column, heading in enumerate(["Short_name", "Longitude", "Latitude"], at):
+                sheet.cell(2, column, heading)
+                sheet.cell(3, column, 9.5)
+        for cell in sheet[2]:
+            cell.value = cell.value.replace(" ", "")
+    book.create_sheet("Change Log").append(["Date", "SGM version", "TSO"])
+    book.save(tmp_path / "own.xlsx")
+    pd.testing.assert_frame_equal(read_release(tmp_path / "own.xlsx")[0], wanted[0])
+
+
 def test_numbers_as_operators_type_them(read):
     typed = line("APG", "Linz", "Graz", 100, x="28,5", b="229,238\u202c", p1=";", fixed="2 000")
     lines, transformers = read([typed], transformers=[shifter("APG", "PST Linz", step="0,9/0")])
@@ -77,6 +119,9 @@ def test_other_files_are_refused(tmp_path):
     (tmp_path / "lines.csv").write_text("NE_name,TSO")
     write(tmp_path / "part.xlsx", {"Lines": []})
     refusals = {"lines.csv": "no whole .xlsx", "part.xlsx": "no sheet 'Tielines'", "x": "not exist"}
+    with zipfile.ZipFile(tmp_path / "map.zip", "w") as archive:
+        archive.writestr("map.html", "<html>")
+    refusals["map.zip"] = "holds no .xlsx file"
     for name, message in refusals.items():
         with pytest.raises(pz.InputError, match=message):
             read_release(tmp_path / name)

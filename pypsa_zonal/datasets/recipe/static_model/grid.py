@@ -7,7 +7,7 @@ import pypsa
 
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
 from pypsa_zonal.datasets.recipe.geography import ZoneMap
-from pypsa_zonal.datasets.recipe.static_model import names
+from pypsa_zonal.datasets.recipe.static_model import names, operators
 from pypsa_zonal.datasets.recipe.static_model.buses import bus_table, numbered
 from pypsa_zonal.datasets.recipe.static_model.circuits import (
     NODES,
@@ -40,6 +40,12 @@ def add_static_grid(
         )
     line_rows, transformer_rows = read_release(Path(workbook).expanduser())
     _require(countries, line_rows.loc[~line_rows["tie"], "country"], f"{workbook}: There are no")
+    if absent := operators.absent(line_rows.loc[~line_rows["tie"], "operator"]):
+        recipe.note(
+            "assumed",
+            f"The release has no lines of {listing(absent, len(absent))}. Power flows around the "
+            "gap, and any plants and load there join the nearest substations of others.",
+        )
     lines = circuits(line_rows, recipe)
     transformers = units(transformer_rows, lines, recipe)
     transformers = _with_missing_transformers(lines, transformers, recipe)

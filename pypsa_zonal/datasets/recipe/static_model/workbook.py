@@ -4,14 +4,13 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pypsa_zonal.datasets.recipe.static_model.rules import RULES
+from pypsa_zonal.datasets.recipe.static_model.operators import COUNTRIES, identified
 from pypsa_zonal.errors import InputError, listing, suggestion
 from pypsa_zonal.io.tables.decoding import read_bytes, require_size
 from pypsa_zonal.io.tables.numbers import decimal_mark, number_fault, parse_column
@@ -64,7 +63,7 @@ _REMEDY = "Give the Core Static Grid Model as JAO publishes it."
 
 def read_release(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the lines, ties among them, and the transformers, each with its ``country``."""
-    found: dict[str, list[pd.DataFrame]] = {title: [] for title in _SHEETS}
+    found: dict[str, dict[str, pd.DataFrame]] = {title: {} for title in _SHEETS}
     titles = {plain(title): title for title in _SHEETS}
     for data, file in _workbooks(path):
         with opened(data, file) as book:
@@ -76,28 +75,72 @@ def read_release(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
                 for rows in [(row for row in sheet_rows(sheet, where) if row[1])]
             ]
         for title, where, rows in sheets:
-            found[title].append(_table(rows, _SHEETS[title], where).assign(tie=title == "Tielines"))
+            if len(rows):
+                found[title][where] = _table(rows, _SHEETS[title], where)
     if missing := [title for title, tables in found.items() if not tables]:
         raise InputError(f"{path}: There is no sheet {listing(missing)}. {_REMEDY}")
-    lines, transformers = [*found["Lines"], *found["Tielines"]], found["Transformers"]
-    return pd.concat(lines, ignore_index=True), pd.concat(transformers, ignore_index=True)
+    inner, ties, transformers = (_each_once(tables) for tables in found.values())
+    lines = pd.concat([inner.assign(tie=False), ties.assign(tie=True)], ignore_index=True)
+    # Rules compare operators, so each has the first of its spellings throughout.
+    spelled = pd.concat([lines["operator"], transformers["operator"]], ignore_index=True)
+    first = spelled.groupby(identified(spelled)).first()
+    for table in (lines, transformers):
+        table["operator"] = identified(table["operator"]).map(first).fillna("").astype(object)
+    return lines, transformers
 
 
-def _workbooks(path: Path) -> Iterator[tuple[bytes, str]]:
+def _each_once(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Join sheets of one kind, without the copies of an operator's rows that several hold."""
+    taken: dict[str, dict[str, pd.DataFrame]] = {name: {} for name in COUNTRIES}
+    kept = []
+    for where, table in tables.items():
+        copies: list[int] = []
+        for operator, own in table.groupby(identified(table["operator"])):
+            rows = own.drop(columns="operator").reset_index(drop=True)
+            if any(rows.equals(earlier) for earlier in taken[operator].values()):
+                copies += list(own.index)
+                continue
+            for other, earlier in taken[operator].items():
+                if _overlap(rows, earlier):
+                    raise InputError(
+                        f"{where}: The rows of {operator} are also in {other}, but differ. Give "
+                        "one release, with one workbook for each operator or one for all."
+                    )
+            taken[operator][where] = rows
+        kept.append(table.drop(index=copies))
+    return pd.concat(kept, ignore_index=True)
+
+
+def _overlap(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Tell two versions of the same rows from two parts, such as one for each voltage."""
+    pairs = ([set(rows[column]) - {""} for rows in (one, other)] for column in ("name", "eic"))
+    return any(2 * len(ours & theirs) > min(len(ours), len(theirs)) for ours, theirs in pairs)
+
+
+def _workbooks(path: Path) -> list[tuple[bytes, str]]:
     if path.is_dir():
-        files = (file for file in sorted(path.rglob("*")) if _is_workbook(file.name))
-        yield from ((read_bytes(file), str(file)) for file in files)
-        return
-    data = read_bytes(path)
+        files = [file for file in sorted(path.rglob("*")) if _is_workbook(file.name)]
+        files = [file for file in files if file.is_file() and file.stat().st_size]
+        require_size(sum(file.stat().st_size for file in files), str(path))
+        books = [(read_bytes(file), str(file)) for file in files]
+    else:
+        books = _unpacked(read_bytes(path), path)
+    # An operator's file may be empty. The quality report names those that list no lines.
+    if not (books := [(data, file) for data, file in books if data]):
+        raise InputError(f"{path}: It holds no .xlsx file. {_REMEDY}")
+    return books
+
+
+def _unpacked(data: bytes, path: Path) -> list[tuple[bytes, str]]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        is_release = "xl/workbook.xml" not in archive.namelist()
-        members = [m for m in archive.infolist() if is_release and _is_workbook(m.filename)]
+        if "[Content_Types].xml" in archive.namelist():
+            return [(data, str(path))]
+        members = [member for member in archive.infolist() if _is_workbook(member.filename)]
         require_size(sum(member.file_size for member in members), f"{path}, unpacked")
-        books = [(archive.read(member), f"{path}, {member.filename}") for member in members]
+        return [(archive.read(member), f"{path}, {member.filename}") for member in members]
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
         raise InputError(f"{path}: This is no whole .xlsx or .zip file. {_REMEDY}") from error
-    yield from books or [(data, str(path))]
 
 
 def _is_workbook(name: str) -> bool:
@@ -149,13 +192,12 @@ def _numbers(cells: list[Any], is_fraction: bool, rows: Rows, where: str) -> np.
 
 
 def _countries(table: pd.DataFrame, rows: Rows, where: str) -> pd.Series:
-    operators = RULES["operators"]
-    known = {plain(name): country for country, names in operators.items() for name in names}
-    countries = table["operator"].map(plain).map(known)
+    countries = identified(table["operator"]).map(COUNTRIES)
     if (unknown := countries.isna() & table["x"].notna()).any():
         name = table["operator"][unknown].iloc[0]
+        advice = suggestion(name, COUNTRIES) or f" Give one such as {listing(COUNTRIES, 3)}."
         raise InputError(
             f"{where}, row {rows.numbers[unknown.argmax()]}: {name!r} is no operator of the Core "
-            f"region.{suggestion(name, known) or f' Give one such as {listing(known, 3)}.'}"
+            f"region.{advice}"
         )
     return countries
