@@ -1,5 +1,6 @@
 """From the rows of the static model's workbook to circuits and transformers."""
 
+import itertools
 import zipfile
 
 import numpy as np
@@ -270,6 +271,19 @@ def test_500_mva_in_each_operator_s_habit(read, recipe, current, x, per_unit):
     assert found[MONTHS].to_list() == pytest.approx([500] * 12)
     # On the levels' base of 380 and 220 kV, as the lines are.
     assert found["x"] == pytest.approx(per_unit * 1.105, rel=0.005)
+
+
+def test_a_transformer_stands_at_home_and_not_at_a_namesake_abroad(read, recipe):
+    towns = ["Aue", "Berg", "Dorf", "Eck", "Feld", "Hof", "Kirch", "Tal"]
+    inner, ties = [], []
+    for town, kv in itertools.product(towns, (220, 380)):
+        inner += [line(tso, town, f"Bad {tso}", 10, kv=kv) for tso in ("Amprion GmbH", "APG")]
+        code = len(ties) + 1
+        ties += [line(tso, "Isar", town, 10, code, kv=kv) for tso in ("TENNETGMBH", "APG")]
+    lines, rows = read(inner, ties, [transformer("Amprion GmbH", f"TR {town}") for town in towns])
+    lines = circuits(lines, recipe)
+    assert lines.query("operator == 'TENNETGMBH'")["station1"].str.startswith("AT").all()
+    assert units(rows, lines, recipe)["station"].str[:2].to_list() == ["DE"] * len(towns)
 
 
 def test_shifters_stand_in_series_with_their_lines(read, recipe):

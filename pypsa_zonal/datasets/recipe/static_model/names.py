@@ -116,8 +116,11 @@ def with_stations(lines: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
 
 
 def station_in(name: str, stations: Iterable[str]) -> str | None:
-    """Return the station whose name is the longest part of `name`, or else is spelled like one."""
-    by_key = {key_of(station): station for station in stations}
+    """Return the station whose name is the longest part of `name`, or else is spelled like one.
+
+    Of namesakes, the first counts.
+    """
+    by_key = {key_of(station): station for station in reversed(list(stations))}
     # The full stop keeps a unit's number from being taken for that of a busbar.
     parts = words(re.sub("^(PST|TR)", "", name) + " .")
     runs = {"".join(parts[a:b]) for b in range(len(parts) + 1) for a in range(b)}

@@ -34,7 +34,11 @@ def units(rows: pd.DataFrame, lines: pd.DataFrame, recipe: Recipe) -> pd.DataFra
         rows = without(rows, unfit, f"transformers {why}", recipe)
     rows = _in_per_unit(rows, recipe).join(_shifts(rows))
     ends = lines.melt(["country"], names.STATIONS)
-    own = {c: set(e["value"]) for c, e in ends.groupby("country")}
+    # Germany's ties reach Austria's St. Peter, but its transformers stand at its own.
+    own = {
+        country: sorted(set(e["value"]), key=lambda s: (not s.startswith(country), s))
+        for country, e in ends.groupby("country")
+    }
     found = [names.station_in(name, own.get(c, ())) for name, c in rows[["name", "country"]].values]
     rows["station"] = pd.Series(found, rows.index, dtype=object)
     rows = without(rows, rows["station"].isna(), "transformers at no known substation", recipe)
