@@ -1,10 +1,12 @@
 """From the rows of the static model's workbook to circuits and transformers."""
 
+import itertools
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+from openpyxl import Workbook, load_workbook
 
 import pypsa_zonal as pz
 from pypsa_zonal.datasets.recipe.assumptions import Recipe
@@ -53,6 +55,47 @@ def test_a_release_is_a_workbook_a_zip_or_one_workbook_for_each_operator(tmp_pat
             pd.testing.assert_frame_equal(*tables)
 
 
+def test_empty_workbooks_and_copies_are_passed_over_but_two_versions_refused(tmp_path):
+    rows = sheets()
+    wanted = read_release(write(tmp_path / "all.xlsx"))
+    own = {title: [r for r in each if r["tso"] == "50HERTZ"] for title, each in rows.items()}
+    write(tmp_path / "copy.xlsx", own)
+    write(tmp_path / "template.xlsx", dict.fromkeys(rows, ()))
+    (tmp_path / "empty.xlsx").touch()
+    blank = Workbook()
+    blank.active.title = "Lines"
+    blank.save(tmp_path / "blank.xlsx")
+    for found, table in zip(read_release(tmp_path), wanted, strict=True):
+        pd.testing.assert_frame_equal(found, table, check_dtype=False)
+
+    write(
+        tmp_path / "more.xlsx", {"Lines": [line("50Hertz Transmission GmbH", "Gera", "Jena", 40)]}
+    )
+    lines, _ = read_release(tmp_path)
+    assert lines.set_index("name").loc["Gera - Jena", "operator"] == "50HERTZ"
+
+    own["Transformers"][0]["x"] = 41
+    write(tmp_path / "copy.xlsx", own)
+    with pytest.raises(pz.InputError, match=r"copy.xlsx.*50Hertz are also in .*all.xlsx.*differ"):
+        read_release(tmp_path)
+
+
+def test_an_operator_s_own_workbook_has_more_columns(tmp_path):
+    book = load_workbook(write(tmp_path / "model.xlsx"))
+    wanted = read_release(tmp_path / "model.xlsx")
+    for sheet in (book["Lines"], book["Tielines"]):
+        for at in (6, 5):
+            sheet.insert_cols(at, 3)
+            for column, heading in enumerate(["Short_name", "Longitude", "Latitude"], at):
+                sheet.cell(2, column, heading)
+                sheet.cell(3, column, 9.5)
+        for cell in sheet[2]:
+            cell.value = cell.value.replace(" ", "")
+    book.create_sheet("Change Log").append(["Date", "SGM version", "TSO"])
+    book.save(tmp_path / "own.xlsx")
+    pd.testing.assert_frame_equal(read_release(tmp_path / "own.xlsx")[0], wanted[0])
+
+
 def test_numbers_as_operators_type_them(read):
     typed = line("APG", "Linz", "Graz", 100, x="28,5", b="229,238\u202c", p1=";", fixed="2 000")
     lines, transformers = read([typed], transformers=[shifter("APG", "PST Linz", step="0,9/0")])
@@ -77,6 +120,9 @@ def test_other_files_are_refused(tmp_path):
     (tmp_path / "lines.csv").write_text("NE_name,TSO")
     write(tmp_path / "part.xlsx", {"Lines": []})
     refusals = {"lines.csv": "no whole .xlsx", "part.xlsx": "no sheet 'Tielines'", "x": "not exist"}
+    with zipfile.ZipFile(tmp_path / "map.zip", "w") as archive:
+        archive.writestr("map.html", "<html>")
+    refusals["map.zip"] = "holds no .xlsx file"
     for name, message in refusals.items():
         with pytest.raises(pz.InputError, match=message):
             read_release(tmp_path / name)
@@ -90,10 +136,22 @@ def test_other_files_are_refused(tmp_path):
         ["St.Peter", "Saint Peter", "St. Peter"],
         ["Großgartach C2", "Grossgartach  2"],
         ["Mikułowa", "MIKULOWA"],
+        ["Meeden", "Meeden 380", "Meeden 220", "Meeden380", "MEEDEN 400 kV"],
     ],
 )
 def test_spellings_of_one_name(spellings):
     assert len(set(map(names.key, spellings))) == 1
+
+
+def test_ties_reach_substations_that_inner_lines_name_with_their_voltage(read, recipe):
+    inner = [
+        line("TENNET NL", "Arnhem 380", "Breda 380", 100),
+        line("TENNET NL", "Arnhem 220", "Zwolle 220", 60, kv=220),
+    ]
+    ties = [line("TENNET NL", "Arnhem", "Endrup", 300)]
+    found = circuits(read(inner, ties)[0], recipe)
+    assert set(found["station0"]) == {"NL arnhem"} and found["station1"][2] == "DK1 endrup"
+    assert set(names.labels(found)) == {"Arnhem", "Breda", "Zwolle", "Endrup"}
 
 
 def test_a_namesake_in_another_country_and_a_similar_name_stay_apart(read, recipe):
@@ -119,6 +177,8 @@ def test_a_namesake_in_another_country_and_a_similar_name_stay_apart(read, recip
         ((14, 30), (28, 100), 28),  # a half, and the whole
         ((2, 7), (26, 93), 26),  # a short end, and nearly all
         ((2, 7), (14, 93), 28),  # a short end, and a half
+        ((14, 30), (None, 70), 28),  # a half, and a blank
+        ((None, 30), (None, 70), 28),  # only the lengths
         ((14, 30), None, 28),
     ],
 )
@@ -128,7 +188,7 @@ def test_a_tie_is_one_line_with_its_whole_reactance(read, recipe, ours, theirs, 
     if theirs:
         ties.append(line("CEPS", "Brno", "Lintz", theirs[1], 1, x=theirs[0], fixed=1000))
     [tie] = circuits(read(inner, ties)[0], recipe).query("tie").itertuples()
-    assert (tie.bus0, tie.bus1, tie.x) == ("AT linz|380", "CZ brno|380", whole)
+    assert (tie.bus0, tie.bus1, tie.x) == ("AT linz|380", "CZ brno|380", pytest.approx(whole))
 
 
 def test_forked_circuits_keep_their_own_tees_and_repeats_are_dropped(read, recipe):
@@ -145,6 +205,32 @@ def test_forked_circuits_keep_their_own_tees_and_repeats_are_dropped(read, recip
     assert found["x"].iloc[-1] == pytest.approx(28)
     assert "repeat a line, or a piece of it: 'Linz - Graz'" in notes(recipe)
     assert "typical reactance: 'Wels - Graz 7'" in notes(recipe)
+
+
+def test_a_missing_voltage_is_that_of_the_ends_or_of_the_fork(read, recipe):
+    rows = [line("APG", "Linz", "Graz", 100, kv=kv) for kv in (220, 380)]
+    rows += [
+        line("APG", "Graz", "Villach", 100, kv=220),
+        line("APG", "Villach", "Linz", 100, kv=None),
+        line("APG", "Graz", "Linz", 100, kv=None),
+        line("APG", "Linz", "Graz", 90, name="Y-Linz (-Graz - Wels) S"),
+        line("APG", "Graz", "Graz", 1, name="Y-Graz (-Linz - Wels) S"),
+        line("APG", "Wels", "Graz", 9, name="Y-Wels (-Linz -Graz) S", kv=None),
+    ]
+    found = circuits(read(rows)[0], recipe).set_index("name")
+    assert found.loc["Villach - Linz", "kv"] == 220
+    assert found["bus0"][-3:].to_list() == ["AT linz|380", "AT graz|380", "AT wels|380"]
+    assert found["bus1"][-3:].nunique() == 1
+    assert "their ends: 'Villach - Linz', 'Y-Wels (-Linz -Graz) S'" in notes(recipe)
+    assert "list no voltage: 'Graz - Linz'" in notes(recipe)
+
+
+def test_a_known_reactance_holds_where_a_whole_tie_is_taken_for_its_half(read, recipe):
+    ties = [
+        line("Amprion GmbH", "Ganderkesee", "St. Huelfe", 10, 1, x=0.4),
+        line("TENNETGMBH", "Ganderkesee", "St. Huelfe", 70, 1, x=13),
+    ]
+    assert circuits(read(ties=ties)[0], recipe)["x"].to_list() == pytest.approx([12])
 
 
 def test_limits_by_month(read):
@@ -185,6 +271,19 @@ def test_500_mva_in_each_operator_s_habit(read, recipe, current, x, per_unit):
     assert found[MONTHS].to_list() == pytest.approx([500] * 12)
     # On the levels' base of 380 and 220 kV, as the lines are.
     assert found["x"] == pytest.approx(per_unit * 1.105, rel=0.005)
+
+
+def test_a_transformer_stands_at_home_and_not_at_a_namesake_abroad(read, recipe):
+    towns = ["Aue", "Berg", "Dorf", "Eck", "Feld", "Hof", "Kirch", "Tal"]
+    inner, ties = [], []
+    for town, kv in itertools.product(towns, (220, 380)):
+        inner += [line(tso, town, f"Bad {tso}", 10, kv=kv) for tso in ("Amprion GmbH", "APG")]
+        code = len(ties) + 1
+        ties += [line(tso, "Isar", town, 10, code, kv=kv) for tso in ("TENNETGMBH", "APG")]
+    lines, rows = read(inner, ties, [transformer("Amprion GmbH", f"TR {town}") for town in towns])
+    lines = circuits(lines, recipe)
+    assert lines.query("operator == 'TENNETGMBH'")["station1"].str.startswith("AT").all()
+    assert units(rows, lines, recipe)["station"].str[:2].to_list() == ["DE"] * len(towns)
 
 
 def test_shifters_stand_in_series_with_their_lines(read, recipe):
