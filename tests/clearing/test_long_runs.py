@@ -67,19 +67,10 @@ def test_a_worker_s_infeasible_hour_is_explained_as_at_home(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_cluster_takes_the_batches_of_a_redispatch(monkeypatch, solved_hours, tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_a_cluster_takes_the_batches_of_a_redispatch(monkeypatch, solved_hours, scheduler):
     market = pz.clear(random_network(4, hours=5), pz.NTCZonal())
     monkeypatch.setattr(batching, "_MOST_HOURS", 3)
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        local_directory=tmp_path,
-    ) as cluster:
-        rd = pz.redispatch(market, "system", client=cluster.scheduler_address)
+    rd = pz.redispatch(market, "system", client=scheduler)
     assert solved_hours == [5]
     assert rd.volume.any(axis=None)
     assert_same(rd, pz.redispatch(market, "system"))

@@ -102,3 +102,18 @@ def test_the_page_lists_the_shifters_that_move_and_the_windfall():
 def test_the_findings_name_no_price_that_nobody_pays(radial, hostile):
     page = comparison_page(pz.Comparison.run(radial, [pz.Nodal()], scope=None), {})
     assert not any("Zones differ" in str(finding) for finding in page.findings)
+
+
+def test_a_period_that_keeps_all_its_hours_is_not_called_typical():
+    n = random_network(1, hours=4)
+    for count, typical in ((4, False), (3, True)):
+        once = pz.typical_hours(n, count)
+        for hours in (once, pz.typical_hours(once, count)):
+            page = comparison_page(pz.Comparison.run(hours, [pz.Nodal()], scope=None), {})
+            assert table(page, "How well").empty != typical
+
+
+def test_ticks_of_billions_are_short(seasons):
+    axis = pz.plots.surplus(seasons).axes[0].xaxis
+    axis.axes.set_xlim(-2e10, 2e10)
+    assert [axis.get_major_formatter()(at) for at in (0, 2e10)] == ["0", "20,000 M"]

@@ -10,6 +10,21 @@ from support import two_zones
 BUSES = ["Ørskog", "Göteborg", "001", "NA"]
 
 
+@pytest.fixture
+def scheduler(tmp_path):
+    """The address of a Dask cluster with one worker."""
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        local_directory=tmp_path,
+    ) as cluster:
+        yield cluster.scheduler_address
+
+
 @pytest.fixture(scope="session")
 def bare():
     """A ring of four buses with awkward names, in three hours, without market data."""

@@ -20,6 +20,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^vPX"
 _NARROWEST = 6.4  # inches, for the title
 _LETTERS_PER_INCH = 11
+_CROWDED = 1e8
 
 
 def plain(name: object, longest: int = 40) -> str:
@@ -67,9 +68,15 @@ def label_axes(axes: Sequence[Axes], across: str, up: str) -> None:
 
 
 def thousands(axis: Axis, whole: bool = False, most: int = 5) -> None:
-    """Write few ticks, in full and with separators."""
+    """Write few ticks, with separators; in millions where they would run into each other."""
+
+    def tick(value: float, _: int) -> str:
+        if value and max(map(abs, axis.get_view_interval())) >= _CROWDED:
+            return f"{value / 1e6:,.12g} M"
+        return f"{round(value, 9):z,.12g}"
+
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
-    axis.set_major_formatter(lambda value, _: f"{round(value, 9):z,.12g}")
+    axis.set_major_formatter(tick)
 
 
 def finish(

@@ -15,7 +15,7 @@ def keep(n: Network, fit: dict[str, dict[str, Any]], months: pd.DataFrame) -> No
     shares = months.div(months.sum(axis=1), axis=0).to_numpy().tolist()
     by_snapshot = {
         key: {month: share for month, share in zip(months.columns, own, strict=True) if share}
-        for key, own in zip(snapshot_keys(n.snapshots), shares, strict=True)
+        for key, own in zip(snapshot_keys(months.index), shares, strict=True)
     }
     n.meta = {**n.meta, KEY: {"version": VERSION, "fit": fit, "months": by_snapshot}}
 

@@ -59,8 +59,12 @@ def typical_hours(n: Network, count: int = 48, *, schedule: Result | None = None
         months = record.hours_by_month(whole).groupby(stand_in).sum()
         typical = _aggregated(whole, stand_in)
     fits = {kind: fit(feature, weights, positions) for kind, feature in data.items()}
-    record.keep(typical, fits, months.reindex(typical.snapshots))
-    if len(typical.snapshots) < len(weights):
+    fewer = len(typical.snapshots) < len(weights)
+    # Hours that stand for themselves need no record of their months.
+    record.keep(
+        typical, fits, months.reindex(typical.snapshots if fewer or record.is_typical(n) else [])
+    )
+    if fewer:
         note(typical, _summary(len(typical.snapshots), len(weights), fits))
     return typical
 

@@ -33,18 +33,11 @@ def killing_once(marker):
 
 
 @pytest.mark.slow
-def test_dask_gives_the_same_results_though_a_worker_is_killed(windy, small_parts, tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_dask_gives_the_same_results_though_a_worker_is_killed(
+    windy, small_parts, scheduler, tmp_path
+):
     gas = killing_once(tmp_path / "killed")
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        local_directory=tmp_path,
-    ) as cluster:
-        ds = pz.sweep(windy, [pz.Nodal()], gas=gas, client=cluster.scheduler_address)
+    ds = pz.sweep(windy, [pz.Nodal()], gas=gas, client=scheduler)
     assert (tmp_path / "killed").exists()
     xr.testing.assert_identical(ds, pz.sweep(windy, [pz.Nodal()], gas=gas, workers=1))
 
