@@ -227,3 +227,13 @@ def test_names_stay_text_in_every_place_of_a_table(tmp_path):
         assert {cell.data_type for row in sheet for cell in row} == {"s", "n"}
         assert {cell.value for row in sheet for cell in row} >= {*HOSTILE, -1.5}
     assert pz.read_zones(tmp_path / "out" / "zones.csv").to_list() == HOSTILE[:4]
+
+
+@pytest.mark.filterwarnings("ignore::pypsa_zonal.MarketWarning")
+def test_stored_remedies_redispatch_markets_and_typical_hours_open_whole():
+    stored = pz.open_result(VERSION_1.with_name("remedies_v1.nc"))
+    n, designs = stored.baseline.inputs, {k: r.design for k, r in stored.results.items()}
+    assert len(designs["domain"].base_case.actions)
+    assert n.meta["typical_hours"]["version"] == 1
+    figures = ["final_welfare", "breach", "windfall_producers"]
+    pd.testing.assert_frame_equal(stored.table[figures], pz.compare(n, designs)[figures], atol=1e-2)
