@@ -70,7 +70,7 @@ def label_axes(axes: Sequence[Axes], across: str, up: str) -> None:
 def thousands(axis: Axis, whole: bool = False, most: int = 5) -> None:
     """Write few ticks, with separators; in millions where they would run into each other."""
 
-    def tick(value: float, _: int) -> str:
+    def tick(value: float, _: float) -> str:
         if value and max(map(abs, axis.get_view_interval())) >= _CROWDED:
             return f"{value / 1e6:,.12g} M"
         return f"{round(value, 9):z,.12g}"
