@@ -166,7 +166,8 @@ def test_the_back_test_writes_the_network_of_all_hours(n, example, sources, tmp_
     written = pz.load(out)
     assert written.snapshots.equals(n.snapshots)
     prices = (pz.clear(own, pz.NTCZonal()).zonal_prices[LOAD.columns] for own in (written, n))
-    pd.testing.assert_frame_equal(*prices)
+    # Under pandas 3, netCDF gives times back in another unit.
+    pd.testing.assert_frame_equal(*prices, check_index_type=False)
 
 
 def test_the_back_test_holds_net_positions_and_scales_to_a_year(n, example):
