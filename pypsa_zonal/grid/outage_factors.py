@@ -52,8 +52,9 @@ class OutageFactors:
         possible[:passive] = grid.meshed | ~self.whole[:passive]
         possible[list(grid.opened)] = False
         large = joined([self._large_of(some) for some in _parts(chosen[possible[chosen]])])
-        self._large = large[np.argsort(_rank(large["branch"], large["factor"]))]
-        self._ranks = _rank(self._large["branch"], self._large["factor"])
+        ranks = _rank(large["branch"], large["factor"])
+        order = np.argsort(ranks)
+        self._large, self._ranks = large[order], ranks[order]
         usable = self._scale[chosen] != 0
         self.lost, self.skipped = chosen[usable], chosen[~usable]
         # What is in no loop feels no outage, but that of its own circuits, of a link or of a unit.
@@ -128,12 +129,9 @@ class OutageFactors:
         """Return the large factors that may exceed the `least` of their branch."""
         branch = np.arange(len(least))
         start = np.searchsorted(self._ranks, branch)
-        count = (
-            np.searchsorted(self._ranks, _rank(branch, least.clip(min=_SMALL / 2)), "right") - start
-        )
-        return self._large[
-            np.repeat(start + count - count.cumsum(), count) + np.arange(count.sum())
-        ]
+        stop = np.searchsorted(self._ranks, _rank(branch, least.clip(min=_SMALL / 2)), "right")
+        count = stop - start
+        return self._large[np.repeat(stop - count.cumsum(), count) + np.arange(count.sum())]
 
     def _suspects(self, room: np.ndarray, peak: np.ndarray) -> np.ndarray:
         """Return the pairs that could be overloaded if the extremes of some hours coincided."""

@@ -20,7 +20,6 @@ from pypsa_zonal.results import display
 from pypsa_zonal.results.acting import turns
 from pypsa_zonal.results.redispatch import Redispatch
 from pypsa_zonal.results.result import Result
-from pypsa_zonal.results.settlement import PricedRedispatch
 from pypsa_zonal.studies.comparison import Comparison
 from pypsa_zonal.studies.typical.record import fit_table, is_typical
 
@@ -148,7 +147,7 @@ def _tables(
             redispatches, lambda rd: rd.totals.rename(columns=display.REDISPATCH_COLUMNS)
         ),
         "Windfall by zone, against bids and payments at cost": stacked(
-            {k: rd for k, rd in redispatches.items() if isinstance(rd, PricedRedispatch)},
+            comparison._markets,
             lambda rd: rd.ledger.windfall,
         ),
         f"Phase shifters: the {_MOST_PER_DESIGN} of each design that move most": stacked(
